@@ -1,0 +1,1 @@
+"""What is solved: grid, walls, start field and the files that describe them."""

@@ -1,0 +1,96 @@
+"""Finds and reads case files."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from qverify.problem import limits
+from qverify.problem.case import Case, CaseKeys
+from qverify.problem.errors import InputError, located, shown, unknown
+from qverify.problem.schema import tidy_key, tidy_keys
+from qverify.problem.text import read_text
+
+PAPER_CASES = ("neumann-images", "neumann-direct", "dirichlet-images", "mixed-images")
+
+
+def shipped_cases() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    # A wheel has them inside the package, a checkout beside it.
+    folder = package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_case(path_or_name: str | os.PathLike[str]) -> Case:
+    """Read a case file, or the shipped case of that name."""
+    path = _find(path_or_name)
+    with located(path_or_name):
+        keys = tidy_keys(parse_toml(read_text(path, limits.CASE_FILE_BYTES)))
+        if "name" in keys:
+            raise unknown("key", "name", CaseKeys.model_fields)
+        _anchor(keys.get("initial"), "path", path.parent)
+        obstacles = keys.get("obstacles")
+        for obstacle in obstacles if isinstance(obstacles, list) else [obstacles]:
+            _anchor(obstacle, "mask", path.parent)
+        return Case(name=path.stem, **keys)
+
+
+def as_case(case: Case | str | os.PathLike[str]) -> Case:
+    return case if isinstance(case, Case) else load_case(case)
+
+
+def expand_folders(arguments: list[str]) -> list[str]:
+    """The arguments, with each folder replaced by the case files in it."""
+    expanded = []
+    for argument in arguments:
+        folder = Path(argument)
+        if not folder.is_dir():
+            expanded.append(argument)
+        elif found := sorted(p for p in folder.iterdir() if _is_case_file(p)):
+            expanded += map(str, found)
+        elif argument in shipped_cases():  # A folder of results, named after its case.
+            expanded.append(argument)
+        else:
+            raise InputError(f"{argument}: this folder holds no .toml case file.")
+    return expanded
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    # tomllib's time and memory are quadratic in the depth of a dotted key.
+    if any(run.count(".") > 500 for run in re.split(r"[,=\n]", text)):
+        raise InputError("its keys are nested too deeply.")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its brackets are nested too deeply.") from None
+    except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = f" The line is {shown(text.split(chr(10))[int(place[1]) - 1])}." if place else ""
+        raise InputError(
+            f"is not valid TOML: {error}.{line} Text goes in straight quotes, "
+            "paths use /, and decimals take a point."
+        ) from None
+
+
+def _is_case_file(path: Path) -> bool:
+    hidden = path.name.startswith(".")
+    return path.suffix.lower() == ".toml" and not hidden and path.name != "pyproject.toml"
+
+
+def _find(path_or_name: str | os.PathLike[str]) -> Path:
+    path = Path(path_or_name)
+    if path.is_file() or path.suffix or len(path.parts) > 1:
+        return path
+    name = str(path_or_name).strip().lower().replace("_", "-")
+    if name not in shipped_cases():
+        raise unknown("case file or shipped case", str(path_or_name), shipped_cases())
+    return shipped_cases()[name]
+
+
+def _anchor(table: object, path_key: str, folder: Path) -> None:
+    """Make a path in a table relative to the case file, not to the working directory."""
+    if isinstance(table, dict):
+        for key, value in table.items():
+            if tidy_key(key) == path_key and isinstance(value, str):
+                table[key] = (folder / value.strip().replace("\\", "/")).absolute()

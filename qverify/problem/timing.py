@@ -1,0 +1,60 @@
+"""The time step, the number of steps, and the stability of the explicit scheme."""
+
+import math
+
+from qverify.problem import limits
+from qverify.problem.errors import InputError
+
+_ROUNDING = 1e-15  # Γ·dt/dx² may land an ulp or two past a bound that it meets exactly.
+
+
+def resolve_time_step(
+    r: float | None, diffusivity: float | None, dt: float | None, dx: float
+) -> tuple[float, float]:
+    """r = diffusivity · dt / dx², and dt. Given r alone, the diffusivity is 1."""
+    if r is None:
+        if diffusivity is None or dt is None:
+            raise InputError("the key 'r' is missing. Give r, or both diffusivity and dt.")
+        return diffusivity * dt / dx**2, dt
+    if diffusivity is not None and dt is not None:
+        raise InputError("r, diffusivity and dt are all given. Leave one out: two fix the third.")
+    if dt is None:
+        # Pure advection has no diffusive time scale, so its time counts steps.
+        dt = r * dx**2 / (diffusivity or 1.0) if r else 1.0
+    return r, dt
+
+
+def resolve_steps(steps: int | None, t_end: float | None, dt: float) -> int:
+    if steps is not None and t_end is not None:
+        raise InputError("steps and t_end are both given. Keep one.")
+    if steps is None:
+        if t_end is None:
+            raise InputError("the key 'steps' is missing. Give steps or t_end.")
+        steps = round(min(t_end / dt, 1e30) if dt else 1e30)
+        if steps < 1:
+            raise InputError(f"t_end = {t_end:g}, but one step takes dt = {dt:g}. Raise t_end.")
+    limits.require_at_most(steps, limits.STEPS, "steps", "Lower steps or t_end.")
+    return steps
+
+
+def stable_r(r: float, courant: tuple[float, ...], scheme: str) -> float:
+    """r, if von Neumann's analysis finds the scheme stable with it."""
+    axes = len(courant)
+    bound = 1 / (2 * axes)
+    if r > bound * (1 + _ROUNDING):
+        raise InputError(
+            f"r = {r!r}, but with d = {axes} the scheme needs r ≤ 1/(2d) = {bound!r}. "
+            "Lower r (or dt) and take more steps."
+        )
+    if r == 0 and not any(courant):
+        raise InputError("r = 0, but without advection r must be above 0.")
+    if scheme == "upwind":
+        rule, load, most = "2dr + Σ|c| ≤ 1", 2 * axes * r + math.fsum(map(abs, courant)), 1.0
+    else:
+        rule, load, most = "Σc² ≤ 2r", math.fsum(c * c for c in courant), 2 * r
+    if load > most * (1 + _ROUNDING):
+        raise InputError(
+            f"courant = {list(courant)} is unstable at r = {r:g}: the {scheme} scheme needs "
+            f"{rule}. Lower courant, or change r or scheme."
+        )
+    return min(r, bound)
