@@ -1,0 +1,1 @@
+"""The referee: ghost-cell finite differences and closed forms."""

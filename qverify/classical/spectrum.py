@@ -1,0 +1,65 @@
+"""Eigenvalues and eigenmodes of the finite-difference operator."""
+
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import eigsh
+
+from qverify.classical.stencil import assemble
+from qverify.problem.arrays import Array, Sparse
+from qverify.problem.case import Case
+from qverify.problem.modes import mode_angles, mode_shape
+
+_DENSE_CELLS = 1024
+
+
+def eigenpair(case: Case, indices: tuple[int, ...]) -> tuple[complex, Array]:
+    """A closed-form eigenvalue and flattened eigenvector of a case without obstacles."""
+    eigenvalue, shapes = complex(1), []
+    for axis, (ends, points) in enumerate(zip(case.boundaries, case.points, strict=True)):
+        index = indices[axis]
+        eigenvalue += _growth(case, axis, np.array([index]))[0]
+        if ends is None:
+            shapes.append(np.exp(2j * np.pi * (index * np.arange(points) % points) / points))
+        else:
+            shapes.append(mode_shape(ends, points, case.dx, index))
+    return eigenvalue, reduce(np.multiply.outer, shapes).ravel()
+
+
+def largest_moduli(case: Case) -> tuple[float, float]:
+    """The two largest |λ|. The operator is normal, so the first is ‖A‖₂."""
+    if case.obstacle_walls:
+        open_cells = np.flatnonzero(case.solid == 0)
+        operator = assemble(case).operator[open_cells][:, open_cells]
+        eigenvalues = _outer_eigenvalues(operator, len(case.points), case.r)
+    else:
+        growths = [_growth(case, axis, np.arange(n)) for axis, n in enumerate(case.points)]
+        eigenvalues = 1 + reduce(np.add.outer, growths).ravel()
+    moduli = np.sort(np.append(np.abs(eigenvalues), 0.0))
+    return float(moduli[-1]), float(moduli[-2])
+
+
+def _growth(case: Case, axis: int, indices: Array) -> Array:
+    """What one axis adds to the eigenvalue."""
+    angle = mode_angles(case.boundaries[axis], case.points[axis], case.dx, indices)
+    speed = case.courant[axis]
+    diffusion = case.r + (abs(speed) / 2 if case.scheme == "upwind" else 0.0)
+    return np.asarray(-4 * diffusion * np.sin(angle / 2) ** 2 - 1j * speed * np.sin(angle))
+
+
+def _outer_eigenvalues(operator: Sparse, axes: int, r: float) -> Array:
+    size = operator.shape[0]
+    if size <= _DENSE_CELLS:
+        return np.linalg.eigvalsh(operator.toarray())
+    # Shift-invert separates the clustered ends of the spectrum, but its LU fills in beyond 2-D.
+    start = np.random.default_rng(0).random(size)  # ARPACK is unseeded otherwise.
+    options = {"k": 2, "v0": start, "tol": 1e-10, "return_eigenvectors": False}
+
+    def near(end: float) -> Array:
+        if axes > 2:
+            return np.asarray(eigsh(operator, which="LA" if end > 0 else "SA", **options))
+        return np.asarray(eigsh(sparse.csc_array(operator), sigma=end * (1 + 1e-7), **options))
+
+    top = near(1.0)
+    return top if 4 * axes * r - 1 <= top.min() else np.concatenate([top, near(-1.0)])
