@@ -1,0 +1,1 @@
+"""Block encodings as sparse matrices: shifts, swaps, reflections, the LCU, dilations."""

@@ -1,0 +1,128 @@
+"""The linear combination of unitaries: ⟨0|V† U_c V|0⟩ = Σ κ_k U_k / α (Sec. III D of the paper)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from qverify.encoding.permutations import identity, kron, qubits_for
+from qverify.problem.arrays import Array, Sparse
+from qverify.problem.errors import InputError
+
+
+class Move(NamedTuple):
+    """A term that is one of the paper's operators along one axis, so it has a short circuit."""
+
+    operator: str  # I, S0, S0†, S1 or S2
+    axis: int = 0
+    low_sign: int = 1
+    high_sign: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    name: str
+    weight: complex
+    unitary: Sparse
+    move: Move | None = None
+
+    @cached_property
+    def phased(self) -> Sparse:
+        """The unitary with the sign or phase of its weight, since V holds only |weight|."""
+        phase = self.weight / abs(self.weight) if self.weight else 1
+        return self.unitary if phase == 1 else self.unitary * phase
+
+
+def prepare_matrix(magnitudes: Sequence[float]) -> Array:
+    """V: Gram–Schmidt on (√(κ/α), e₁, e₂, …), padded to a power of two.
+
+    The closed form is used because it has exact zeros, and a limit when κ₀ = 0.
+
+    >>> prepare_matrix([0.36, 0.64])
+    array([[ 0.6, -0.8],
+           [ 0.8,  0.6]])
+    """
+    shares = np.array(magnitudes) / math.fsum(magnitudes)
+    amplitudes = np.sqrt(shares)
+    prepare = np.eye(2 ** qubits_for(len(shares)))
+    prepare[: len(shares), 0] = amplitudes
+    for j in np.flatnonzero(shares[1:]) + 1:
+        rest = [0, *range(j + 1, len(shares))]
+        tail = math.fsum(shares[rest])
+        direction = amplitudes[rest] / math.sqrt(tail) if tail else np.eye(len(rest))[0]
+        prepare[j, j] = math.sqrt(tail / (tail + shares[j]))
+        prepare[rest, j] = -math.sqrt(shares[j] / (tail + shares[j])) * direction
+    return prepare
+
+
+@dataclass(frozen=True, eq=False)
+class Combination:
+    terms: tuple[Term, ...]
+
+    @property
+    def alpha(self) -> float:
+        return math.fsum(abs(term.weight) for term in self.terms)
+
+    @cached_property
+    def prepare(self) -> Array:
+        return prepare_matrix([abs(term.weight) for term in self.terms])
+
+    @property
+    def size(self) -> int:
+        return int(self.terms[0].unitary.shape[0])
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """C, with Ã_b = Σ_k C[b, k] U_k. Outcomes past the last term never occur."""
+        count = len(self.terms)
+        coefficients = self.prepare[:count, :count].T * self.prepare[:count, 0]
+        # V|0⟩ has norm 1 only to rounding. That bias would add up over the steps, so it is
+        # divided out of the kept branch, in exact arithmetic.
+        squares = [Fraction(amplitude) ** 2 for amplitude in self.prepare[:count, 0].tolist()]
+        total = sum(squares)
+        coefficients[0] = [float(square / total) for square in squares]
+        return np.asarray(coefficients)
+
+    def branch(self, outcome: int) -> Sparse:
+        """Ã_b, which the register undergoes when the ancillas read b (Eqs. 21–24)."""
+        total = sparse.csr_array((self.size, self.size))
+        for coefficient, term in zip(self.coefficients[outcome], self.terms, strict=True):
+            if coefficient:
+                total = total + coefficient * term.phased
+        return total
+
+    def factors(self) -> Iterator[tuple[str, Sparse]]:
+        """Ṽ, each Ũ_k and Ṽ†, in the order of application (the paper's appendix)."""
+        idle, slots = identity(self.size), len(self.prepare)
+        yield "V", kron(self.prepare, idle)
+        for slot, term in enumerate(self.terms):
+            before, after = identity(slot * self.size), identity((slots - slot - 1) * self.size)
+            yield term.name, sparse.block_diag([before, term.phased, after], format="csr")
+        yield "V†", kron(self.prepare.T, idle)
+
+
+def combine(weights: Sequence[complex], unitaries: Sequence[Any]) -> Combination:
+    """A user's weights and matrices, checked for shape. Unitarity is left to the verifier."""
+    if len(weights) != len(unitaries) or len(weights) == 0:
+        raise InputError(
+            f"weights has {len(weights)} entries and unitaries {len(unitaries)}, "
+            "but they need the same number, at least 1."
+        )
+    numbers = np.asarray(weights)
+    if numbers.dtype.kind not in "iufc" or not np.isfinite(numbers).all() or not numbers.any():
+        raise InputError(f"weights = {list(weights)}, but they must be finite and not all zero.")
+    matrices = [sparse.csr_array(unitary) * 1.0 for unitary in unitaries]
+    size = 2 ** qubits_for(matrices[0].shape[0])
+    for k, matrix in enumerate(matrices):
+        if matrix.shape != (size, size):
+            raise InputError(
+                f"unitaries[{k}] has shape {matrix.shape}, "
+                "but all must be square, of one size, and that a power of two."
+            )
+    pairs = enumerate(zip(numbers.tolist(), matrices, strict=True))
+    return Combination(tuple(Term(f"U{k}", weight, matrix) for k, (weight, matrix) in pairs))
