@@ -1,0 +1,1 @@
+"""The encodings as Qiskit circuits, and circuits back to sparse matrices."""

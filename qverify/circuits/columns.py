@@ -1,0 +1,59 @@
+"""Columns of a circuit's matrix, gate by gate, in sparse form.
+
+An entry is a key (its column, then its row's bits) and a value, so a gate costs as much as there
+are entries, not as much as the register is large.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from qverify.circuits.gates import ROUNDING_DUST, Gate
+from qverify.problem.arrays import Array, Sparse
+
+
+class TooDenseError(Exception):
+    """The columns filled in past their budget."""
+
+
+def sparse_columns(
+    gates: list[Gate], qubits: int, columns: Array, most_entries: float = np.inf
+) -> Sparse:
+    """U[:, columns], for the U that these gates make."""
+    keys = np.arange(columns.size, dtype=np.int64) << qubits | columns
+    values = np.ones(columns.size, dtype=complex)
+    for gate in gates:
+        keys, values = _apply(gate, qubits, keys, values)
+        if keys.size > most_entries:
+            raise TooDenseError
+    places = (keys & (2**qubits - 1), keys >> qubits)
+    return sparse.csr_array((values, places), shape=(2**qubits, columns.size))
+
+
+def _apply(gate: Gate, qubits: int, keys: Array, values: Array) -> tuple[Array, Array]:
+    if not gate.controls:
+        return _apply_everywhere(gate, qubits, keys, values)
+    mask = sum(1 << (qubits - 1 - qubit) for qubit, _ in gate.controls)
+    wanted = sum(value << (qubits - 1 - qubit) for qubit, value in gate.controls)
+    acted = keys & mask == wanted
+    new_keys, new_values = _apply_everywhere(gate, qubits, keys[acted], values[acted])
+    if new_keys.size == np.count_nonzero(acted):
+        keys[acted], values[acted] = new_keys, new_values
+        return keys, values
+    return np.concatenate([keys[~acted], new_keys]), np.concatenate([values[~acted], new_values])
+
+
+def _apply_everywhere(gate: Gate, qubits: int, keys: Array, values: Array) -> tuple[Array, Array]:
+    size = len(gate.matrix)
+    local, spread = np.zeros(keys.size, dtype=np.intp), np.zeros(size, dtype=np.int64)
+    for bit, qubit in enumerate(reversed(gate.targets)):
+        local |= (keys >> (qubits - 1 - qubit) & 1) << bit
+        spread |= (np.arange(size) >> bit & 1) << (qubits - 1 - qubit)
+    rest = keys & ~spread[-1]
+    if (np.count_nonzero(gate.matrix, axis=0) == 1).all():  # A permutation: nothing interferes.
+        rows = np.abs(gate.matrix).argmax(axis=0)
+        return rest | spread[rows][local], values * gate.matrix[rows, np.arange(size)][local]
+    groups, group = np.unique(rest, return_inverse=True)
+    table = sparse.csr_array((values, (group, local)), shape=(groups.size, size))
+    mixed = (table @ sparse.csr_array(gate.matrix.T)).tocoo()
+    kept = np.abs(mixed.data) >= ROUNDING_DUST
+    return groups[mixed.row[kept]] | spread[mixed.col[kept]], mixed.data[kept]
