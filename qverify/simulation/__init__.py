@@ -1,0 +1,1 @@
+"""The post-selected march, its compiled kernel, and noise."""

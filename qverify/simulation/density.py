@@ -1,0 +1,89 @@
+"""Exact noise, on QuTiP density matrices. No superoperator acts on more than two qubits."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import qutip
+
+from qverify.circuits.from_qiskit import gate_list
+from qverify.circuits.gates import Gate
+from qverify.circuits.step import decompose, step_circuit
+from qverify.encoding.block import BlockEncoding
+from qverify.encoding.permutations import qubits_for
+from qverify.problem.arrays import Array, Sparse
+from qverify.simulation.channels import weighted_branches
+from qverify.simulation.march import squared_norm
+from qverify.simulation.noise import Advance, NoiseHistory, NoiseProblem
+
+Step = Callable[[Any], Any]  # From the working register's ρ to the next, unnormalised.
+
+
+def march_density(problem: NoiseProblem, step: Step, advance: Advance) -> NoiseHistory:
+    sector, state = problem.sector, problem.start.state
+    rho = _operator(np.outer(state, state))
+    log_p_step = np.full(problem.steps, -np.inf)
+    fidelity, purity, leak = np.full((3, problem.steps), np.nan)
+    for index, ideal in enumerate(problem.noiseless_states(np.arange(problem.steps) + 1)):
+        matrix = step(rho).full()
+        if problem.projects and not sector.is_everything:
+            for _ in ("rows", "columns"):
+                matrix = (matrix - sector.outside(matrix)).T
+        probability = float(np.trace(matrix).real)
+        if not probability > 0:
+            break
+        matrix /= probability
+        log_p_step[index] = math.log(probability)
+        fidelity[index] = np.einsum("i,ij,j", ideal.conj(), matrix, ideal).real
+        purity[index] = squared_norm(matrix)
+        leak[index] = 0.0 if problem.projects else max(0.0, sector.weight_outside(matrix))
+        rho = _operator(matrix)
+        advance(1 / problem.steps)
+    return NoiseHistory(np.cumsum(log_p_step), fidelity, purity, leak)
+
+
+def per_step_noise(problem: NoiseProblem) -> Step:
+    """ρ → channels(Σ_b w_b Ã_b ρ Ã_b†): the ancillas never enter the matrix."""
+    channel, qubits = problem.channel, qubits_for(problem.encoding.parts.size)
+    branches = [(w, _operator(b)) for w, b in weighted_branches(problem.encoding, channel).values()]
+    noisy = range(qubits if channel.on_working_qubits and not channel.is_identity else 0)
+
+    def step(rho: Any) -> Any:
+        total = 0 * rho
+        for weight, branch in branches:
+            total += weight * (branch @ (branch @ rho).dag())  # Sparse on the left both times.
+        for qubit in noisy:
+            total = qutip.local_matmul(channel.superoperator, total, qubit)
+        return total
+
+    return step
+
+
+def noisy_gates(encoding: BlockEncoding) -> list[Gate]:
+    """W in CX and one-qubit gates."""
+    circuit = decompose(step_circuit(encoding, reflections=False))
+    return [gate for gate in gate_list(circuit).gates if gate.targets]
+
+
+def per_gate_noise(problem: NoiseProblem) -> Step:
+    """The channel follows each gate, on the qubits that it touches."""
+    encoding, noise = problem.encoding, problem.channel.superoperator
+    after = {1: noise, 2: qutip.super_tensor(noise, noise)}
+    operations = [
+        (after[len(gate.targets)] @ qutip.to_super(_operator(gate.matrix)), list(gate.targets))
+        for gate in noisy_gates(encoding)
+    ]
+    size = encoding.parts.size
+
+    def step(rho: Any) -> Any:
+        whole = _operator(np.pad(rho.full(), (0, 2**encoding.qubits - size)))
+        for superoperator, qubits in operations:
+            whole = qutip.local_matmul(superoperator, whole, qubits)
+        return _operator(whole.full()[:size, :size])
+
+    return step
+
+
+def _operator(matrix: Array | Sparse) -> Any:
+    return qutip.Qobj(matrix, dims=[[2] * qubits_for(matrix.shape[0])] * 2)

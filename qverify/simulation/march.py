@@ -1,0 +1,162 @@
+"""The noiseless, post-selected march."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qverify.encoding.block import BlockEncoding
+from qverify.encoding.build import encode
+from qverify.problem.arrays import Array
+from qverify.problem.case import Case
+from qverify.problem.casefiles import as_case
+from qverify.simulation.engines import Engine, choose_engine
+from qverify.simulation.preparation import Preparation, prepare
+from qverify.simulation.sector import Sector
+
+# The state is projected onto its sector and rescaled after this many steps, or sooner if its norm
+# has fallen by this factor. The error model depends on both.
+PROJECTION_INTERVAL = 256
+PROJECTION_DECAY = 4
+
+_SEGMENT_VALUES = 2**17  # Fields handed to an observer at once: they should stay in cache.
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """Consecutive steps. The register's share of the field is amplitudes · 2^log2_scale."""
+
+    steps: Array
+    amplitudes: Array
+    log2_scale: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class March:
+    """A quantum march. Arrays have an entry per step, from step 1.
+
+    The public attributes are `final`, `p_step`, `p_last`, `p_c` and `log10_p_c`.
+    """
+
+    final: Array
+    p_step: Array
+    p_fail: Array  # The other outcomes' probabilities, summed: exact where 1 − p_step is not.
+    log_p_c: Array
+    removed: float  # The most that one projection removed, relative to the state before it.
+    engine: str
+    snapshots: dict[int, Array] = field(default_factory=dict)
+    mirrored: Array | None = None  # The whole register at the third snapshot, with images.
+
+    @property
+    def p_last(self) -> float:
+        return float(self.p_step[-1])
+
+    @property
+    def p_c(self) -> float:
+        return math.exp(min(self.log_p_c[-1], 700))
+
+    @property
+    def log10_p_c(self) -> float:
+        return float(self.log_p_c[-1]) / math.log(10)
+
+    def __repr__(self) -> str:
+        return f"March(steps={self.p_step.size}, p_c={self.p_c:.6g}, p_last={self.p_last:.6g})"
+
+
+def march(case: Case | str | os.PathLike[str], *, engine: str | None = None) -> March:
+    """March a case with its block encoding alone. `engine` is "kernel" or "sparse"."""
+    case = as_case(case)
+    encoding = encode(case)
+    return run_march(case, encoding, prepare(case, encoding), choose_engine(encoding, engine))
+
+
+def snapshot_steps(steps: int) -> list[int]:
+    """The paper's four times, 0, 300, 1000 and 12,000, in proportion."""
+    early = max(1, round(steps / 40))
+    return sorted({0, early, min(steps, max(early + 1, round(steps / 12))), steps})
+
+
+class Stepper:
+    """Drives an engine, and keeps its state in range and in its sector.
+
+    The true state is engine.state · 2^exponent. Scaling by powers of two is exact, so p_c gathers
+    no error from normalising, and survives far below 1e-308 as a logarithm.
+    """
+
+    def __init__(self, engine: Engine, state: Array, sector: Sector | None) -> None:
+        self.engine, self.sector = engine, sector
+        self.exponent, self.removed = 0, 0.0
+        self.restart(state)
+
+    def restart(self, state: Array) -> None:
+        largest = np.abs(state).max()
+        power = math.frexp(largest)[1] if 1e-300 < largest < math.inf else 0
+        self.engine.state[:] = state * 2.0**-power
+        self.exponent += power
+        self.norm = self._settled_norm = squared_norm(self.engine.state)
+        self._unsettled_steps = 0
+
+    def advance(self, steps: int, *cells: Array) -> tuple[Array, Array, Array]:
+        """Up to `steps` steps: each outcome's probability, log p_c, and state[cells], per step."""
+        floor = self._settled_norm / PROJECTION_DECAY**2
+        if self._unsettled_steps == PROJECTION_INTERVAL or self.norm < floor:
+            self.settle()
+            floor = self._settled_norm / PROJECTION_DECAY**2
+        steps = min(steps, PROJECTION_INTERVAL - self._unsettled_steps)
+        norms, fields = self.engine.advance(steps, floor, *cells)
+        before = np.concatenate([[self.norm], norms[:-1, 0]])[:, None]
+        self.norm, self._unsettled_steps = float(norms[-1, 0]), self._unsettled_steps + len(norms)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log_p_c = np.log(norms[:, 0]) + 2 * self.exponent * math.log(2)
+            return np.where(before == 0, 0.0, norms / before), log_p_c, fields
+
+    def settle(self) -> None:
+        state = self.engine.state
+        if self.sector is not None and not self.sector.is_everything and self._settled_norm:
+            leak = self.sector.outside(state)
+            leaked = math.sqrt(squared_norm(leak) / self._settled_norm)
+            self.removed = float(np.maximum(self.removed, leaked))
+            state = state - leak
+        self.restart(state)
+
+
+def run_march(
+    case: Case,
+    encoding: BlockEncoding,
+    start: Preparation,
+    engine: Engine,
+    observe: Callable[[Segment], None] | None = None,
+) -> March:
+    register = encoding.register
+    stepper = Stepper(engine, start.state, Sector(register, bool(start.shift)))
+    cells = () if observe is None else (register.cells.astype(np.uint32),)
+    longest = max(1, _SEGMENT_VALUES // register.cells.size) if observe else case.steps
+    p_step, p_fail, log_p_c = np.empty((3, case.steps))
+    log2_alpha, times = math.log2(encoding.alpha), snapshot_steps(case.steps)
+    snapshots, mirrored, done = {}, None, 0
+    for time in times:
+        while done < time:
+            outcomes, logs, fields = stepper.advance(min(longest, time - done), *cells)
+            span = slice(done, done + len(logs))
+            p_step[span], p_fail[span] = outcomes[:, 0], outcomes[:, 1:].sum(axis=1)
+            log_p_c[span], done = logs, span.stop
+            if observe is not None:
+                steps = np.arange(span.start, span.stop) + 1
+                fields *= start.gain
+                observe(Segment(steps, fields, stepper.exponent + steps * log2_alpha))
+        scale = np.exp2(min(stepper.exponent + done * log2_alpha, 500))
+        whole = engine.state.real * start.gain * scale
+        flat = whole[register.cells] + start.set_aside(np.array([done]))
+        snapshots[time] = flat.reshape(case.points)
+        if register.image_qubits and time in times[:3]:
+            mirrored = whole.reshape(register.shape)
+    stepper.settle()
+    final = snapshots[case.steps]
+    return March(final, p_step, p_fail, log_p_c, stepper.removed, engine.name, snapshots, mirrored)
+
+
+def squared_norm(state: Array) -> float:
+    # Pairwise summation: the error of BLAS's dot grows with the length.
+    return float((state * state.conj()).real.sum())

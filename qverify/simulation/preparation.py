@@ -1,0 +1,104 @@
+"""Classical preparation: from a start field to the register's first state.
+
+Walls with offsets make the problem affine, which no block encoding is. So a particular solution is
+set aside and only the rest is marched. It is solved from the encoding's own block, which leaves
+finite differences free to judge it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import cg, splu
+
+from qverify.encoding.block import BlockEncoding
+from qverify.encoding.faces import exchanges
+from qverify.encoding.register import Register
+from qverify.encoding.support import register_shift
+from qverify.encoding.transport import transport_terms
+from qverify.problem import limits
+from qverify.problem.arrays import Array, Sparse
+from qverify.problem.case import Case
+from qverify.problem.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation:
+    """φ^t = gain · α^t · state^t[cells] + particular + t · drift, with state^t unnormalised."""
+
+    state: Array
+    gain: float
+    shift: float = 0.0  # The constant that the register itself holds, with images.
+    particular: Array | None = None
+    drift: Array | None = None
+
+    def set_aside(self, steps: Array) -> Array | float:
+        """The part of the field that is not in the register, a row per step."""
+        if self.particular is None or self.drift is None:
+            return 0.0
+        return np.asarray(self.particular + np.outer(steps, self.drift))
+
+
+def prepare(case: Case, encoding: BlockEncoding) -> Preparation:
+    register, field, shift = encoding.register, case.start.ravel(), register_shift(case)
+    quadrants = math.sqrt(2 ** len(register.image_qubits))
+    particular = drift = None
+    if case.has_offsets and not shift:
+        particular, drift = _particular_solution(case, register)
+        field = field - particular
+    state = register.embedding @ (field - shift) + shift / quadrants
+    if np.abs(state).max() < 1 / limits.MAGNITUDE:
+        raise InputError(
+            "initial: the start is already the steady state, so nothing is left to march. "
+            "Start from another field."
+        )
+    norm = math.sqrt(np.square(state).sum())
+    return Preparation(state / norm, norm * quadrants, shift, particular, drift)
+
+
+def _particular_solution(case: Case, register: Register) -> tuple[Array, Array]:
+    """p and d such that p + t·d obeys the walls. d is 0 except in regions that have no sink."""
+    cells = register.cells
+    source, sink = np.zeros(cells.size), ~register.is_open.ravel()
+    for axis in range(len(case.points)):
+        for exchange in exchanges(case, register, axis):
+            source += case.r * exchange.offset[cells]
+            sink |= exchange.beta[cells] < 1
+    shifts = transport_terms(case, register)
+    step = register.fold(shifts.alpha * shifts.branch(0))
+    # The solution is uniform along any advected axis, so the symmetric part has the same one.
+    loss = (sparse.eye_array(cells.size) - (step + step.T) / 2).tocsr()
+    _, region = connected_components(loss, directed=False)
+    floating = np.bincount(region, weights=sink) == 0
+
+    def floating_mean(values: Array) -> Array:
+        means = np.bincount(region, weights=values) / np.bincount(region)
+        return np.asarray((means * floating)[region])
+
+    # A floating region's level is free; pinning one of its cells makes the matrix regular.
+    pins = np.zeros(cells.size)
+    pins[np.unique(region, return_index=True)[1][floating]] = case.r
+    solve = _solver(loss + sparse.diags_array(pins), len(case.points))
+    particular, drift = np.zeros(cells.size), np.zeros(cells.size)
+    for _ in range(3):  # Iterative refinement brings the residual down to rounding.
+        residual = source - drift - loss @ particular
+        drift += floating_mean(residual)
+        particular += solve(residual - floating_mean(residual))
+        particular -= floating_mean(particular)
+    return particular, drift
+
+
+def _solver(matrix: Sparse, axes: int) -> Callable[[Array], Array]:
+    if axes > 2:  # LU fills in too much there.
+        return lambda right: np.asarray(cg(matrix, right, rtol=1e-10)[0])
+    try:
+        factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A")
+    except RuntimeError:
+        raise InputError(
+            "boundaries: r or a Robin h is so small that the steady state is lost in rounding. "
+            "Raise it, or use a neumann wall."
+        ) from None
+    return lambda right: np.asarray(factors.solve(right))

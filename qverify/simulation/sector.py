@@ -1,0 +1,40 @@
+"""The symmetry sector: the states that are reflections of a field in the open cells.
+
+Post-selection amplifies whatever leaks out of it by 1/√p_c, and rounding is leak enough.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from qverify.encoding.register import Register
+from qverify.problem.arrays import Array, Sparse
+
+
+class Sector:
+    def __init__(self, register: Register, shifted: bool) -> None:
+        self._embed = register.embedding
+        self._extract = register.embedding.T.tocsr()
+        self._shifted = shifted  # A shifted register also holds the constant state.
+        self.is_everything = bool(register.is_open.sum() == register.size)
+
+    def outside(self, states: Array) -> Array:
+        """The part of a state, or of each column, that lies outside the sector."""
+        leak = states - self._embed @ (self._extract @ states)
+        return np.asarray(leak - leak.mean(axis=0) if self._shifted else leak)
+
+    def weight_outside(self, rho: Array) -> float:
+        """tr ρ − tr Pρ, without forming Pρ."""
+        projector = self._projector
+        inside = (projector.data * rho[projector.col, projector.row]).sum()
+        constant = rho.sum() / len(rho) if self._shifted else 0.0
+        return float((np.trace(rho) - inside - constant).real)
+
+    @cached_property
+    def _projector(self) -> Sparse:
+        return (self._embed @ self._extract).tocoo()
+
+    def average(self, diagonal: Array) -> Array:
+        """A diagonal operator followed by the projection, as it acts within the sector."""
+        over_images = self._extract.power(2) @ diagonal
+        return np.asarray((self._embed != 0) @ over_images)
