@@ -1,0 +1,54 @@
+"""Verify and benchmark quantum time-marching for linear transport.
+
+The method is that of Bengoechea, Over and Rung, "Quantum time-marching algorithms for solving
+linear transport problems including boundary conditions", arXiv:2511.04271: "the paper".
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qverify.encoding.block import lcu
+    from qverify.encoding.build import encode
+    from qverify.problem.case import Case
+    from qverify.problem.casefiles import load_case
+    from qverify.problem.errors import InputError
+    from qverify.simulation.march import march
+    from qverify.verification.auditing.audit import audit
+    from qverify.verification.noisy import march_noisy
+    from qverify.verification.verify import verify
+
+__all__ = [
+    "Case",
+    "InputError",
+    "audit",
+    "encode",
+    "lcu",
+    "load_case",
+    "march",
+    "march_noisy",
+    "verify",
+]
+
+# Imported on first use: Numba, Qiskit and QuTiP take seconds, and `--help` needs none of them.
+_MODULES = {
+    "Case": "problem.case",
+    "InputError": "problem.errors",
+    "audit": "verification.auditing.audit",
+    "encode": "encoding.build",
+    "lcu": "encoding.block",
+    "load_case": "problem.casefiles",
+    "march": "simulation.march",
+    "march_noisy": "verification.noisy",
+    "verify": "verification.verify",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'qverify' has no attribute {name!r}")
+        return getattr(import_module(f"qverify.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

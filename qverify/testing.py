@@ -1,0 +1,33 @@
+"""Assertions for users' own test suites."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qverify.verification.auditing.audit import audit
+
+__all__ = ["assert_block_encoding"]
+
+
+def assert_block_encoding(
+    encoding: Any,
+    target: Any,
+    *,
+    alpha: float | None = None,
+    ancillas: Sequence[int] | None = None,
+    bit_order: str | None = None,
+    strict_phase: bool = False,
+    tolerance: float | None = None,
+) -> None:
+    """Fail, with the whole audit as the message, unless `qverify.audit` passes these arguments."""
+    __tracebackhide__ = True  # pytest then points at the caller's line.
+    result = audit(
+        encoding,
+        target,
+        alpha=alpha,
+        ancillas=ancillas,
+        bit_order=bit_order,
+        strict_phase=strict_phase,
+        tolerance=tolerance,
+    )
+    if not result.passed:
+        raise AssertionError(str(result))

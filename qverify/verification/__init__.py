@@ -1,0 +1,1 @@
+"""Checks, audits, claims and studies. Returns values and prints nothing."""

@@ -1,0 +1,1 @@
+"""Audits of block encodings that others wrote."""

@@ -1,0 +1,75 @@
+"""Marches finite differences beside the quantum march, and keeps a few scalars per step."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from qverify.classical.stencil import Stencil, march_fields
+from qverify.problem.arrays import Array
+from qverify.problem.case import Case
+from qverify.simulation.march import Segment
+from qverify.simulation.preparation import Preparation
+
+Progress = Callable[[int], None]  # Told how many more units of work are done.
+
+
+class Comparison:
+    """Arrays have an entry per step from step 0, and hold natural logarithms.
+
+    Two fields are marched where walls have offsets: the whole problem, which judges the field, and
+    its decaying part, whose norm judges the probabilities.
+    """
+
+    def __init__(
+        self, case: Case, stencil: Stencil, start: Preparation, progress: Progress | None
+    ) -> None:
+        self._stencil, self._start, self._progress = stencil, start, progress
+        self._whole = case.start.ravel() if case.has_offsets else None
+        self._decaying = np.ravel(case.start.ravel() - start.set_aside(np.zeros(1)) - start.shift)
+        self._exponent = 0
+        self.log_error, self._log_decaying, self.log_field = np.full((3, case.steps + 1), -np.inf)
+        self._log_decaying[0] = _log_norms(self._decaying[None])[0]
+        self.log_field[0] = _log_norms(case.start.reshape(1, -1))[0]
+
+    def __call__(self, segment: Segment) -> None:
+        steps, operator = segment.steps, self._stencil.operator
+        power = math.frexp(np.abs(self._decaying).max())[1]
+        self._exponent += power
+        decaying = march_fields(operator, np.ldexp(self._decaying, -power), steps.size)
+        self._decaying = decaying[-1].copy()
+        self._log_decaying[steps] = _log_norms(decaying) + self._exponent * math.log(2)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self._whole is None:
+                self.log_field[steps] = self._log_decaying[steps]
+                self.log_error[steps] = _log_distance(segment, decaying, self._exponent)
+            else:
+                whole = march_fields(operator, self._whole, steps.size, self._stencil.source)
+                self._whole = whole[-1]
+                quantum = segment.amplitudes * np.exp2(segment.log2_scale)[:, None]
+                self.log_field[steps] = _log_norms(whole)
+                self.log_error[steps] = _log_norms(quantum + self._start.set_aside(steps) - whole)
+        if self._progress is not None:
+            self._progress(steps.size)
+
+    @property
+    def log_register(self) -> Array:
+        """The norm of what the register should hold: √(‖decaying‖² + c²N)."""
+        if not self._start.shift:
+            return self._log_decaying
+        log_constant = math.log(abs(self._start.shift)) + math.log(self._decaying.size) / 2
+        return np.asarray(np.logaddexp(2 * self._log_decaying, 2 * log_constant) / 2)
+
+
+def _log_distance(segment: Segment, fields: Array, exponent: int) -> Array:
+    """Compared at a common scale, since either side may be far below 1e-308."""
+    common = np.maximum(segment.log2_scale, exponent)
+    difference = segment.amplitudes * np.exp2(segment.log2_scale - common)[:, None]
+    fields *= np.exp2(exponent - common)[:, None]
+    difference -= fields
+    return np.asarray(_log_norms(difference) + common * math.log(2))
+
+
+def _log_norms(rows: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log((rows * rows.conj()).real.sum(axis=1)) / 2)

@@ -1,0 +1,159 @@
+"""Checks of a march, at every step, against finite differences and against W."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.classical.spectrum import largest_moduli
+from qverify.classical.stencil import Stencil
+from qverify.encoding.block import BlockEncoding
+from qverify.problem.arrays import Array
+from qverify.problem.case import Case
+from qverify.simulation.engines import Engine, SparseEngine
+from qverify.simulation.march import PROJECTION_INTERVAL, March
+from qverify.simulation.preparation import Preparation
+from qverify.verification.check import Check, measured, skipped
+from qverify.verification.comparison import Comparison
+from qverify.verification.rounding import (
+    RESOLVED,
+    UNIT,
+    log_accumulated,
+    log_leak,
+    step_error,
+    sum_error,
+)
+
+_KERNEL_STEPS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """What rounding alone can do, per step from step 0."""
+
+    log_field: Array  # The logarithm of the bound on ε^t.
+    log_register: Array  # The same for the register's share of the field.
+    relative: Array  # That, relative to the register's norm.
+
+    @property
+    def resolved_steps(self) -> int:
+        """How many steps pass before the state may have sunk into its own rounding."""
+        sunk = np.flatnonzero(~(self.relative < RESOLVED))
+        return int(sunk[0] if sunk.size else self.relative.size) - 1
+
+
+def rounding_bounds(
+    case: Case, encoding: BlockEncoding, start: Preparation, march: March, fd: Comparison
+) -> Bounds:
+    per_step = step_error(encoding)
+    operator_norm = 1.0 if start.shift else largest_moduli(case)[0]
+    steps = np.arange(case.steps + 1)
+    log_quantum = np.append(0, march.log_p_c) / 2 + steps * math.log(encoding.alpha)
+    log_norms = np.fmax(fd.log_register, log_quantum + fd.log_register[0])
+    log_register = log_accumulated(log_norms, operator_norm, per_step)
+    if encoding.register.is_open.sum() < encoding.register.size:
+        quadrants = math.sqrt(2 ** len(encoding.register.image_qubits))
+        log_register = np.logaddexp(log_register, log_leak(log_norms, per_step * quadrants))
+    log_field = log_register
+    if start.particular is not None and start.drift is not None:
+        aside = np.linalg.norm(start.particular) + (steps + 1) * np.linalg.norm(start.drift)
+        with np.errstate(divide="ignore"):
+            log_sizes = np.logaddexp(fd.log_field, np.log(aside))
+        log_field = np.logaddexp(log_field, log_accumulated(log_sizes, operator_norm, 2 * per_step))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return Bounds(log_field, log_register, np.exp(log_register - fd.log_register))
+
+
+def kernel_check(encoding: BlockEncoding, start: Preparation, engine: Engine) -> Check:
+    if isinstance(engine, SparseEngine):
+        return skipped("kernel_equals_w", "the sparse engine applies W itself")
+    results = []
+    for contender in (engine, SparseEngine(encoding)):
+        contender.state[:] = start.state
+        norms, _ = contender.advance(_KERNEL_STEPS, 0.0)
+        results.append((norms[:, : encoding.outcomes], contender.state))
+    (norms, state), (literal_norms, literal_state) = results
+    error = np.max([np.linalg.norm(state - literal_state), np.abs(norms - literal_norms).max()])
+    tolerance = 2 * _KERNEL_STEPS * step_error(encoding) + sum_error(state.size)
+    detail = f"The state and every outcome's probability over {_KERNEL_STEPS} steps."
+    return measured("kernel_equals_w", error, tolerance, detail)
+
+
+def particular_check(
+    encoding: BlockEncoding, start: Preparation, stencil: Stencil
+) -> Iterator[Check]:
+    if start.particular is None or start.drift is None:
+        return
+    particular, drift, operator = start.particular, start.drift, stencil.operator
+    residual = np.linalg.norm(operator @ particular + stencil.source - particular - drift)
+    residual += np.linalg.norm(operator @ drift - drift)
+    size = sum(float(np.linalg.norm(part)) for part in (particular, drift, stencil.source))
+    detail = "The part set aside obeys the stencil and the walls."
+    yield measured("particular_solution", float(residual), step_error(encoding) * size, detail)
+
+
+def step_checks(
+    encoding: BlockEncoding, march: March, fd: Comparison, bounds: Bounds
+) -> Iterator[Check]:
+    yield _field(fd, bounds)
+    steps, summing = march.p_step.size, sum_error(encoding.parts.size)
+    resolved, log_norms = bounds.resolved_steps, fd.log_register
+    log_rounding = 8 * UNIT * np.nan_to_num(np.abs(log_norms), posinf=0)
+    relative = bounds.relative + log_rounding
+
+    last = min(resolved + 1, steps)
+    ratio = np.exp(np.diff(log_norms[: last + 1]))
+    error_after = np.exp(bounds.log_register[1 : last + 1] - log_norms[:last])
+    slack = 1.1 * (error_after + ratio * (relative[:last] + log_rounding[1 : last + 1]))
+    errors = np.abs(march.p_step[:last] * encoding.alpha**2 - ratio**2)
+    tolerances = slack * (2 * ratio + slack) + 2 * summing * ratio**2
+    yield worst_step("p_step", errors, tolerances, steps, "α²·p^t against ‖φ^{t+1}‖²/‖φ^t‖²")
+
+    if resolved:
+        span = np.arange(1, resolved + 1)
+        log_intrinsic = march.log_p_c[:resolved] + 2 * span * math.log(encoding.alpha)
+        errors = np.abs(log_intrinsic - 2 * (log_norms[span] - log_norms[0]))
+        tolerances = 2.2 * relative[span] + 2 * summing
+        what = "α^{2t}·p_c relative to ‖φ^t‖²/‖φ⁰‖²"
+        yield worst_step("p_c", errors, tolerances, steps, what)
+    else:
+        yield skipped("p_c", "the first step annihilates the state, to within rounding")
+
+    alive = np.append(True, march.log_p_c[:-1] != -np.inf)
+    errors = np.abs(march.p_step + march.p_fail - 1)[alive]
+    tolerances = np.full(errors.size, 2 * step_error(encoding) + summing)
+    what = f"The probabilities of all {encoding.outcomes} possible outcomes, each computed"
+    yield worst_step("outcomes_sum_to_one", errors, tolerances, steps, what)
+
+
+def image_checks(encoding: BlockEncoding, start: Preparation, march: March) -> Iterator[Check]:
+    tolerance = min(march.p_step.size + 1, PROJECTION_INTERVAL) * step_error(encoding)
+    detail = "The largest amplitude that a projection onto the image symmetry removed."
+    if not encoding.register.image_qubits:
+        yield skipped("image_qubits_return", "there are no images")
+    elif start.shift:
+        yield skipped("image_qubits_return", "a shifted register keeps its constant on them")
+        yield measured("shifted_symmetry", march.removed, tolerance, detail)
+    else:
+        yield measured("image_qubits_return", march.removed, tolerance, detail)
+
+
+def _field(fd: Comparison, bounds: Bounds) -> Check:
+    with np.errstate(invalid="ignore", over="ignore"):
+        excess = np.where(fd.log_error == -np.inf, -np.inf, fd.log_error - bounds.log_field)[1:]
+        step = int(excess.argmax()) + 1
+        logs = np.array([fd.log_error[step], bounds.log_field[step]])
+        # Below the range of a float both would print as 0, and a failure would pass.
+        decades = 0 if logs[1] > -600 else math.ceil(-logs[1] / math.log(10))
+        error, tolerance = np.exp(logs + decades * math.log(10))
+    unit = f" In units of 1e-{decades}." if decades else ""
+    detail = f"ε^t = ‖φ_FD − φ_QM‖₂ at every step; nearest its bound at step {step:,}.{unit}"
+    return measured("field_error", error, tolerance, detail)
+
+
+def worst_step(name: str, errors: Array, tolerances: Array, steps: int, what: str) -> Check:
+    worst = int((errors / np.maximum(tolerances, 1e-300)).argmax())
+    span = "every step" if errors.size == steps else f"steps 1 to {errors.size:,} only"
+    detail = f"{what}, at {span}; nearest its bound at step {worst + 1:,}."
+    return measured(name, errors[worst], tolerances[worst], detail)

@@ -1,0 +1,169 @@
+"""Checks of an encoding's matrices: unitarity, α, the block, the reflection and the qubit count."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import expm
+
+from qverify.classical.stencil import Stencil
+from qverify.encoding.block import BlockEncoding, Dilation
+from qverify.encoding.build import register_operator
+from qverify.encoding.dilations import hamiltonian
+from qverify.encoding.lcu import Combination
+from qverify.problem.arrays import Array, Sparse
+from qverify.problem.case import Case
+from qverify.verification.check import Check, measured, skipped
+from qverify.verification.residuals import (
+    PROBES,
+    probed_error,
+    probes,
+    unitarity_error,
+    worst_entry,
+)
+from qverify.verification.rounding import UNIT, step_error
+
+
+def matrix_checks(case: Case, encoding: BlockEncoding, stencil: Stencil) -> Iterator[Check]:
+    tolerance = step_error(encoding)
+    yield from _unitarity(encoding, tolerance)
+    yield from _reflection(case, encoding)
+    yield _alpha(case, encoding, tolerance)
+    yield _block(case, encoding, stencil.operator, tolerance)
+    yield _qubit_count(case, encoding)
+    if case.encoding == "hamiltonian":
+        exponential = expm(-1j * case.theta * hamiltonian(register_operator(case)))
+        error = np.abs(encoding.unitary.toarray() - exponential).max()
+        yield measured("closed_form_is_exponential", error, tolerance, "Eq. 13 against Eq. 12.")
+
+
+def _unitarity(encoding: BlockEncoding, tolerance: float) -> Iterator[Check]:
+    parts = encoding.parts
+    if isinstance(parts, Combination):
+        errors = [unitarity_error(term.phased) for term in parts.terms]
+        worst = int(np.argmax(errors))
+        culprit = f" Term {worst} ({parts.terms[worst].name}) is not unitary."
+        detail = f"All {len(errors)} terms." + ("" if errors[worst] <= tolerance else culprit)
+        yield measured("unitary_terms", errors[worst], tolerance, detail)
+        yield measured("unitary_v", unitarity_error(parts.prepare), tolerance, "V†V − I.")
+    else:
+        for name in ("unitary_terms", "unitary_v"):
+            yield skipped(name, "a dilation has no terms and no V")
+    if encoding.can_multiply_out:
+        detail = f"Every entry of W†W − I, on {encoding.qubits} qubits."
+        yield measured("unitary_w", unitarity_error(encoding.unitary), tolerance, detail)
+        return
+
+    def there_and_back(state: Array) -> Array:
+        state = encoding.apply(state).conj()
+        for _, factor in reversed(encoding.factors):
+            state = state @ factor
+        return state.conj()
+
+    errors = [unitarity_error(factor) for _, factor in encoding.factors]
+    errors.append(probed_error(there_and_back, lambda state: state, 2**encoding.qubits))
+    detail = f"W is too large to multiply out: each factor exactly, and W by {PROBES} probes."
+    yield measured("unitary_w", np.max(errors), tolerance, detail)
+
+
+def _reflection(case: Case, encoding: BlockEncoding) -> Iterator[Check]:
+    register = encoding.register
+    if not register.image_qubits:
+        for name in ("unitary_reflection", "reflection_parity"):
+            yield skipped(name, "there are no images")
+        return
+    tolerance = (4 * len(register.image_qubits) + 16) * UNIT
+    yield measured(
+        "unitary_reflection", unitarity_error(register.reflection), tolerance, "R†R − I."
+    )
+    wanted = field = np.tanh(probes(case.start.size, 1)).reshape(case.points)
+    actual = (register.embedding @ field.ravel()).reshape(register.shape)
+    for axis, ends in enumerate(case.boundaries):
+        if ends is not None:
+            image = np.flip(wanted, axis) * (-1 if ends[0].kind == "dirichlet" else 1)
+            wanted = np.concatenate([wanted, image], axis) / math.sqrt(2)
+    difference = np.abs(actual - wanted)
+    detail = "R|0⟩|φ⟩ is φ beside its even (Neumann) or odd (Dirichlet) image."
+    for axis, ends in enumerate(case.boundaries):
+        image_alone = [slice(n) for n in case.points]
+        image_alone[axis] = slice(case.points[axis], None)
+        if ends is not None and difference[tuple(image_alone)].max() > tolerance:
+            gate = "missing" if ends[0].kind == "dirichlet" else "stray"
+            detail = f"Axis {axis} lacks its {ends[0].kind} image: is there a {gate} Z?"
+    yield measured("reflection_parity", difference.max(), tolerance, detail)
+
+
+def _alpha(case: Case, encoding: BlockEncoding, tolerance: float) -> Check:
+    alpha, parts = encoding.alpha, encoding.parts
+    detail = f"α = {alpha:.12g}."
+    if isinstance(parts, Dilation) and alpha < 1 - tolerance:
+        return measured("alpha_is_one", 0, tolerance, detail + " That is ‖M‖₂, which is optimal.")
+    if abs(alpha - 1) > tolerance:
+        terms = parts.terms if isinstance(parts, Combination) and case.encoding == "lcu" else ()
+        negative = [term.name for term in terms if term.weight.real < 0]
+        if negative:
+            detail += f" The weight of {negative[0]} is negative; upwind or |c| ≤ 2r avoids that."
+        elif terms:
+            detail += " The weights do not sum to 1."
+        cost = -2 * case.steps * math.log10(alpha)
+        detail += f" Over {case.steps:,} steps that multiplies p_c by 10^{cost:.4g}."
+    return measured("alpha_is_one", abs(alpha - 1), tolerance, detail)
+
+
+def _block(case: Case, encoding: BlockEncoding, operator: Sparse, tolerance: float) -> Check:
+    size, first = encoding.parts.size, encoding.success * encoding.parts.size
+    if encoding.can_multiply_out:
+        block = encoding.unitary[first : first + size, :size]
+    else:
+        block = sparse.eye_array(2**encoding.qubits, size, format="csr")
+        for _, factor in encoding.factors:
+            block = factor @ block
+        block = block[first : first + size]
+    # Unfolded, so that what a wrong block sends out of the sector counts too.
+    embedding = encoding.register.embedding
+    difference = encoding.register.fold(encoding.alpha * block) - operator
+    stray = encoding.alpha * block @ embedding - embedding @ (difference + operator)
+    error, row, column = worst_entry(difference)
+    detail = f"All entries of the {operator.shape[0]:,}-cell operator."
+    if not error <= tolerance:
+        cells = [tuple(map(int, np.unravel_index(i, case.points))) for i in (row, column)]
+        found = operator[row, column] + difference[row, column]
+        detail = f"Entry {cells[0]} ← {cells[1]} is {found:.12g}, not {operator[row, column]:.12g}."
+        detail += _cause(case, encoding, difference, tolerance)
+    elif not (error := max(worst_entry(stray)[0], error)) <= tolerance:
+        detail = "The block moves amplitude out of the reflected or open cells."
+    return measured("block_equals_fd", error, tolerance, detail)
+
+
+def _cause(case: Case, encoding: BlockEncoding, difference: Sparse, tolerance: float) -> str:
+    if case.encoding == "hamiltonian":
+        return " Hamiltonian simulation encodes u·sin(θσ)·v†, which is M only where M is unitary."
+    faults = sparse.coo_array(difference)
+    wrong = np.abs(faults.data) > tolerance
+    if (faults.row == faults.col)[wrong].all() and wrong.sum() < case.start.size:
+        cells = np.array(np.unravel_index(faults.row[wrong], case.points)).T
+        if ((cells == 0) | (cells == np.array(case.points) - 1)).any(axis=1).all():
+            return " Only corner entries differ: a wall has the wrong kind or sign."
+    for k, term in enumerate(getattr(encoding.parts, "terms", ())):
+        folded = encoding.register.fold(term.unitary)
+        excess = folded.multiply(difference).sum() / (abs(folded).power(2).sum() or 1.0)
+        if worst_entry(difference - excess * folded)[0] <= tolerance:
+            return (
+                f" The weight of term {k} ({term.name}), or of its mirror, is off by {excess:.3g}."
+            )
+    return ""
+
+
+def _qubit_count(case: Case, encoding: BlockEncoding) -> Check:
+    index = sum(math.ceil(math.log2(n)) for n in case.points)
+    images = sum(ends is not None for ends in case.boundaries) if case.method == "images" else 0
+    terms = {"lcu": 2 * len(case.points) + 1, "pauli": encoding.outcomes}.get(case.encoding, 2)
+    if case.encoding == "lcu" and any(abs(wall.beta(case.dx)) < 1 for wall in case.walls):
+        # Each distinct β inside (−1, 1) splits S₁ or S₂ once more, or both at the most.
+        partial = len({wall.beta(case.dx) for wall in case.walls} - {1.0, -1.0})
+        terms = int(np.clip(encoding.outcomes, terms, terms + 2 * len(case.points) * partial))
+    ancillas = math.ceil(math.log2(terms))
+    actual = math.log2(encoding.factors[0][1].shape[0])
+    detail = f"{index} index + {images} image + ⌈log₂ {terms}⌉ ancilla qubits; W has {actual:g}."
+    return measured("qubit_count", abs(actual - index - images - ancillas), 0, detail)

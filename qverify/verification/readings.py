@@ -1,0 +1,28 @@
+"""The paper prints p_c = 0.123 for its Neumann run. These readings of its text come near that."""
+
+from typing import Any
+
+from qverify.problem.case import Case
+from qverify.problem.casefiles import load_case
+from qverify.simulation.march import march
+
+PUBLISHED_P_C = 0.123
+
+
+def is_paper_neumann(case: Case) -> bool:
+    return {**case.inputs, "method": "direct"} == load_case("neumann-direct").inputs
+
+
+def neumann_readings() -> list[dict[str, Any]]:
+    stated = load_case("neumann-direct")
+    gaussian, spacing = stated.given("initial"), 1 / 127
+    # Nodes lie at j·Δx, half a cell below this grid's centres.
+    on_nodes = {**gaussian, "center": [0.25 + spacing / 2] * 2}
+    readings = {
+        "the stated Gaussian on the stated grid": stated,
+        "the unit square spans the mirrored 128 nodes": stated.replace(
+            dx=spacing, initial=on_nodes
+        ),
+        "the exponent is 50, not 200": stated.replace(initial={**gaussian, "sharpness": 50}),
+    }
+    return [{"name": name, "p_c": march(case).p_c} for name, case in readings.items()]

@@ -1,0 +1,41 @@
+"""Checks of the referee itself: finite differences against closed-form eigenmodes."""
+
+import numpy as np
+
+from qverify.classical.spectrum import eigenpair
+from qverify.classical.stencil import Stencil, assemble
+from qverify.problem.case import Case
+from qverify.verification.check import Check, measured
+from qverify.verification.rounding import UNIT
+
+_RING = 16
+
+
+def closed_form_check(case: Case, stencil: Stencil) -> Check:
+    """Av = λv for slow, middle and fast modes. Obstacles, which have none, are checked apart."""
+    detail = "Av = λv for four closed-form modes."
+    residuals = []
+    if case.obstacle_walls:
+        detail += " Obstacles have none, so: the open box, and a ring cut by each kind of obstacle."
+        residuals += [_cut_ring_residual(case, wall) for wall in case.obstacle_walls]
+        case = case.replace(obstacles=[], initial=np.ones(case.points))
+        stencil = assemble(case)
+    for choose in (lambda _: 0, lambda _: 1, lambda n: n // 3, lambda n: n - 1):
+        eigenvalue, mode = eigenpair(case, tuple(map(choose, case.points)))
+        residuals.append(np.abs(stencil.operator @ mode - eigenvalue * mode).max())
+    # A mode's phase reaches π·n, and is rounded in proportion.
+    tolerance = 8 * UNIT * (sum(case.points) + _RING)
+    return measured("fd_closed_form", np.max(residuals), tolerance, detail)
+
+
+def _cut_ring_residual(case: Case, wall: object) -> float:
+    """A ring with one solid cell is a line with that wall at both ends."""
+    line = Case(
+        points=[_RING], boundaries=[wall], initial=np.ones(_RING), r=case.r, dx=case.dx, steps=1
+    )
+    cut = [{"wall": wall, "mask": np.arange(_RING + 1) == 0}]
+    ring = line.replace(
+        points=[_RING + 1], boundaries=["periodic"], initial=np.ones(_RING + 1), obstacles=cut
+    )
+    eigenvalue, mode = eigenpair(line, (1,))
+    return float(np.abs(assemble(ring).operator[1:, 1:] @ mode - eigenvalue * mode).max())

@@ -1,0 +1,41 @@
+"""How far matrices are from one another, and from unitary."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from qverify.problem.arrays import Array, Sparse
+
+PROBES = 4
+
+
+def worst_entry(difference: Sparse) -> tuple[float, int, int]:
+    """The largest |entry| (NaN, if there is one), its row and its column."""
+    entries = sparse.coo_array(difference)
+    if not entries.nnz:
+        return 0.0, 0, 0
+    worst = np.abs(entries.data).argmax()
+    return float(abs(entries.data[worst])), int(entries.row[worst]), int(entries.col[worst])
+
+
+def unitarity_error(matrix: Sparse) -> float:
+    """The largest entry of U†U − I. The matrix may be dense."""
+    size = matrix.shape[0]
+    if sparse.issparse(matrix) and matrix.size < size * size / 16:
+        return worst_entry(matrix.conj().T.tocsr() @ matrix - sparse.eye_array(size))[0]
+    dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+    return float(np.abs(dense.conj().T @ dense - np.eye(size)).max())
+
+
+def probes(size: int, count: int = PROBES) -> Array:
+    """Seeded columns of independent standard normal entries."""
+    return np.random.default_rng(2511_04271).standard_normal((count, size)).T
+
+
+def probed_error(
+    left: Callable[[Array], Array], right: Callable[[Array], Array], size: int
+) -> float:
+    """The largest entry by which two maps differ on the probes, relative to the probe's largest."""
+    errors = [np.abs(left(g) - right(g)).max() / np.abs(g).max() for g in probes(size).T]
+    return float(np.max(errors))

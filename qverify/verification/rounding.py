@@ -1,0 +1,43 @@
+"""The rounding-error model from which every tolerance follows. docs/method.md derives it."""
+
+import math
+
+import numpy as np
+
+from qverify.encoding.block import BlockEncoding
+from qverify.encoding.lcu import Combination
+from qverify.problem.arrays import Array
+from qverify.simulation.march import PROJECTION_DECAY, PROJECTION_INTERVAL
+
+UNIT = 2.0**-53
+RESOLVED = 1e-3  # Past this relative error bound, a state's norm says nothing about the method.
+
+
+def step_error(encoding: BlockEncoding) -> float:
+    """Relative error of one step, both sides together: (4m + 16)·u for m summands per entry."""
+    is_sum = isinstance(encoding.parts, Combination)
+    summands = encoding.outcomes if is_sum else encoding.parts.size
+    return (4 * summands + 16) * UNIT * max(1.0, encoding.alpha)
+
+
+def sum_error(size: int) -> float:
+    """Relative error of a ratio of two squared norms, summed in runs of 512."""
+    return (1024 + size / 512) * UNIT
+
+
+def gate_error(gates: int) -> float:
+    return (8 * gates + 64) * UNIT
+
+
+def log_accumulated(log_norms: Array, operator_norm: float, per_step: float) -> Array:
+    """log E_t for E_{t+1} = ‖A‖₂·E_t + per_step·norm_t, with E_0 = per_step·norm_0."""
+    log_decay = np.arange(log_norms.size) * math.log(max(operator_norm, 1e-3))
+    added = np.concatenate([log_norms[:1], log_norms[:-1]]) + math.log(per_step)
+    return np.asarray(np.logaddexp.accumulate(added - log_decay) + log_decay)
+
+
+def log_leak(log_norms: Array, per_step: float) -> Array:
+    """log of the error outside the sector, which does not decay until it is projected away."""
+    steps = np.minimum(np.arange(1, log_norms.size + 1), PROJECTION_INTERVAL)
+    before = np.concatenate([log_norms[:1], log_norms[:-1]])
+    return np.asarray(before + np.log(PROJECTION_DECAY * steps * per_step))

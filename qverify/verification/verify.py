@@ -1,0 +1,166 @@
+"""Verifies one case: every check, from its matrices to its last step."""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qverify.classical.stencil import assemble
+from qverify.encoding.block import BlockEncoding
+from qverify.encoding.build import encode
+from qverify.problem.arrays import Array
+from qverify.problem.case import Case
+from qverify.problem.casefiles import as_case
+from qverify.simulation.engines import choose_engine
+from qverify.simulation.march import March, run_march
+from qverify.simulation.preparation import Preparation, prepare
+from qverify.verification import march_checks
+from qverify.verification.check import Check, all_hold, measured
+from qverify.verification.circuit_checks import circuit_checks
+from qverify.verification.comparison import Comparison, Progress
+from qverify.verification.march_checks import Bounds
+from qverify.verification.matrix_checks import matrix_checks
+from qverify.verification.referee_checks import closed_form_check
+
+TRANSIENT_ONLY = (
+    "p_c describes the transient only: a particular solution for the walls' values was set aside "
+    "classically, and added back."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    """The verdict on a case.
+
+    The public attributes are `passed`, `checks`, `notes`, `qubits`, `alpha`, `p_c`, `log10_p_c`,
+    `p_last`, `max_error` and `march`.
+    """
+
+    case: Case = field(repr=False)
+    checks: tuple[Check, ...] = field(repr=False)
+    notes: tuple[str, ...]
+    qubits: int
+    alpha: float
+    march: March
+    history: dict[str, Array] = field(repr=False)
+    extras: dict[str, Any] = field(repr=False)
+
+    @property
+    def passed(self) -> bool:
+        return all_hold(self.checks)
+
+    @property
+    def p_c(self) -> float:
+        return self.march.p_c
+
+    @property
+    def log10_p_c(self) -> float:
+        return self.march.log10_p_c
+
+    @property
+    def p_last(self) -> float:
+        return self.march.p_last
+
+    @property
+    def max_error(self) -> float:
+        return float(self.history["error"].max())
+
+    def record(self) -> dict[str, Any]:
+        scalars = ("passed", "qubits", "alpha", "p_c", "log10_p_c", "p_last", "max_error")
+        return {
+            "name": self.case.name,
+            "title": self.case.title,
+            **{key: getattr(self, key) for key in scalars},
+            **self.extras,
+            "notes": list(self.notes),
+            "inputs": self.case.inputs,
+            "checks": [asdict(check) for check in self.checks],
+        }
+
+
+def verify(case: Case | str | os.PathLike[str], *, engine: str | None = None) -> Verification:
+    """March a case beside finite differences, and run every check on it."""
+    case = as_case(case)
+    return verify_encoding(case, encode(case), engine)
+
+
+def verify_encoding(
+    case: Case, encoding: BlockEncoding, engine: str | None = None, progress: Progress | None = None
+) -> Verification:
+    stepper, start, stencil = (
+        choose_engine(encoding, engine),
+        prepare(case, encoding),
+        assemble(case),
+    )
+    checks = [
+        *matrix_checks(case, encoding, stencil),
+        closed_form_check(case, stencil),
+        march_checks.kernel_check(encoding, start, stepper),
+        *march_checks.particular_check(encoding, start, stencil),
+    ]
+    fd = Comparison(case, stencil, start, progress)
+    march = run_march(case, encoding, start, stepper, fd)
+    bounds = march_checks.rounding_bounds(case, encoding, start, march, fd)
+    of_circuits, gates = circuit_checks(encoding)
+    checks += [
+        *march_checks.step_checks(encoding, march, fd, bounds),
+        *march_checks.image_checks(encoding, start, march),
+        *of_circuits,
+        *_expected(case, encoding, march),
+    ]
+    extras = {
+        "engine": march.engine,
+        "ancillas": encoding.ancillas,
+        "t_end": case.steps * case.dt,
+        "transient_only": start.particular is not None,
+        "p_c_resolved": bounds.resolved_steps == case.steps,
+        "p_c_rounding": 2.2 * float(bounds.relative[bounds.resolved_steps]),
+        "gates_per_step": gates,
+        "gates_per_run": gates and {key: count * case.steps for key, count in gates.items()},
+    }
+    notes, history = tuple(_notes(case, start, bounds)), _history(case, march, fd, bounds)
+    return Verification(
+        case, tuple(checks), notes, encoding.qubits, encoding.alpha, march, history, extras
+    )
+
+
+def _expected(case: Case, encoding: BlockEncoding, march: March) -> Iterator[Check]:
+    for key, wanted in case.expected.model_dump(exclude={"rtol"}, exclude_none=True).items():
+        found = getattr(encoding if key in ("alpha", "qubits") else march, key)
+        error = abs(found - wanted) / (abs(wanted) or 1)
+        tolerance = 0 if key == "qubits" else case.expected.rtol
+        detail = f"{key} = {found:.12g}; the case expects {wanted:.12g}."
+        yield measured(f"expected_{key}", error, tolerance, detail)
+
+
+def _notes(case: Case, start: Preparation, bounds: Bounds) -> Iterator[str]:
+    if start.particular is not None:
+        yield TRANSIENT_ONLY
+    if start.shift:
+        yield f"The register also holds the wall value {start.shift:g}, which keeps p_c from 0."
+    if bounds.resolved_steps < case.steps:
+        yield (
+            f"After step {bounds.resolved_steps:,} the state may have sunk below the rounding in "
+            "slower modes, in finite differences too. From there p^t and p_c may describe that "
+            "rounding, and only the field is checked."
+        )
+
+
+def _history(case: Case, march: March, fd: Comparison, bounds: Bounds) -> dict[str, Array]:
+    steps, log_norms = np.arange(1, case.steps + 1), fd.log_register
+    with np.errstate(invalid="ignore", over="ignore"):
+        return {
+            "step": steps,
+            "time": steps * case.dt,
+            "p_step": march.p_step,
+            "p_fail": march.p_fail,
+            "p_c": np.exp(march.log_p_c),
+            "log10_p_c": march.log_p_c / math.log(10),
+            "p_step_fd": np.exp(2 * np.diff(log_norms)),
+            "log10_p_c_fd": 2 * (log_norms[1:] - log_norms[0]) / math.log(10),
+            "error": np.exp(fd.log_error[1:]),
+            "error_bound": np.exp(bounds.log_field[1:]),
+        }

@@ -1,0 +1,83 @@
+"""Evaluates a sweep's points on the local cores or on a Dask cluster, as they finish."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Generator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+
+from qverify.problem.errors import InputError
+from qverify.verification.sweep import Point, Row, evaluate, problem_row
+
+_DIED = "Its worker died, perhaps for want of memory."
+_CONNECT_SECONDS = 10
+
+
+def on_local_cores(
+    points: dict[str, Point], workers: int
+) -> Generator[tuple[str, Row], None, None]:
+    waiting = dict(points)
+    while waiting:
+        suspects = yield from _until_a_worker_dies(waiting, min(workers, len(waiting)))
+        # A death breaks the whole pool, so only a run alone shows whose fault it was.
+        for key in suspects:
+            if (yield from _until_a_worker_dies({key: points[key]}, 1)):
+                yield key, problem_row("error", _DIED)
+
+
+def _until_a_worker_dies(
+    waiting: dict[str, Point], workers: int
+) -> Generator[tuple[str, Row], None, list[str]]:
+    """Takes points out of `waiting`. Returns those that were running at a death."""
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+    running: dict[Future[Row], str] = {}
+    try:
+        with suppress(BrokenProcessPool):
+            while waiting or running:
+                while waiting and len(running) < workers:
+                    key = next(iter(waiting))
+                    running[pool.submit(evaluate, waiting[key])] = key
+                    del waiting[key]
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running[future], future.result()
+                    del running[future]
+        return list(running.values())
+    finally:
+        for child in set(multiprocessing.active_children()) - others:
+            child.terminate()  # After Ctrl-C, do not wait for points that may take hours.
+        pool.shutdown()
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def on_cluster(points: dict[str, Point], address: str) -> Generator[tuple[str, Row], None, None]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError('--scheduler needs the dask extra: pip install ".[dask]".') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: no Dask scheduler answers ({error}).") from None
+    with client:
+        keys = {client.submit(evaluate, point, pure=False): key for key, point in points.items()}
+        for future in as_completed(keys, loop=client.loop):
+            try:
+                row = future.result()
+            except Exception as error:  # Dask has already tried it on other workers.
+                row = problem_row("error", f"{_DIED} {error!r}")
+            yield keys[future], row
