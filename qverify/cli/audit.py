@@ -1,0 +1,21 @@
+"""`qverify audit`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from qverify.cli.terminal import deliver, progress
+from qverify.reporting.audit_report import audit_report
+from qverify.reporting.folder import require_writable
+from qverify.verification.auditing.audit import audit
+
+_FLAGS = ("alpha", "ancillas", "bit_order", "strict_phase", "tolerance")
+
+
+def audit_file(arguments: Namespace) -> int:
+    require_writable(arguments.out)
+    with progress(f"Auditing {arguments.file}", None):
+        result = audit(
+            arguments.file, arguments.target, **{k: getattr(arguments, k) for k in _FLAGS}
+        )
+    names = (Path(given).name for given in (arguments.file, arguments.target))
+    return deliver(audit_report(result, *names), arguments)

@@ -1,0 +1,15 @@
+"""`qverify claims`."""
+
+from argparse import Namespace
+
+from qverify.cli.terminal import deliver, progress
+from qverify.reporting.claims_report import claims_report
+from qverify.reporting.folder import require_writable
+from qverify.verification.claims.table import GROUPS, evaluate_claims
+
+
+def claims(arguments: Namespace) -> int:
+    require_writable(arguments.out)
+    with progress("Testing the paper's statements", len(GROUPS)) as advance:
+        evaluated = list(evaluate_claims(advance))
+    return deliver(claims_report(evaluated), arguments)

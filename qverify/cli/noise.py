@@ -1,0 +1,57 @@
+"""`qverify noise`."""
+
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+
+from qverify.cli.noise_flags import channels_of, options_of, relaxation_of
+from qverify.cli.terminal import deliver, progress
+from qverify.encoding.build import encode
+from qverify.problem.case import Case
+from qverify.problem.casefiles import load_case
+from qverify.problem.errors import InputError, located
+from qverify.reporting.folder import require_writable
+from qverify.reporting.noise_report import noise_report
+from qverify.simulation.channels import Channel, named_channel
+from qverify.verification.budget import error_budget
+from qverify.verification.noisy import NoiseOptions, NoisyMarch, plan_engine, run_noisy
+
+
+def noise(arguments: Namespace) -> int:
+    case, channels = load_case(arguments.case), channels_of(arguments)
+    channel_at = partial(named_channel, arguments.channel, relaxation=relaxation_of(arguments))
+    if not channels and arguments.fidelity is None:
+        raise InputError("give --rate (or --duration, for thermal), or a --fidelity to reach.")
+    variants = _variants(case, options_of(arguments), arguments.compare_methods)
+    typical = channel_at(0.1)
+    for variant, options in variants:
+        with located(arguments.case):
+            plan_engine(variant, encode(variant), typical, options)
+    require_writable(arguments.out)
+
+    results: dict[str, NoisyMarch] = {}
+    budgets = []
+    for variant, options in variants:
+        runs = []
+        if arguments.fidelity is not None:
+            run = partial(_run, variant, options)
+            best, budget = error_budget(run, channel_at, arguments.fidelity)
+            runs.append(best)
+            budgets.append(budget)
+        runs += [_run(variant, options, channel) for channel in channels]
+        results |= {run.extras["name"]: run for run in runs}
+    return deliver(noise_report(list(results.values()), budgets), arguments)
+
+
+def _variants(
+    case: Case, options: NoiseOptions, all_methods: bool
+) -> list[tuple[Case, NoiseOptions]]:
+    if not all_methods:
+        return [(case, options)]
+    choices = (("images", False), ("images", True), ("direct", False))
+    return [(case.replace(method=m), replace(options, symmetry_check=c)) for m, c in choices]
+
+
+def _run(case: Case, options: NoiseOptions, channel: Channel) -> NoisyMarch:
+    with progress(f"{case.name}, {case.method}, rate {channel.rate:.3g}", 1.0) as advance:
+        return run_noisy(case, channel, options, advance)

@@ -1,0 +1,30 @@
+"""The noise flags that `noise` and `sweep` share."""
+
+from argparse import Namespace
+
+from qverify.problem.errors import InputError
+from qverify.simulation.channels import Channel, Relaxation, named_channel
+from qverify.verification.noisy import NoiseOptions
+
+
+def relaxation_of(arguments: Namespace) -> Relaxation | None:
+    if arguments.t1 is None and arguments.t2 is None and not arguments.duration:
+        return None
+    if arguments.t1 is None or arguments.t2 is None:
+        raise InputError("thermal relaxation needs both --t1 and --t2.")
+    return Relaxation(arguments.t1, arguments.t2)
+
+
+def channels_of(arguments: Namespace) -> list[Channel]:
+    relaxation, rates = relaxation_of(arguments), list(arguments.rate)
+    if relaxation is not None:
+        rates += map(relaxation.rate, arguments.duration)
+    if rates and arguments.channel is None:
+        raise InputError("a rate or a duration needs a --channel.")
+    distinct = {f"{rate:.12g}": rate for rate in rates}.values()
+    return [named_channel(arguments.channel, rate, relaxation) for rate in distinct]
+
+
+def options_of(arguments: Namespace) -> NoiseOptions:
+    flags = {key: getattr(arguments, key) for key in vars(NoiseOptions())}
+    return NoiseOptions(**{key: value for key, value in flags.items() if value is not None})

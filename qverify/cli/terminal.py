@@ -1,0 +1,67 @@
+"""Progress on a terminal, and the delivery of a report."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from qverify.reporting.report import Report
+from qverify.reporting.results import results_text
+from qverify.reporting.saving import PAGE_FILE, save_report
+from qverify.reporting.tables import cell_text, printable
+
+_MOST_ROWS = 60
+
+
+@contextmanager
+def progress(description: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
+    console = Console(stderr=True)
+    with Progress(
+        *columns, console=console, transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
+        task = bar.add_task(printable(description), total=total)
+        yield lambda amount: bar.advance(task, amount)
+
+
+def deliver(report: Report, arguments: Namespace) -> int:
+    with progress("Writing the report", None):
+        save_report(report, arguments.out, with_page=not arguments.no_report)
+    if arguments.json:
+        sys.stdout.write(results_text(report))
+        return int(not report.passed)
+    console = _console()
+    for title, table in report.summaries.items():
+        if not table.empty:
+            print_table(table, title)
+    for remark in report.remarks[:_MOST_ROWS]:
+        console.print(printable(remark), soft_wrap=True)
+    style = "bold green" if report.passed else "bold red"
+    console.print(printable(report.verdict), style=style, soft_wrap=True)
+    where = arguments.out if arguments.no_report else arguments.out / PAGE_FILE
+    console.print(printable(f"Written: {where}"), soft_wrap=True)
+    return int(not report.passed)
+
+
+def print_table(table: pd.DataFrame, title: str = "") -> None:
+    caption = f"and {len(table) - _MOST_ROWS} more rows" if len(table) > _MOST_ROWS else None
+    shown = Table(title=title, caption=caption, box=box.SIMPLE_HEAD, title_justify="left")
+    shown.pad_edge, shown.collapse_padding = False, True
+    for name in table.columns:
+        shown.add_column(Text(str(name)), overflow="fold")  # Never cut a number short.
+    styles = {"passed": "green", "failed": "red"}
+    for row in table.head(_MOST_ROWS).itertuples(index=False):
+        shown.add_row(*(Text(text, styles.get(text, "")) for text in map(cell_text, row)))
+    _console().print(shown)
+
+
+def _console() -> Console:
+    width = None if sys.stdout.isatty() else 160  # A log has no width to fold at.
+    return Console(markup=False, emoji=False, highlight=False, width=width)

@@ -1,0 +1,102 @@
+"""The report of `qverify compare`, with its Markdown and JUnit forms."""
+
+from collections.abc import Iterator, Sequence
+from xml.etree import ElementTree
+
+import pandas as pd
+
+from qverify.reporting.comparing import changed_versions, compare_results, long_table
+from qverify.reporting.report import Picture, Record, Report, Section
+from qverify.reporting.tables import cell_text, markdown_table, markdown_text, printable
+
+_TRENDS = ("log10_p_c", "fidelity", "alpha", "time_ratio")
+_MOST_LINES = 10
+
+
+def compare_report(labels: Sequence[str], results: Sequence[Record]) -> Report:
+    """The verdict is on the last result against the first."""
+    table = compare_results(results[0], results[-1])
+    for side in ("old", "new"):
+        table[side] = [f"{v:.12g}" if isinstance(v, float) else v for v in table[side]]
+    changes = table[table["status"] != "same"].sort_values(
+        "regression", ascending=False, kind="stable"
+    )
+    count = int(table["regression"].sum())
+    verdict = f"No regression in {len(table)} comparisons."
+    if count:
+        verdict = f"REGRESSION in {count} of {len(table)} comparisons."
+    libraries = changed_versions(results[0], results[-1])
+    remarks = [f"{labels[0]} → {labels[-1]}"]
+    remarks += ["{name} went from {old} to {new}.".format(**library) for library in libraries]
+    if (changes["status"] == "input changed").any():
+        remarks.append("Where an input changed on purpose, update the baseline.")
+    summary = changes[["item", "quantity", "status", "old", "new", "detail"]]
+    markdown = "\n\n".join([f"### qverify: {verdict}", *map(markdown_text, remarks), ""])
+    markdown += "" if summary.empty else markdown_table(summary)
+    records = [
+        {"name": f"{row['section']}: {row['item']}: {row['quantity']}", **row}
+        for row in changes.to_dict("records")
+    ]
+
+    def sections() -> Iterator[Section]:
+        if len(results) > 2:
+            order = "; ".join(f"{number}: {label}" for number, label in enumerate(labels, start=1))
+            yield Section("Trend", [order], pictures=list(_trends(results)))
+        values = table[~table["quantity"].str.startswith(("check ", "record"))]
+        yield Section("Values compared", table=values.drop(columns=["regression", "detail"]))
+
+    return Report(
+        "compare",
+        not count,
+        verdict,
+        {"changes": records, "changed_versions": libraries},
+        {"": summary},
+        {"comparison.csv": table},
+        remarks,
+        {"report.md": markdown.encode(), "junit.xml": _junit(table)},
+        sections,
+    )
+
+
+def _junit(table: pd.DataFrame) -> bytes:
+    counts = {"tests": str(len(table)), "failures": str(table["regression"].sum()), "errors": "0"}
+    suites = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(suites, "testsuite", counts, name="qverify compare")
+    for row in table.itertuples():
+        names = {
+            "classname": printable(f"{row.section}.{row.item}"),
+            "name": printable(row.quantity),
+        }
+        case = ElementTree.SubElement(suite, "testcase", names)
+        message = (
+            f"{row.status}: {cell_text(row.old)} → {cell_text(row.new)}. {cell_text(row.detail)}"
+        )
+        if row.regression:
+            ElementTree.SubElement(case, "failure", message=message)
+        elif row.status == "not compared" or row.new == "skipped":
+            ElementTree.SubElement(case, "skipped", message=message)
+    ElementTree.indent(suites)
+    return bytes(ElementTree.tostring(suites, "utf-8", xml_declaration=True))
+
+
+def _trends(results: Sequence[Record]) -> Iterator[Picture]:
+    from qverify.reporting.plotting import canvas, legend_beside, lines
+
+    table = pd.concat(long_table(r).assign(result=n) for n, r in enumerate(results, start=1))
+    table = table.assign(value=pd.to_numeric(table["value"], errors="coerce")).reset_index(
+        drop=True
+    )
+    table["change"] = table["value"] - table.groupby(["item", "quantity"])["value"].transform(
+        "first"
+    )
+    for quantity in _TRENDS:
+        rows = table[table["quantity"] == quantity].dropna(subset="change")
+        if rows.empty:
+            continue
+        movers = rows["change"].abs().groupby(rows["item"]).max().nlargest(_MOST_LINES).index
+        with canvas(size=(9.5, 3.4)) as drawing:
+            axes = drawing.axes[0, 0]
+            lines(axes, rows[rows["item"].isin(movers)], "result", "change", "item", markers=True)
+            axes.set(ylabel=f"change in {quantity}", xticks=range(1, len(results) + 1))
+            legend_beside(axes)
+            yield drawing.picture(f"{quantity} since the first result, for those that moved most.")

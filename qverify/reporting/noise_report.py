@@ -1,0 +1,99 @@
+"""The report of `qverify noise`."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from qverify.reporting.report import Picture, Record, Report, Section
+from qverify.reporting.tables import checks_table, failures, probability_text, table_of
+from qverify.verification.noisy import NoisyMarch
+
+_BUDGET_TEXTS = {
+    "found": "{variant}: the largest rate that reaches fidelity {target} is {rate:.3g}.",
+    "every rate tried": "{variant}: every rate up to {rate:g} reaches fidelity {target}.",
+    "none": "{variant}: no rate down to {lowest:g} reaches fidelity {target}.",
+}
+
+
+def noise_report(results: Sequence[NoisyMarch], budgets: list[Record]) -> Report:
+    records = [result.record() for result in results]
+    failed, doubted = failures(records), sum(not result.trusted for result in results)
+    verdict = f"{records[0]['case']} under {records[0]['channel']} noise: "
+    verdict += f"{len(records)} run{'s' * (len(records) > 1)}"
+    verdict += f", {doubted} not to be trusted." if doubted else "."
+    remarks = [_BUDGET_TEXTS[budget["outcome"]].format(**budget) for budget in budgets]
+    remarks += [
+        f"{r['variant']}, rate {r['rate']:g}: {note}" for r in records for note in r["notes"]
+    ]
+    history = pd.concat(
+        pd.DataFrame({"variant": record["variant"], "rate": record["rate"], **result.history})
+        for record, result in zip(records, results, strict=True)
+    )
+    flat = [{**record, **_interval_columns(record)} for record in records]
+    tables = {
+        "noise.csv": table_of(flat),
+        "history.csv": history,
+        "checks.csv": checks_table(records),
+    }
+
+    def sections() -> Iterator[Section]:
+        text = (
+            "Fidelity is ⟨ψ|ρ|ψ⟩ with the noiseless state ψ. The leak is the weight outside the "
+            "image symmetry, or in padding and solid cells. Intervals are at 95 %."
+        )
+        pictures = list(_pictures(history, table_of(records)))
+        yield Section("Step by step", [text], pictures=pictures, checks=checks_table(records))
+
+    return Report(
+        "noise",
+        not failed,
+        "FAILED. " * bool(failed) + verdict,
+        {"noise": records, **({"budget": budgets} if budgets else {})},
+        {"": table_of(map(_summary_row, records))},
+        tables,
+        [*failed, *remarks],
+        sections=sections,
+    )
+
+
+def _interval_columns(record: Record) -> Record:
+    return {
+        f"{quantity}_{end}": value
+        for quantity in ("p_c", "fidelity")
+        for end, value in zip(("low", "high"), record.get(f"{quantity}_interval", ()), strict=False)
+    }
+
+
+def _summary_row(record: Record) -> Record:
+    row = {key: record[key] for key in ("variant", "rate", "engine")}
+    row["p_c"] = probability_text(record["p_c"], record["log10_p_c"])
+    row |= {"fidelity": f"{record['fidelity']:.8g}", "leak": f"{record['leak']:.3g}"}
+    if "fidelity_interval" in record:
+        row["interval"] = "{:.5g} to {:.5g}".format(*record["fidelity_interval"])
+        row |= {"ESS": round(record["effective_sample_size"]), "trusted": record["trusted"]}
+    return row
+
+
+def _pictures(history: pd.DataFrame, finals: pd.DataFrame) -> Iterator[Picture]:
+    from qverify.reporting.plotting import canvas, legend_beside, lines, thinned
+
+    def curves(column: str) -> pd.DataFrame:
+        groups = history.dropna(subset=column).groupby(["variant", "rate"], sort=False)
+        table = pd.concat([history[:0], *(thinned(curve) for _, curve in groups)])
+        pairs = zip(table["variant"], table["rate"], strict=True)
+        return table.assign(run=[f"{variant}, rate {rate:g}" for variant, rate in pairs])
+
+    labels = {"fidelity": "fidelity", "log10_p_c": r"$\log_{10}\,p_c$", "leak": "leak"}
+    with canvas(1, 3, (11.5, 3.3)) as drawing:
+        for axes, (column, label) in zip(drawing.axes[0], labels.items(), strict=True):
+            lines(axes, curves(column), "step", column, "run", legend=column == "leak")
+            axes.set(ylabel=label)
+        legend_beside(drawing.axes[0, -1])
+        yield drawing.picture("Fidelity, cumulative success and the leak, after each step.")
+    finals = finals[finals["rate"] > 0].astype({"rate": float})
+    if finals["rate"].nunique() > 1:
+        finals["1 − fidelity"] = (1 - finals["fidelity"].astype(float)).clip(lower=1e-16)
+        with canvas() as drawing:
+            lines(drawing.axes[0, 0], finals, "rate", "1 − fidelity", "variant", markers=True)
+            drawing.axes[0, 0].set(xscale="log", yscale="log")
+            yield drawing.picture("What is lost by the last step, against the error rate.")

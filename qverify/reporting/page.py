@@ -1,0 +1,27 @@
+"""The self-contained HTML page."""
+
+import base64
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from qverify.reporting.report import Report
+from qverify.reporting.results import versions
+from qverify.reporting.tables import cell_text
+
+_TONES = {
+    **dict.fromkeys(("passed", "confirmed"), "good"),
+    **dict.fromkeys(("failed", "error", "drifted", "gone", "stopped passing"), "bad"),
+    **dict.fromkeys(
+        ("skipped", "refused", "qualified", "not-reproduced", "input changed"), "mixed"
+    ),
+}
+
+
+def render_page(report: Report) -> str:
+    loader = PackageLoader("qverify.reporting", ".")
+    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    environment.filters["cell"] = cell_text
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    template = environment.get_template("page.html.jinja")
+    sections = list(report.sections())
+    return template.render(report=report, sections=sections, versions=versions(), tones=_TONES)

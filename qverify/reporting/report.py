@@ -1,0 +1,38 @@
+"""What a command has to show and to save."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: bytes
+    caption: str
+    wide: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    title: str
+    text: Sequence[str] = ()
+    table: pd.DataFrame | None = None
+    pictures: Sequence[Picture] = ()
+    checks: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    command: str
+    passed: bool
+    verdict: str
+    data: Record  # The body of results.json.
+    summaries: dict[str, pd.DataFrame]  # By title, for the terminal and the top of the page.
+    tables: dict[str, pd.DataFrame]  # By the path of their CSV file.
+    remarks: Sequence[str] = ()
+    files: dict[str, bytes] = field(default_factory=dict)
+    sections: Callable[[], Iterable[Section]] = tuple  # Called only for the page: figures are slow.

@@ -1,0 +1,110 @@
+"""The figures of one verified case, in the manner of the paper's."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.patches import Rectangle
+
+from qverify.problem.arrays import Array
+from qverify.problem.case import Case
+from qverify.reporting.plotting import canvas, lines, thinned
+from qverify.reporting.report import Picture
+from qverify.verification.verify import Verification
+
+_SIZE = (5.6, 4.6)
+
+
+def case_pictures(result: Verification) -> list[Picture]:
+    history = pd.DataFrame(result.history)
+    pictures = [_snapshots(result.case, result.march.snapshots)]
+    if result.march.mirrored is not None:
+        step = list(result.march.snapshots)[:3][-1]
+        pictures.append(_mirrored(result.case, result.march.mirrored, step))
+    transient = " (of the transient only)" if result.extras["transient_only"] else ""
+    return [*pictures, _probabilities(thinned(history), transient), _error(history)]
+
+
+def _snapshots(case: Case, snapshots: dict[int, Array]) -> Picture:
+    caption = "The quantum march's field" + _slice_note(case)
+    if len(case.points) == 1:
+        x = (np.arange(case.points[0]) + 0.5) * case.dx
+        curves = [
+            pd.DataFrame(
+                {"x": x, "φ": np.where(case.solid, np.nan, field), "step": f"step {step:,}"}
+            )
+            for step, field in snapshots.items()
+        ]
+        with canvas(size=_SIZE) as drawing:
+            lines(drawing.axes[0, 0], pd.concat(map(thinned, curves)), "x", "φ", "step")
+            return drawing.picture(caption + ".")
+    with canvas(2, 2, _SIZE, sharex=True, sharey=True) as drawing:
+        for axes in drawing.axes.flat[len(snapshots) :]:
+            axes.set_axis_off()
+        for axes, (step, field) in zip(drawing.axes.flat, snapshots.items(), strict=False):
+            _heatmap(axes, case, np.where(case.solid, np.nan, field))
+            axes.set_title(f"step {step:,}")
+            axes.label_outer()
+        return drawing.picture(caption + ", each time on its own colour scale.")
+
+
+def _mirrored(case: Case, register: Array, step: int) -> Picture:
+    with canvas(size=_SIZE) as drawing:
+        axes, extent = drawing.axes[0, 0], [n * case.dx for n in case.points]
+        if register.ndim == 1:
+            x = (np.arange(register.size) + 0.5) * case.dx
+            lines(axes, thinned(pd.DataFrame({"x": x, "φ": register})), "x", "φ")
+            axes.axvspan(0, extent[0], color="0.9", zorder=0)
+        else:
+            _heatmap(axes, case, register)
+            axes.add_patch(Rectangle((0, 0), *extent[:2], fill=False, edgecolor="#18a999", lw=2))
+        caption = f"The whole register at step {step:,}, with its images{_slice_note(case)}."
+        return drawing.picture(caption + " The domain itself is marked.")
+
+
+def _slice_note(case: Case) -> str:
+    return ", cut through the start's peak" if len(case.points) > 2 else ""
+
+
+def _heatmap(axes: Any, case: Case, field: Array) -> None:
+    peak = np.unravel_index(np.abs(case.start).argmax(), case.points)
+    for index in peak[2:]:
+        field = field[:, :, index]
+    plane = np.ma.masked_invalid(field.T)
+    low, high = float(plane.filled(np.inf).min()), float(plane.filled(-np.inf).max())
+    reach = max(-low, high) if np.isfinite(low) else 1.0
+    signed = min(-low, high) > 1e-6 * reach
+    # A settled field is flat but for rounding, which its own range would blow up into a pattern.
+    low, high = (-reach, reach) if signed else (min(low, 0), max(high, 0))
+    colours = sns.color_palette("vlag" if signed else "rocket", as_cmap=True).with_extremes(
+        bad="0.6"
+    )
+    extent = (0, plane.shape[1] * case.dx, 0, plane.shape[0] * case.dx)
+    image = axes.imshow(plane, colours, vmin=low, vmax=high, origin="lower", extent=extent)
+    axes.set(xlabel="x₁ (axis 0)", ylabel="x₂ (axis 1)")
+    axes.grid(False)
+    axes.figure.colorbar(image, ax=axes, format="%.2g", shrink=0.85)
+
+
+def _probabilities(history: pd.DataFrame, transient: str) -> Picture:
+    with canvas(3, 1, _SIZE, sharex=True) as drawing:
+        each, failure, cumulative = drawing.axes[:, 0]
+        lines(each, history, "step", "p_step")
+        lines(failure, history, "step", "p_fail")
+        lines(cumulative, history, "step", "log10_p_c")
+        each.set(ylabel="$p^t$")
+        each.ticklabel_format(axis="y", useOffset=False)
+        failure.set(ylabel="$1 - p^t$", yscale="log" if history["p_fail"].any() else "linear")
+        cumulative.set(ylabel=r"$\log_{10}\,p_c$")
+        return drawing.picture(f"Success and failure per step, and cumulative success{transient}.")
+
+
+def _error(history: pd.DataFrame) -> Picture:
+    names = {"error": "measured", "error_bound": "rounding bound"}
+    curves = thinned(history).rename(columns=names).melt("step", list(names.values()), "curve", "ε")
+    with canvas(size=_SIZE) as drawing:
+        axes = drawing.axes[0, 0]
+        lines(axes, curves[curves["ε"] > 0], "step", "ε", "curve")
+        axes.set(ylabel=r"$\varepsilon^t$", yscale="log")
+        return drawing.picture("ε^t = ‖φ_FD − φ_QM‖₂, and the most that rounding could give.")

@@ -1,0 +1,97 @@
+"""The report of `qverify run`."""
+
+import io
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from qverify.problem.walls import describe
+from qverify.reporting.report import Record, Report, Section
+from qverify.reporting.tables import checks_table, failures, probability_text, table_of, tally
+from qverify.verification.readings import PUBLISHED_P_C
+from qverify.verification.verify import Verification
+
+
+def run_report(results: Sequence[Verification], readings: list[Record]) -> Report:
+    records = [result.record() for result in results]
+    failed = sum(not result.passed for result in results)
+    cases = f"{len(results)} case{'s' * (len(results) > 1)}"
+    verdict = f"FAILED: {failed} of {cases}" if failed else f"Verified: {cases}"
+    remarks = failures(records)
+    remarks += [f"{record['name']}: {note}" for record in records for note in record["notes"]]
+    if readings:
+        remarks.append(
+            f"The paper prints p_c = {PUBLISHED_P_C} for its Neumann runs. Its stated Gaussian on "
+            f"its stated grid gives {readings[0]['p_c']:.6g}, and finite differences agree."
+        )
+    tables = {"cases.csv": table_of(map(_with_gates, records)), "checks.csv": checks_table(records)}
+    tables |= {f"{r.case.name}/history.csv": pd.DataFrame(r.history) for r in results}
+
+    def sections() -> Iterator[Section]:
+        if readings:
+            text = (
+                f"These readings of the paper's text come near its {PUBLISHED_P_C}. The text does "
+                "not say which was run, and its figures and data were not available."
+            )
+            yield Section(f"The published p_c of {PUBLISHED_P_C}", [text], table_of(readings))
+        yield from map(_case_section, results, records)
+
+    return Report(
+        "run",
+        not failed,
+        f"{verdict} (checks: {tally(records)}).",
+        {"cases": records, **({"readings": readings} if readings else {})},
+        {"": pd.DataFrame(map(_summary_row, results))},
+        tables,
+        remarks,
+        {f"{result.case.name}/fields.npz": _fields(result) for result in results},
+        sections,
+    )
+
+
+def _summary_row(result: Verification) -> Record:
+    return {
+        "case": result.case.name,
+        "verdict": "passed" if result.passed else "failed",
+        "qubits": result.qubits,
+        "α": result.alpha,
+        "p_c": probability_text(result.p_c, result.log10_p_c),
+        "last p^t": result.p_last,
+        "max ε": f"{result.max_error:.1e}",
+    }
+
+
+def _with_gates(record: Record) -> Record:
+    per_step, per_run = record["gates_per_step"] or {}, record["gates_per_run"] or {}
+    return {**record, **per_step, **{f"{key}_per_run": count for key, count in per_run.items()}}
+
+
+def _fields(result: Verification) -> bytes:
+    stream, snapshots = io.BytesIO(), result.march.snapshots
+    np.savez(
+        stream,
+        final=result.march.final,
+        snapshot_steps=list(snapshots),
+        snapshots=np.array(list(snapshots.values())),
+    )
+    return stream.getvalue()
+
+
+def _case_section(result: Verification, record: Record) -> Section:
+    from qverify.reporting.run_figures import case_pictures
+
+    case = result.case
+    setup = (
+        f"{' × '.join(map(str, case.points))} cells, r = {case.r:g}, {case.steps:,} steps; "
+        f"walls: {'; '.join(map(describe, case.boundaries))}. "
+        f"Method {case.method}, encoding {case.encoding}, {record['engine']} engine."
+    )
+    if gates := record["gates_per_step"]:
+        setup += (
+            f" A step takes {gates['cx']:,} CX at depth {gates['depth']:,}, or "
+            f"{gates['toffoli']:,} Toffolis; the run takes {record['gates_per_run']['cx']:,} CX."
+        )
+    text = [*([case.title] if case.title != case.name else []), setup, *result.notes]
+    checks = checks_table([record]).drop(columns="item")
+    return Section(case.name, text, pictures=case_pictures(result), checks=checks)

@@ -1,0 +1,26 @@
+"""A report's files in its output folder."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from qverify.reporting.folder import write_files
+from qverify.reporting.page import render_page
+from qverify.reporting.report import Report
+from qverify.reporting.results import RESULTS_FILE, results_text
+from qverify.reporting.tables import csv_bytes
+
+PAGE_FILE = "report.html"
+OLD_PAGE_FILE = "report.previous.html"
+
+
+def save_report(report: Report, folder: Path, with_page: bool = True) -> None:
+    def files() -> Iterator[tuple[str, bytes]]:
+        yield from report.files.items()
+        yield from ((name, csv_bytes(table)) for name, table in report.tables.items())
+        if with_page:
+            yield PAGE_FILE, render_page(report).encode(errors="replace")
+        yield RESULTS_FILE, results_text(report).encode()  # Last: it vouches for the rest.
+
+    write_files(folder, files())
+    if not with_page and (folder / PAGE_FILE).is_file():
+        (folder / PAGE_FILE).replace(folder / OLD_PAGE_FILE)  # Its verdict is another run's.

@@ -1,0 +1,71 @@
+"""The report of `qverify sweep`."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import pandas as pd
+
+from qverify.reporting.report import Picture, Record, Report, Section
+from qverify.reporting.tables import probability_text, table_of
+from qverify.verification.verify import TRANSIENT_ONLY
+
+_MOST_FACETS = 12
+_PLOTTED = {"log10_p_c": r"$\log_{10}\,p_c$", "fidelity": "fidelity", "max_error": "max ε"}
+
+
+def sweep_report(case: str, parameters: list[str], rows: list[Record], reused: int) -> Report:
+    counts = Counter(row["status"] for row in rows)
+    passed = not counts["failed"] and not counts["error"]
+    verdict = f"Sweep of {case}: " + ", ".join(f"{n} {status}" for status, n in counts.items())
+    shown = [{**row, "p_c": probability_text(row.get("p_c"), row.get("log10_p_c"))} for row in rows]
+    summary = table_of(shown, [*parameters, "status", "qubits", "p_c", "fidelity", "max_error"])
+    remarks = [f"{row['name']}: {row['reason']}" for row in rows if row["reason"]]
+    remarks += [
+        f"{r['name']}: too few trajectories to trust." for r in rows if r.get("trusted") is False
+    ]
+    if any(row.get("transient_only") for row in rows):
+        remarks.append(f"In rows marked transient_only, {TRANSIENT_ONLY}")
+    if reused:
+        remarks.append(f"{reused} of {len(rows)} rows were saved by an earlier run.")
+    table = table_of(rows)
+    return Report(
+        "sweep",
+        passed,
+        "FAILED. " * (not passed) + verdict + ".",
+        {"sweep": rows},
+        {"": summary},
+        {"sweep.csv": table},
+        remarks,
+        sections=lambda: [Section("Figures", pictures=list(_pictures(table, parameters)))],
+    )
+
+
+def _pictures(table: pd.DataFrame, parameters: list[str]) -> Iterator[Picture]:
+    """A numeric parameter along x, the next as colour, and a facet for each value of the rest."""
+    from qverify.reporting.plotting import canvas, legend_beside, lines, literal
+
+    table = table[table["status"].isin(["passed", "failed"])].infer_objects()
+    numeric = table.select_dtypes("number")
+    x, *others = sorted(parameters, key=lambda name: (name not in numeric, -table[name].nunique()))
+    hue, rest = (others[0], others[1:]) if others else (None, [])
+    if hue is not None:
+        table[hue] = [f"{hue} = {value}" for value in table[hue]]
+    if x not in numeric:
+        table[x] = table[x].map(literal)
+    facets = list(table.groupby(rest, sort=False)) if rest else [((), table)]
+    omitted = f" The first {_MOST_FACETS} facets." if len(facets) > _MOST_FACETS else ""
+    facets = facets[:_MOST_FACETS]
+    columns = min(3, len(facets))
+    for y in (name for name in _PLOTTED if name in table and facets):
+        rows = -(-len(facets) // columns)
+        with canvas(rows, columns, (3.3 * columns + 2.4, 3.2 * rows), sharey=True) as drawing:
+            for axes in drawing.axes.flat[len(facets) :]:
+                axes.set_axis_off()
+            for axes, (values, facet) in zip(drawing.axes.flat, facets, strict=False):
+                lines(axes, facet, x, y, hue, marker="o", legend=axes is drawing.axes[0, -1])
+                title = ", ".join(f"{k} = {v}" for k, v in zip(rest, values, strict=True))
+                axes.set(title=literal(title), ylabel=_PLOTTED[y])
+                if x in numeric and 0 < 20 * table[x].min() < table[x].max():
+                    axes.set_xscale("log")
+            legend_beside(drawing.axes[0, -1])
+            yield drawing.picture(f"{y} against {x}.{omitted}")
