@@ -66,5 +66,5 @@ def _operation_gates(operation: Any, qubits: list[int], measured: set[int]) -> I
 def _is_plainly_controlled(gate: ControlledGate) -> bool:
     """False where there are work qubits, or a phase that the base gate lacks, as in `cu`."""
     base = gate.base_gate
-    same_qubits = gate.num_qubits == gate.num_ctrl_qubits + base.num_qubits
-    return bool(same_qubits and len(gate.params) == len(base.params))
+    has_extra_phase = base.name == "u" and len(gate.params) > 3
+    return gate.num_qubits == gate.num_ctrl_qubits + base.num_qubits and not has_extra_phase

@@ -57,7 +57,9 @@ class Statement:
 
 
 def split_statements(text: str) -> list[Statement]:
-    limits.require_at_most(text.count(";"), limits.GATES, "statements", "Use a smaller instance.")
+    limits.require_at_most(
+        text.count(";") + text.count("{"), limits.GATES, "statements", "Use a smaller instance."
+    )
     text = _IGNORED.sub(lambda match: " " + "\n" * match[0].count("\n"), text)
     if re.match(r"\s*OPENQASM\s+2", text):
         text = _FREE_IN_VERSION_2.sub(r"\1_", text).replace("^", "**")

@@ -13,7 +13,7 @@ from qverify.encoding.permutations import qubits_for
 from qverify.encoding.register import Register
 from qverify.problem.arrays import Array, Sparse
 
-_MOST_ENTRIES = 10_000_000  # Past this W is applied factor by factor; 19 qubits are within it.
+MOST_ENTRIES = 10_000_000  # Past this W is applied factor by factor; 19 qubits are within it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ class BlockEncoding:
 
     @property
     def can_multiply_out(self) -> bool:
-        return self.unitary_entries <= _MOST_ENTRIES and self.outcomes <= 16
+        return self.unitary_entries <= MOST_ENTRIES and self.outcomes <= 16
 
     def apply(self, states: Array) -> Array:
         """W · states, as literal sparse products."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from qverify.encoding.block import MOST_ENTRIES
 from qverify.encoding.permutations import qubits_for
 from qverify.encoding.register import Register
 from qverify.problem import limits
@@ -10,9 +11,10 @@ from qverify.problem.errors import InputError
 from qverify.problem.walls import Wall, describe
 
 # Peak use of `verify`, rounded up from the scaling benchmark.
-_BYTES_PER_AMPLITUDE_AND_TERM = 70
+_BYTES_PER_AMPLITUDE_AND_TERM = 45
+_BYTES_PER_ENTRY_OF_W = 90
 _BYTES_PER_STEP = 400
-_BYTES_FIXED = 300 * 2**20
+_BYTES_FIXED = 100 * 2**20
 
 
 def require_encodable(case: Case) -> None:
@@ -29,6 +31,8 @@ def require_encodable(case: Case) -> None:
     qubits = working + qubits_for(terms)
     limits.require_at_most(qubits, limits.QUBITS, "qubits, too many for memory", fewer)
     needed = _BYTES_PER_AMPLITUDE_AND_TERM * 2**qubits * (terms + 2)
+    if (entries := terms**3 * 2**working) <= MOST_ENTRIES:
+        needed += _BYTES_PER_ENTRY_OF_W * entries
     limits.require_memory(_BYTES_FIXED + needed, f"a case of {qubits} qubits", fewer)
     history = _BYTES_PER_STEP * case.steps
     limits.require_memory(needed + history, f"a run of {case.steps:,} steps", "Take fewer steps.")

@@ -98,7 +98,7 @@ class Case:
 
     def __init__(self, /, *, name: str = "case", **keys: Any) -> None:
         given = {key: value for key, value in tidy_keys(keys).items() if value is not None}
-        vars(self).update(_resolve(parse(CaseKeys, given), name), _given=deepcopy(given))
+        vars(self).update(_resolve(deepcopy(given), name))
         self.start.flags.writeable = self.solid.flags.writeable = False
         if not self.has_offsets and np.abs(self.start).max() < 1 / limits.MAGNITUDE:
             raise InputError(
@@ -164,7 +164,8 @@ _RIVALS = {
 }
 
 
-def _resolve(keys: CaseKeys, name: str) -> Mapping[str, Any]:
+def _resolve(given: dict[str, Any], name: str) -> Mapping[str, Any]:
+    keys = parse(CaseKeys, given)
     grid = _grid(keys)
     courant = (0.0,) * len(grid.points) if keys.courant is None else keys.courant
     require_per_axis("courant", courant, len(grid.points))
@@ -175,10 +176,12 @@ def _resolve(keys: CaseKeys, name: str) -> Mapping[str, Any]:
     r, dt = resolve_time_step(keys.r, keys.diffusivity, keys.dt, grid.dx)
     r = stable_r(r, courant, scheme)
     steps = resolve_steps(keys.steps, keys.t_end, dt)
-    solid, obstacle_walls = build_obstacles(keys.obstacles, grid)
+    solid, obstacle_walls, given["obstacles"] = build_obstacles(keys.obstacles, grid)
     _require_free_flow(courant, grid, bool(obstacle_walls))
     with located("initial"):
         start, start_description = build_start(keys.initial, grid)
+    if start_description["kind"] == "array":
+        given["initial"] = start  # Copies of the case, on other machines too, need no file.
     with located("expected"):
         expected = parse(Expected, {} if keys.expected is None else keys.expected)
     return {
@@ -198,6 +201,7 @@ def _resolve(keys: CaseKeys, name: str) -> Mapping[str, Any]:
         "obstacle_walls": obstacle_walls,
         "expected": expected,
         "_start_description": start_description,
+        "_given": given,
     }
 
 

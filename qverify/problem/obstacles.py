@@ -1,7 +1,7 @@
 """Obstacles: solid cells inside the domain, whose faces are walls."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,18 +38,26 @@ class _Obstacle(Table):
         return mask.astype(bool)
 
 
-def build_obstacles(tables: tuple[Any, ...], grid: Grid) -> tuple[Array, tuple[Wall, ...]]:
-    """Labels per cell, 0 where it is open and k where it has wall k − 1, and those walls."""
+class Obstacles(NamedTuple):
+    labels: Array  # Per cell: 0 where it is open, and k where it has wall k − 1.
+    walls: tuple[Wall, ...]
+    tables: list[Any]  # As given, but with masks in place of their files.
+
+
+def build_obstacles(tables: tuple[Any, ...], grid: Grid) -> Obstacles:
     limits.require_at_most(len(tables), limits.OBSTACLES, "obstacles", "Use a mask file.")
     labels = np.zeros(grid.points, dtype=np.int16)
     walls: list[Wall] = []
+    loaded = []
     for number, table in enumerate(tables):
         with located(f"obstacles[{number}]"):
             obstacle = parse(_Obstacle, table)
             wall = parse_wall(obstacle.wall)
             if wall not in walls:
                 walls.append(wall)
-            labels[obstacle.cells(grid)] = walls.index(wall) + 1
+            cells = obstacle.cells(grid)
+            labels[cells] = walls.index(wall) + 1
+            loaded.append(table if obstacle.mask is None else {"wall": wall, "mask": cells})
     if labels.all():
         raise InputError("obstacles cover every cell. Leave some open.")
-    return labels, tuple(walls) if labels.any() else ()
+    return Obstacles(labels, tuple(walls) if labels.any() else (), loaded)

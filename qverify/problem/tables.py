@@ -8,6 +8,7 @@ import csv
 import math
 import re
 from collections import Counter
+from itertools import dropwhile
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from qverify.problem.errors import InputError, shown
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?|nan|inf)", re.I | re.ASCII)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _STARTS_AS_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,' ]*$")
 _TRUTH = {"true": "1", "false": "0"}
 
@@ -57,6 +58,8 @@ def parse_table(text: str, points: tuple[int, ...]) -> Array:
 
 def wrong_shape(shape: tuple[int, ...], points: tuple[int, ...]) -> InputError:
     hint = " It looks transposed: rows run along axis 0." if shape == points[::-1] else ""
+    if len(shape) == 2 and shape == (points[0], points[-1] + 1):
+        hint = " If one column is an index, it must come first and count 0, 1, 2, …"
     return InputError(f"has shape {shape}, but points = {list(points)}.{hint}")
 
 
@@ -78,9 +81,8 @@ def _split(line: str, delimiter: str, number: int) -> list[str]:
 
 def _body(rows: list[_Row], points: tuple[int, ...]) -> list[_Row]:
     """The rows without titles, header, index and empty margins."""
-    headed = False
-    while rows and _is_heading(rows[0].cells):
-        rows, headed = rows[1:], True
+    body = list(dropwhile(lambda row: _is_heading(row.cells), rows))
+    rows, headed = body, len(body) < len(rows)
     if not rows:
         raise InputError("holds no row of numbers.")
     used = {column for row in rows for column, cell in enumerate(row.cells) if cell}
@@ -140,7 +142,7 @@ def _numbers(rows: list[_Row], points: tuple[int, ...], delimiter: str) -> Array
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     if points[-1] in {len(row.cells) for row in rows}:
         width = points[-1]
-    values, with_comma, with_point = [], [], False
+    values = []
     for row in rows:
         if any(row.cells[width:]):
             raise InputError(f"line {row.line} has {len(row.cells)} values, others have {width}.")
@@ -151,18 +153,25 @@ def _numbers(rows: list[_Row], points: tuple[int, ...], delimiter: str) -> Array
                     f"line {row.line}, column {row.skipped + column + 1} {fault}, "
                     "but every cell needs a finite number."
                 )
-            if "," in cell:
-                with_comma.append((row.line, cell))
-            with_point = with_point or "." in cell
             values.append(float(cell.lower().replace(",", ".").replace("d", "e")))
     table = np.array(values).reshape(len(rows), width)
     if table.squeeze().shape != points:
         raise wrong_shape(table.shape, points)
-    grouped = delimiter != ";" and all(_THOUSANDS.fullmatch(cell) for _, cell in with_comma)
-    if with_comma and (with_point or grouped):
-        line, cell = with_comma[0]
-        raise InputError(
-            f"line {line}: the comma in {cell!r} may be a decimal mark or group thousands. "
-            "Save the file with decimal points and no grouping."
-        )
+    _require_plain_marks(rows, delimiter)
     return table.reshape(points)
+
+
+def _require_plain_marks(rows: list[_Row], delimiter: str) -> None:
+    """Refuse a file in which 1,234 or 1.234 could be a thousand times larger."""
+    commas, points = (
+        [(row.line, cell) for row in rows for cell in row.cells if mark in cell] for mark in ",."
+    )
+    # Semicolons go with decimal commas, so there it is the points that may group digits.
+    doubtful = points if delimiter == ";" else commas
+    grouped = all(_THOUSANDS.fullmatch(cell) for _, cell in doubtful)
+    if doubtful and (grouped or (commas and points)):
+        line, cell = doubtful[0]
+        raise InputError(
+            f"line {line}: the mark in {cell!r} may be a decimal mark or group thousands. "
+            "Save the file with commas between cells, decimal points and no grouping."
+        )

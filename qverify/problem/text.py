@@ -1,6 +1,7 @@
 """The one place where a file becomes text."""
 
 import codecs
+import re
 import warnings
 from pathlib import Path
 
@@ -41,8 +42,10 @@ def read_text(path: Path, limit: int) -> str:
         if encoding != "utf-8" or b"\0" in raw:
             raise InputError("is not a text file. Save it as UTF-8.") from None
         # Numbers and keys are ASCII in every code page, so a wrong guess only touches titles.
-        warnings.warn(f"{path} is not UTF-8; reading it as Windows-1252.", stacklevel=2)
-        text = raw.decode("cp1252", errors="replace")
+        # Shift JIS needs its own: there a character's second byte may look like a backslash.
+        page = "cp932" if re.search(rb"[\x81-\x9f\xe0-\xfc]\\", raw) else "cp1252"
+        warnings.warn(f"{path} is not UTF-8; reading it as {page}.", stacklevel=2)
+        text = raw.decode(page, errors="replace")
     if "\0" in text:
         raise InputError("is not a text file. Save it as UTF-8.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")

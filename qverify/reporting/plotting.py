@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -20,7 +20,10 @@ _MOST_POINTS = 600
 
 class Canvas:
     def __init__(self, rows: int, columns: int, size: tuple[float, float], **options: Any) -> None:
-        self.figure = Figure(figsize=size, layout="constrained")
+        # The constrained layout draws everything twice, so figures made per case give margins.
+        self.figure = Figure(
+            figsize=size, layout=None if "gridspec_kw" in options else "constrained"
+        )
         self.axes = self.figure.subplots(rows, columns, squeeze=False, **options)
 
     def picture(self, caption: str) -> Picture:
@@ -56,21 +59,27 @@ def thinned(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def lines(
-    axes: Any, table: pd.DataFrame, x: str, y: str, hue: str | None = None, **options: Any
+    axes: Any,
+    table: pd.DataFrame,
+    x: str,
+    y: str,
+    hue: str | None = None,
+    levels: Iterable[Any] = (),
+    **options: Any,
 ) -> None:
+    """`levels` lists every hue of the figure, so that colours agree between its panels."""
+    if hue is None:
+        options["color"] = sns.color_palette("colorblind")[0]
+    else:
+        order = [*dict.fromkeys(map(literal, dict.fromkeys([*levels, *table[hue]])))]
+        table = table.assign(**{hue: [literal(value) for value in table[hue]]})
+        palette = sns.color_palette("colorblind" if len(order) <= 10 else "husl", len(order))
+        # Curves often coincide; dashes keep both visible.
+        options |= {"hue": hue, "hue_order": order, "style": hue, "style_order": order}
+        options["palette"] = palette
     table = table.astype({y: float}).replace([np.inf, -np.inf], np.nan).dropna(subset=y)
     if table.empty:
         return
-    if hue is None:
-        options.setdefault("color", sns.color_palette("colorblind")[0])
-    else:
-        table = table.assign(**{hue: [literal(value) for value in table[hue]]})
-        count = table[hue].nunique()
-        options |= {
-            "hue": hue,
-            "palette": sns.color_palette("colorblind" if count <= 10 else "husl", count),
-        }
-        options.setdefault("style", hue)  # Curves often coincide; dashes keep both visible.
     sns.lineplot(table.reset_index(drop=True), x=x, y=y, estimator=None, ax=axes, **options)
     if axes.get_legend():
         sns.move_legend(axes, "best", title=None, fontsize="small")

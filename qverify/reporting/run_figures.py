@@ -14,6 +14,8 @@ from qverify.reporting.report import Picture
 from qverify.verification.verify import Verification
 
 _SIZE = (5.6, 4.6)
+_PLOT = {"left": 0.17, "right": 0.96, "bottom": 0.11, "top": 0.96, "hspace": 0.15}
+_MAPS = {"left": 0.11, "right": 0.9, "bottom": 0.11, "top": 0.94, "wspace": 0.35, "hspace": 0.25}
 
 
 def case_pictures(result: Verification) -> list[Picture]:
@@ -36,10 +38,10 @@ def _snapshots(case: Case, snapshots: dict[int, Array]) -> Picture:
             )
             for step, field in snapshots.items()
         ]
-        with canvas(size=_SIZE) as drawing:
+        with canvas(size=_SIZE, gridspec_kw=_PLOT) as drawing:
             lines(drawing.axes[0, 0], pd.concat(map(thinned, curves)), "x", "φ", "step")
             return drawing.picture(caption + ".")
-    with canvas(2, 2, _SIZE, sharex=True, sharey=True) as drawing:
+    with canvas(2, 2, _SIZE, gridspec_kw=_MAPS, sharex=True, sharey=True) as drawing:
         for axes in drawing.axes.flat[len(snapshots) :]:
             axes.set_axis_off()
         for axes, (step, field) in zip(drawing.axes.flat, snapshots.items(), strict=False):
@@ -50,7 +52,7 @@ def _snapshots(case: Case, snapshots: dict[int, Array]) -> Picture:
 
 
 def _mirrored(case: Case, register: Array, step: int) -> Picture:
-    with canvas(size=_SIZE) as drawing:
+    with canvas(size=_SIZE, gridspec_kw=_MAPS if register.ndim > 1 else _PLOT) as drawing:
         axes, extent = drawing.axes[0, 0], [n * case.dx for n in case.points]
         if register.ndim == 1:
             x = (np.arange(register.size) + 0.5) * case.dx
@@ -88,7 +90,7 @@ def _heatmap(axes: Any, case: Case, field: Array) -> None:
 
 
 def _probabilities(history: pd.DataFrame, transient: str) -> Picture:
-    with canvas(3, 1, _SIZE, sharex=True) as drawing:
+    with canvas(3, 1, _SIZE, gridspec_kw=_PLOT, sharex=True) as drawing:
         each, failure, cumulative = drawing.axes[:, 0]
         lines(each, history, "step", "p_step")
         lines(failure, history, "step", "p_fail")
@@ -96,6 +98,7 @@ def _probabilities(history: pd.DataFrame, transient: str) -> Picture:
         each.set(ylabel="$p^t$")
         each.ticklabel_format(axis="y", useOffset=False)
         failure.set(ylabel="$1 - p^t$", yscale="log" if history["p_fail"].any() else "linear")
+        failure.minorticks_off()
         cumulative.set(ylabel=r"$\log_{10}\,p_c$")
         return drawing.picture(f"Success and failure per step, and cumulative success{transient}.")
 
@@ -103,8 +106,9 @@ def _probabilities(history: pd.DataFrame, transient: str) -> Picture:
 def _error(history: pd.DataFrame) -> Picture:
     names = {"error": "measured", "error_bound": "rounding bound"}
     curves = thinned(history).rename(columns=names).melt("step", list(names.values()), "curve", "ε")
-    with canvas(size=_SIZE) as drawing:
+    with canvas(size=_SIZE, gridspec_kw=_PLOT) as drawing:
         axes = drawing.axes[0, 0]
         lines(axes, curves[curves["ε"] > 0], "step", "ε", "curve")
         axes.set(ylabel=r"$\varepsilon^t$", yscale="log")
+        axes.minorticks_off()
         return drawing.picture("ε^t = ‖φ_FD − φ_QM‖₂, and the most that rounding could give.")

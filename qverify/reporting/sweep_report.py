@@ -19,7 +19,7 @@ def sweep_report(case: str, parameters: list[str], rows: list[Record], reused: i
     verdict = f"Sweep of {case}: " + ", ".join(f"{n} {status}" for status, n in counts.items())
     shown = [{**row, "p_c": probability_text(row.get("p_c"), row.get("log10_p_c"))} for row in rows]
     summary = table_of(shown, [*parameters, "status", "qubits", "p_c", "fidelity", "max_error"])
-    remarks = [f"{row['name']}: {row['reason']}" for row in rows if row["reason"]]
+    remarks = list(_reasons(rows))
     remarks += [
         f"{r['name']}: too few trajectories to trust." for r in rows if r.get("trusted") is False
     ]
@@ -38,6 +38,13 @@ def sweep_report(case: str, parameters: list[str], rows: list[Record], reused: i
         remarks,
         sections=lambda: [Section("Figures", pictures=list(_pictures(table, parameters)))],
     )
+
+
+def _reasons(rows: list[Record]) -> Iterator[str]:
+    for reason, count in Counter(row["reason"] for row in rows if row["reason"]).items():
+        first = next(row for row in rows if row["reason"] == reason)
+        others = f" and {count - 1} more" if count > 1 else ""
+        yield f"{first['status'].capitalize()} ({first['name']}{others}): {reason}"
 
 
 def _pictures(table: pd.DataFrame, parameters: list[str]) -> Iterator[Picture]:
@@ -62,9 +69,12 @@ def _pictures(table: pd.DataFrame, parameters: list[str]) -> Iterator[Picture]:
             for axes in drawing.axes.flat[len(facets) :]:
                 axes.set_axis_off()
             for axes, (values, facet) in zip(drawing.axes.flat, facets, strict=False):
-                lines(axes, facet, x, y, hue, marker="o", legend=axes is drawing.axes[0, -1])
-                title = ", ".join(f"{k} = {v}" for k, v in zip(rest, values, strict=True))
-                axes.set(title=literal(title), ylabel=_PLOTTED[y])
+                legend = axes is drawing.axes[0, -1]
+                lines(axes, facet, x, y, hue, table[hue] if hue else (), marker="o", legend=legend)
+                title = "\n".join(
+                    literal(f"{k} = {v}"[:40]) for k, v in zip(rest, values, strict=True)
+                )
+                axes.set(title=title, ylabel=_PLOTTED[y])
                 if x in numeric and 0 < 20 * table[x].min() < table[x].max():
                     axes.set_xscale("log")
             legend_beside(drawing.axes[0, -1])

@@ -94,7 +94,7 @@ class KernelEngine:
         threads: int | None = None,
     ) -> None:
         rows = combination.coefficients[:1] if kept_only else combination.coefficients
-        self._coefficients = tuple(map(tuple, rows.tolist()))
+        self._coefficients = tuple(tuple(entry or None for entry in row) for row in rows.tolist())
         self._size = combination.size
         self._plan = _plan_packets(combination)
         offsets, patch_bounds, patch_sources, _ = self._plan

@@ -31,8 +31,8 @@ def _combine(
 ) -> tuple[Any, Any]:
     """Write branch 0 of the packets from first to last, and every branch's sum of squares."""
     # LLVM IR rather than a Numba loop: that cannot hold a variable number of running sums in
-    # registers. The tuple's shape makes the numbers of branches and terms compile-time constants.
-    branches, terms = len(coefficients), len(coefficients[0])
+    # registers. The tuple's type fixes the branches, the terms and which coefficients are None.
+    terms = len(coefficients[0])
     damped = not isinstance(damping, types.NoneType)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -58,8 +58,12 @@ def _combine(
         source, target, offsets, sums = data(0), data(1), data(2), data(7)
         index = cgutils.intp_t
         weights = [
-            [spread(builder.extract_value(values[3], [b, k])) for k in range(terms)]
-            for b in range(branches)
+            {
+                k: spread(builder.extract_value(values[3], [b, k]))
+                for k, entry in enumerate(row)
+                if not isinstance(entry, types.NoneType)
+            }
+            for b, row in enumerate(coefficients)
         ]
         totals = [cgutils.alloca_once_value(builder, packet_type([0.0] * LANES)) for _ in weights]
         with cgutils.for_range_slice(builder, values[5], values[6], index(1)) as (packet, _):
@@ -68,9 +72,9 @@ def _combine(
             inputs = [builder.load(packet_at(source, start), align=8) for start in starts]
             place = builder.mul(packet, index(LANES))
             for b, total in enumerate(totals):
-                out = builder.fmul(weights[b][0], inputs[0], flags=fused)
-                for k in range(1, terms):
-                    out = plus_product(out, weights[b][k], inputs[k])
+                out = packet_type([-0.0] * LANES)  # Adding −0 is a no-op that LLVM may drop.
+                for k, weight in weights[b].items():
+                    out = plus_product(out, weight, inputs[k])
                 if b == 0:
                     if damped:
                         out = builder.fmul(out, builder.load(packet_at(data(4), place), align=8))

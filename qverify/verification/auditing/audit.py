@@ -126,7 +126,8 @@ def audit(
             )
     if strict_phase:
         checks.append(measured("global_phase", abs(found.phase), precision, "In radians."))
-    if not diagnosis and not block.passed and found.residual < 1e-5 * found.largest:
+    miss = max(error, found.residual / found.largest)
+    if not diagnosis and not all_hold(checks[:2]) and miss < 1e-5:
         diagnosis = "It is close. If its numbers were saved with few digits, give a tolerance."
 
     norm = best.target.norm()
@@ -189,7 +190,7 @@ def _search(
 
 
 def _worst_entry(subject: Subject, attempt: _Attempt, found: Fit, exact: bool) -> dict[str, Any]:
-    target, states = attempt.target, attempt.layout.states()
+    target, (subject, states) = attempt.target, attempt.layout.narrowed(subject)
     row = subject.apply(embedded(subject, states[[found.row]], np.ones(1)), adjoint=True).conj()
     actual = row[states[target.columns]] / (found.scale or 1)
     wanted = target.matrix[[found.row]].toarray().ravel()[target.columns]

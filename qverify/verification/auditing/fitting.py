@@ -49,7 +49,7 @@ class Fit:
 
 
 def exact_sample(subject: Subject, layout: Layout, target: Target) -> Sample | None:
-    states = layout.states()
+    subject, states = layout.narrowed(subject)
     columns = subject.columns(states[target.columns])
     if columns is None:
         return None
@@ -58,7 +58,7 @@ def exact_sample(subject: Subject, layout: Layout, target: Target) -> Sample | N
 
 
 def probe_sample(subject: Subject, layout: Layout, target: Target, count: int) -> Sample:
-    states = layout.states()
+    subject, states = layout.narrowed(subject)
     inputs = np.zeros((states.size, count))
     inputs[target.columns] = probes(target.columns.size, count)
     outputs = [subject.apply(embedded(subject, states, probe))[states] for probe in inputs.T]

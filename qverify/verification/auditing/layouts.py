@@ -32,6 +32,13 @@ class Layout:
             states |= (indices >> bit & 1) << (self.qubits - 1 - qubit)
         return states
 
+    def narrowed(self, subject: Subject) -> tuple[Subject, Array]:
+        """The subject without its idle ancillas, which would each double the work, and `states`."""
+        idle = set(subject.hints.idle) - set(self.system)
+        kept = [qubit for qubit in range(self.qubits) if qubit not in idle]
+        layout = Layout(len(kept), tuple(map(kept.index, self.system)), self.bit_order)
+        return subject.only(kept), layout.states()
+
     def __str__(self) -> str:
         ancillas = (
             f"ancillas {' '.join(map(str, self.ancillas))}" if self.ancillas else "no ancilla"

@@ -1,6 +1,7 @@
 """The thing audited, a circuit or a matrix, behind one interface."""
 
 import os
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -52,6 +53,9 @@ class Subject(Protocol):
     def unitarity(self) -> tuple[float, str]:
         """The error, and how it was measured."""
 
+    def only(self, kept: list[int]) -> "Subject":
+        """The same on fewer qubits; those left out must be idle."""
+
 
 class MatrixSubject:
     gates = 0
@@ -65,6 +69,9 @@ class MatrixSubject:
     def columns(self, indices: Array) -> Sparse:
         return self._matrix[:, indices]
 
+    def only(self, kept: list[int]) -> "MatrixSubject":
+        return self  # A matrix has no qubit that is known to be idle.
+
     def unitarity(self) -> tuple[float, str]:
         per_row = np.diff(self._matrix.indptr).astype(float)
         if self.qubits <= 11 or np.square(per_row).sum() <= _PRODUCT_WORK / 16:
@@ -76,11 +83,15 @@ class MatrixSubject:
 class CircuitSubject:
     def __init__(self, circuit: GateList, ancillas: tuple[int, ...] | None = None) -> None:
         self.qubits, self.gates = circuit.qubits, len(circuit.gates)
-        limits.require_memory(
-            100 * 2**self.qubits, f"a circuit of {self.qubits} qubits", "Use a smaller instance."
-        )
+        used = self.qubits - len(circuit.idle)
+        limits.require_memory(100 * 2**used, f"a circuit on {used} qubits", "Use a smaller one.")
         self.hints = Hints(ancillas, circuit.idle, circuit.registers)
         self._fused = fuse(circuit.gates)
+
+    def only(self, kept: list[int]) -> "CircuitSubject":
+        narrow, numbers = copy(self), {qubit: number for number, qubit in enumerate(kept)}
+        narrow.qubits, narrow._fused = len(kept), [gate.renumbered(numbers) for gate in self._fused]
+        return narrow
 
     def apply(self, state: Array, adjoint: bool = False) -> Array:
         gates = [gate.adjoint() for gate in reversed(self._fused)] if adjoint else self._fused

@@ -14,6 +14,7 @@ from qverify.classical.spectrum import largest_moduli
 from qverify.classical.stencil import assemble
 from qverify.encoding.permutations import identity, qubits_for
 from qverify.encoding.register import Register
+from qverify.encoding.support import require_encodable
 from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_case
@@ -50,7 +51,10 @@ def as_targets(given: Any) -> list[Target]:
     """The target; for a case by images, also the doubled grid that W alone acts on."""
     is_path = isinstance(given, str | os.PathLike)
     if isinstance(given, Case) or (is_path and Path(given).suffix.lower() not in MATRIX_SUFFIXES):
-        return list(_case_targets(as_case(given)))
+        case = as_case(given)
+        with located(given if is_path else "target"):
+            require_encodable(case)
+        return list(_case_targets(case))
     with located(given if is_path else "target"):
         matrix = read_matrix(Path(given))[0] if is_path else matrix_from(given)
         if not matrix.count_nonzero():
@@ -68,7 +72,7 @@ def case_target(case: Case, note: str = "") -> Target:
 def _case_targets(case: Case) -> Iterator[Target]:
     yield case_target(case)
     register = Register.for_case(case)
-    if register.image_qubits and math.prod(register.shape) <= 2**20 and not case.obstacle_walls:
+    if register.image_qubits and math.prod(register.shape) <= 2**20:
         shape, periodic = register.shape, ["periodic"] * len(case.points)
         doubled = case.replace(
             points=shape, dx=case.dx, boundaries=periodic, initial=np.ones(shape)

@@ -11,19 +11,24 @@ from qverify.problem.case import Case
 from qverify.simulation.march import march
 from qverify.verification.check import Check, measured
 from qverify.verification.models import model
+from qverify.verification.verify import verify
 
 _REFINEMENTS = (1, 2, 4, 8)
 _SETTLED = 1e-9  # Changes in log10 p_c below this are rounding.
 
 
 def intrinsic_probability(case: Case) -> Iterator[dict[str, Any]]:
-    if case.steps * _REFINEMENTS[-1] <= limits.STEPS and case.encoding == "lcu":
+    refinable = case.steps * _REFINEMENTS[-1] <= limits.STEPS and case.encoding == "lcu"
+    if refinable and verify(case).extras["p_c_resolved"]:
         finer = [
             case.replace(r=case.r / k, steps=case.steps * k, courant=[c / k for c in case.courant])
             for k in _REFINEMENTS
         ]
-        yield refinement("this case, as r shrinks", finer, order=1)
+        # A user's r may be too coarse for the asymptotic order, so only shrinking is asked of it.
+        yield refinement("this case, as r shrinks", finer, order=0)
     for wall in ("neumann", "dirichlet"):
+        finer = [model([16], wall, t_end=0.05, r=0.2 / k) for k in _REFINEMENTS]
+        yield refinement(f"1-D {wall}, as r shrinks", finer, order=1)
         finer = [model([16 * k], wall, t_end=0.05) for k in _REFINEMENTS]
         yield refinement(f"1-D {wall}, as Δx shrinks", finer, order=2)
 
@@ -32,8 +37,9 @@ def refinement(name: str, cases: Sequence[Case], order: int) -> dict[str, Any]:
     """Each case halves a step of the one before, at the same end time."""
     logs = [march(case).log10_p_c for case in cases]
     changes = np.abs(np.diff(logs))
-    allowed = 1.25 * changes[-2] / 2**order + _SETTLED
-    detail = f"The last change in log10 p_c, against the one before it divided by 2^{order}."
+    allowed = (1.25 * changes[-2] / 2**order if order else 0.75 * changes[:-1].max()) + _SETTLED
+    rule = f"fall at order {order}" if order else "be the smallest"
+    detail = f"The last change in log10 p_c must {rule}."
     return {
         "name": name,
         "p_c_coarsest": 10 ** logs[0],
