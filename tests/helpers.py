@@ -1,0 +1,50 @@
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+QUICK = ("--json", "--no-report")
+QVERIFY = [sys.executable, "-m", "qverify"]
+CASE_TEXT = """title = "Small"
+points = [8, 4]
+r = 0.2
+steps = 20
+method = "images"
+boundaries = ["neumann", "dirichlet"]
+
+[initial]
+kind = "gaussian"
+center = [0.25, 0.25]
+sharpness = 50
+"""
+
+
+def write_case(path, *replacements):
+    text = CASE_TEXT
+    for old, new in replacements:
+        assert old in text
+        text = text.replace(old, new)
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def failed(result):
+    """The failed checks' details, by name."""
+    return {check.name: check.detail for check in result.checks if check.status == "failed"}
+
+
+def check_named(result, name):
+    return next(check for check in result.checks if check.name == name)
+
+
+def run_limited(limit, amount, *arguments, cwd):
+    """The command line in a process with one of `resource`'s limits."""
+    prelude = (
+        "import resource, signal, sys; signal.signal(signal.SIGXFSZ, signal.SIG_IGN); "
+        f"resource.setrlimit(resource.{limit}, ({amount}, {amount})); "
+        "from qverify.cli.main import main; sys.exit(main())"
+    )
+    command = [sys.executable, "-B", "-c", prelude, *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=120)

@@ -1,0 +1,146 @@
+"""What `run` writes, and that nothing written is lost."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import QUICK, run_limited, write_case
+
+import qverify
+from qverify.problem.casefiles import shipped_cases
+from qverify.reporting import saving
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def test_the_main_job(cli, tmp_path):
+    run, out = cli("run", "--json"), tmp_path / "reports/run"
+    assert run.code == 0
+    assert [case["qubits"] for case in run.json["cases"]] == [17, 15, 17, 17]
+    assert json.loads((out / "results.json").read_text()) == run.json
+    assert len(pd.read_csv(out / "mixed-images/history.csv")) == 12_000
+    fields = np.load(out / "neumann-images/fields.npz")
+    assert fields["snapshot_steps"].tolist() == [0, 300, 1000, 12_000]
+    assert fields["final"].shape == (64, 64)
+    assert fields["final"].mean() == pytest.approx(np.pi / 200, rel=1e-5)
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert re.search(r"<body>\s*<h1[^>]*>Verified", page)
+    assert page.count("data:image/png") == 15
+    assert all(text in page for text in ("prints p_c = 0.123", "0.1237", "0.1226"))
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+
+
+def test_figures_of_one_and_three_axes_and_of_a_dead_state(cli, tmp_path):
+    dead = 'points = 4\nr = 0.25\nsteps = 1\nboundaries = "periodic"\ninitial = [1, -1, 1, -1]'
+    (tmp_path / "dead.toml").write_text(dead)
+    assert cli("run", "dirichlet-1d", "mixed-3d", "dead.toml").code == 0
+    assert (tmp_path / "reports/run/report.html").read_text("utf-8").count("data:image/png") == 11
+
+
+def test_a_failed_check_exits_1_and_says_why(cli):
+    run = cli("run", write_case("a.toml", ("= 50", "= 50\n[expected]\np_c = 0.9")), "--no-report")
+    assert run.code == 1
+    assert "a: expected_p_c failed" in run.out
+
+
+def test_an_underflowed_p_c_is_shown_from_its_logarithm(cli):
+    run = cli("run", write_case("a.toml", ("steps = 20", "steps = 5000")), "--no-report")
+    assert re.search(r"\d\.\d+e-5\d\d", run.out)
+
+
+def test_list_and_new(cli):
+    assert {line.split()[0] for line in cli("list").out.splitlines()} == set(shipped_cases())
+    assert cli("new", "mine.toml").code == cli("run", "mine.toml", "--no-report").code == 0
+    Path("mine.toml").write_text("edited")
+    assert cli("new", "mine.toml").code == 2
+    assert Path("mine.toml").read_text() == "edited"
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "qverify", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "audit" in run.stdout
+    assert "numpy" not in run.stderr
+
+
+def test_the_public_names():
+    wanted = "Case InputError audit encode lcu load_case march march_noisy verify"
+    assert qverify.__all__ == wanted.split()
+    assert all(callable(getattr(qverify, name)) for name in qverify.__all__)
+
+
+def test_cases_with_one_name_keep_their_own_results(cli):
+    files = [
+        write_case(name, ("20", str(k + 1)))
+        for k, name in enumerate(["a/x.toml", "b/X.toml", "x-2.toml", "results.json.toml"])
+    ]
+    names = [case["name"] for case in cli("run", *files, "--out", "out", *QUICK).json["cases"]]
+    assert names == ["x", "X-3", "x-2", "results.json-2"]
+    assert [len(pd.read_csv(f"out/{name}/history.csv")) for name in names] == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("fault", "code"), [(KeyboardInterrupt, 130), (OSError(28, "No space"), 2)]
+)
+def test_a_fault_while_writing_leaves_earlier_results_whole(cli, monkeypatch, fault, code):
+    cli("run", write_case("a.toml"), "--no-report")
+    before = snapshot("reports")
+
+    def fail(_):
+        raise fault
+
+    monkeypatch.setattr(saving, "results_text", fail)
+    assert cli("run", write_case("a.toml", ("20", "30")), "--no-report").code == code
+    assert snapshot("reports") == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's RLIMIT_FSIZE")
+def test_a_write_that_the_system_cuts_short(cli, tmp_path):
+    cli("run", write_case("a.toml"), "--no-report")
+    before = snapshot("reports")
+    write_case("a.toml", ("20", "3000"))
+    run = run_limited("RLIMIT_FSIZE", 100_000, "run", "a.toml", "--no-report", cwd=tmp_path)
+    assert run.returncode == 2
+    assert "cannot write" in run.stderr
+    assert snapshot("reports") == before
+
+
+def test_an_unwritable_folder_is_refused(cli):
+    Path("file").write_text("kept")
+    run = cli("run", "periodic", "--out", "file/out")
+    assert (run.code, Path("file").read_text()) == (2, "kept")
+    assert "cannot write" in run.err
+
+
+def test_an_old_page_does_not_pose_as_the_new_runs(cli):
+    cli("run", write_case("a.toml"), "--out", "out")
+    page = Path("out/report.html").read_bytes()
+    cli("run", "a.toml", "--out", "out", "--no-report")
+    assert not Path("out/report.html").exists()
+    assert Path("out/report.previous.html").read_bytes() == page
+
+
+def test_users_text_stays_text(cli):
+    name, title = "=1+1 <b>$x^$ [red]|*", "=HYPERLINK(1) <script>alert(1)</script> $\\frac$"
+    for out, steps in (("old", "20"), ("new", "21")):
+        write_case(f"{name}.toml", ('"Small"', f"'{title}'"), ("20", steps))
+        assert name in cli("run", f"{name}.toml", "--out", out).out
+    assert "&lt;script&gt;" in Path("old/report.html").read_text("utf-8")
+    assert pd.read_csv("old/cases.csv").loc[0, ["name", "title"]].tolist() == [
+        f"'{name}",
+        f"'{title}",
+    ]
+    assert cli("compare", "old", "old", "new", "--out", "both").code == 1  # Its trend has the name.
+    assert not re.search("<b>|<script", Path("both/report.html").read_text("utf-8"))
+    assert r"=1+1 \<b\>\$x^\$ \[red\]\|\*" in Path("both/report.md").read_text("utf-8")
+    assert (
+        ElementTree.parse("both/junit.xml").find(".//testcase").get("classname") == f"cases.{name}"
+    )
