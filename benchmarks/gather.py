@@ -1,0 +1,100 @@
+"""Turns pytest-benchmark's JSON into a report that `qverify compare` takes: gather.py JSON DIR."""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+import pandas as pd
+
+from qverify.reporting.plotting import canvas, lines
+from qverify.reporting.report import Report, Section
+from qverify.reporting.saving import save_report
+from qverify.reporting.tables import checks_table, failures, tally
+from qverify.verification.check import measured, skipped
+
+TIME_REFERENCE = "17-qubit march, literal product"
+MEMORY_REFERENCE = "verify, 11 qubits, 1,000 steps"
+OTHERS_WORK = "Qulacs|Aer|whole-register"  # Their drift is no regression of ours.
+KERNEL = "17-qubit march, kernel"
+LARGE, LARGEST = "verify, 17 qubits, 1,000 steps", "verify, 23 qubits, 1,000 steps"
+SHORT, LONG = "verify, 17 qubits, 12,000 steps", "verify, 17 qubits, 120,000 steps"
+# Column, numerator, denominator, and the most that their ratio may be.
+TARGETS = {
+    "20 times the literal product": ("seconds", KERNEL, TIME_REFERENCE, 1 / 20),
+    "60 times Qulacs": ("seconds", KERNEL, "17-qubit march, Qulacs", 1 / 60),
+    "direct no slower than images": ("seconds", "15-qubit march, kernel", KERNEL, 1),
+    "30 times whole-register QuTiP": (
+        "seconds",
+        "11-qubit noise, exact engine",
+        "11-qubit noise, whole-register QuTiP",
+        1 / 30,
+    ),
+    "time for 64 times the amplitudes": ("seconds", LARGEST, LARGE, 64),
+    "memory for 64 times the amplitudes": ("peak_mb", LARGEST, LARGE, 64),
+    "time for 10 times the steps": ("seconds", LONG, SHORT, 10),
+    "memory for 10 times the steps": ("peak_mb", LONG, SHORT, 1.1),
+    "23 qubits within 8 GB": ("peak_mb", LARGEST, None, 8192),
+    "10 working qubits of exact noise within 2 GB": (
+        "peak_mb",
+        "exact noise, 10 working qubits",
+        None,
+        2048,
+    ),
+}
+
+
+def timings_table(timings):
+    rows = [{"seconds": b["stats"]["median"], **b["extra_info"]} for b in timings["benchmarks"]]
+    columns = ["name", "seconds", "steps", "qubits", "peak_mb"]
+    table = pd.DataFrame(rows, columns=columns).set_index("name")
+    table["us_per_step"] = 1e6 * table["seconds"] / table["steps"]
+    ours = table[~table.index.str.contains(OTHERS_WORK)]
+    table["time_ratio"] = ours["seconds"] / table["seconds"].get(TIME_REFERENCE, float("nan"))
+    table["memory_ratio"] = ours["peak_mb"] / table["peak_mb"].get(MEMORY_REFERENCE, float("nan"))
+    return table
+
+
+def target_checks(table):
+    for name, (column, top, bottom, most) in TARGETS.items():
+        if top not in table.index or (bottom and bottom not in table.index):
+            yield skipped(name, "its benchmarks did not run")
+            continue
+        ratio = table.loc[top, column] / (table.loc[bottom, column] if bottom else 1)
+        yield measured(name, ratio, most, f"{1 / ratio:.1f} times as fast." if most < 1 else "")
+
+
+def pictures(table):
+    scaling = table[table.index.str.fullmatch(r"verify, \d+ qubits, 1,000 steps")]
+    with canvas(1, 2, (9.5, 3.4)) as drawing:
+        for axes, column in zip(drawing.axes[0], ("seconds", "peak_mb"), strict=True):
+            lines(axes, scaling, "qubits", column, marker="o")
+            axes.set(yscale="log", xticks=scaling["qubits"])
+        yield drawing.picture("A whole verification of 1,000 steps, by images.")
+
+
+def benchmark_report(timings):
+    table = timings_table(timings)
+    targets = [{"name": "targets", "checks": [asdict(check) for check in target_checks(table)]}]
+    cpu = timings["machine_info"]["cpu"]
+    hardware = f"{cpu.get('brand_raw', 'Unknown processor')}, {cpu.get('count')} cores."
+    rows, checks = table.reset_index(), checks_table(targets).drop(columns="item")
+    return Report(
+        "benchmarks",
+        not failures(targets),
+        f"Benchmark targets: {tally(targets)}.",
+        {"benchmarks": rows.to_dict("records"), "targets": targets, "hardware": hardware},
+        {"Targets": checks, "Timings": rows},
+        {"benchmarks.csv": rows, "checks.csv": checks},
+        [hardware, f"time_ratio is to “{TIME_REFERENCE}”; memory_ratio to “{MEMORY_REFERENCE}”."],
+        sections=lambda: [Section("Scaling", pictures=list(pictures(table)))],
+    )
+
+
+if __name__ == "__main__":
+    report = benchmark_report(json.loads(Path(sys.argv[1]).read_text()))
+    save_report(report, Path(sys.argv[2]))
+    for summary in report.summaries.values():
+        print(summary.to_string(index=False, na_rep=""), end="\n\n")
+    print(report.verdict)
+    sys.exit(not report.passed)

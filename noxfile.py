@@ -1,0 +1,113 @@
+"""`nox` runs the sessions that CI runs; `nox -l` lists the others too."""
+
+from pathlib import Path
+
+import nox
+
+nox.options.default_venv_backend = "uv|virtualenv"
+nox.options.reuse_venv = "yes"
+
+BASELINE = "reports/baseline"
+BASELINE_CASES = [
+    *("neumann-images", "neumann-direct", "dirichlet-images", "mixed-images"),
+    *("shifted-dirichlet", "two-ends", "net-flux", "obstacles", "advection-upwind"),
+]
+
+
+def install(session, *packages):
+    # Without bytecode every start of Python would compile SciPy and pandas again.
+    session.install(*packages, env={"UV_COMPILE_BYTECODE": "1"})
+
+
+def run_baseline_cases(session, out):
+    install(session, "-e", ".")
+    session.run("qverify", "run", *BASELINE_CASES, "--out", out, "--no-report")
+
+
+@nox.session
+def lint(session):
+    """Ruff, on all code."""
+    session.install("ruff")
+    session.run("ruff", "check", ".")
+    session.run("ruff", "format", "--check", ".")
+
+
+@nox.session
+def types(session):
+    """Strict mypy, on the source."""
+    session.install("-e", ".[dask]", "mypy")
+    session.run("mypy")
+
+
+@nox.session
+def layers(session):
+    """Imports point one way, and the quantum side never imports the referee."""
+    session.install("import-linter")
+    session.run("lint-imports", "--no-cache")
+
+
+@nox.session
+def tests(session):
+    """The tests, the doctests and the manual's examples."""
+    install(session, "-e", ".[test]")
+    session.run("pytest", *(session.posargs or ["-n", "auto"]))
+
+
+@nox.session
+def regression(session):
+    """Today's results against the committed baseline."""
+    run_baseline_cases(session, "reports/current")
+    session.run("qverify", "compare", BASELINE, "reports/current")
+
+
+@nox.session(default=False)
+def update_baseline(session):
+    """Replace the committed baseline with today's results."""
+    run_baseline_cases(session, BASELINE)
+
+
+@nox.session(default=False)
+def crosscheck(session):
+    """Marched fields against py-pde, and operators against SciPy's LaplacianNd."""
+    install(session, "-e", ".", "py-pde", "pytest", "pytest-xdist")
+    session.run("pytest", "crosschecks", "-n", "auto")
+
+
+@nox.session(default=False)
+def noise(session):
+    """A small noise study: images, images with the symmetry check, and the direct method."""
+    install(session, "-e", ".")
+    study = ["--channel", "depolarizing", "--rate", "1e-8", "1e-6", "1e-4", "--fidelity", "0.99"]
+    session.run("qverify", "noise", "dirichlet-1d", "--compare-methods", *study)
+
+
+@nox.session(default=False)
+def benchmarks(session):
+    """Speed and memory, as ratios within this run. Let nothing else run meanwhile."""
+    install(session, "-e", ".[benchmark]")
+    timings = f"{session.create_tmp()}/timings.json"
+    session.run("pytest", "benchmarks", f"--benchmark-json={timings}", *session.posargs)
+    session.run("python", "benchmarks/gather.py", timings, "reports/benchmarks")
+
+
+@nox.session(default=False)
+def figures(session):
+    """Redraw the manual's figures, and rewrite its table of claims."""
+    install(session, "-e", ".", "pylatexenc")
+    session.run("python", "docs/regenerate.py")
+
+
+@nox.session(default=False)
+def package(session):
+    """The wheel, and an install from this git repository, run the main job from elsewhere."""
+    session.install("build")
+    elsewhere, repository = session.create_tmp(), Path.cwd()
+    session.run("python", "-m", "build", "--wheel", "--outdir", elsewhere)
+    wheel = max(Path(elsewhere).glob("*.whl")).resolve()
+    reinstall = (
+        "--reinstall-package=qverify" if session.venv_backend == "uv" else "--force-reinstall"
+    )
+    for source in (str(wheel), f"qverify @ git+{repository.as_uri()}"):
+        install(session, reinstall, source)
+        with session.chdir(elsewhere):
+            session.run("qverify", "run")
