@@ -45,7 +45,8 @@ TARGETS = {
 
 
 def timings_table(timings):
-    rows = [{"seconds": b["stats"]["median"], **b["extra_info"]} for b in timings["benchmarks"]]
+    """The best of each benchmark's rounds, which other load on the machine disturbs least."""
+    rows = [{"seconds": b["stats"]["min"], **b["extra_info"]} for b in timings["benchmarks"]]
     columns = ["name", "seconds", "steps", "qubits", "peak_mb"]
     table = pd.DataFrame(rows, columns=columns).set_index("name")
     table["us_per_step"] = 1e6 * table["seconds"] / table["steps"]

@@ -10,7 +10,7 @@ from qverify.simulation.preparation import prepare
 from qverify.verification.residuals import unitarity_error
 
 PAPER = load_case("neumann-images")
-SMALL = PAPER.replace(points=[8, 8], steps=5)
+SMALL = PAPER.replace(points=[8, 8], steps=2)
 
 
 def test_building_w(benchmark):

@@ -17,9 +17,10 @@ def plain_noisy_march(encoding, state, kraus, steps, projector=None, ancillas_on
     kept = slice(encoding.success * size, (encoding.success + 1) * size)
     for _ in range(steps):
         whole = qutip.Qobj(np.pad(rho, (0, 2**encoding.qubits - size)), dims=[dims, dims])
-        whole = step @ whole @ step.dag()
+        # AρA† as A(Aρ)†: QuTiP is several times slower with the sparse factor on the right.
+        whole = step @ (step @ whole).dag()
         for operators in channels:
-            whole = sum(k @ whole @ k.dag() for k in operators)
+            whole = sum(k @ (k @ whole).dag() for k in operators)
         rho = whole.full()[kept, kept]
         if projector is not None:
             rho = projector @ rho @ projector

@@ -48,7 +48,7 @@ def scale(section, key, factor):
         ("sweep", scale("sweep", "p_c", 1 + 1e-6), "drifted"),
         ("study", scale("convergence", "order", 0.99), "drifted"),
         ("claims", lambda r: r["claims"][0].update(verdict="qualified"), "drifted"),
-        ("benchmarks", scale("benchmarks", "time_ratio", 2), "drifted"),
+        ("benchmarks", scale("benchmarks", "time_ratio", 2.1), "drifted"),
     ],
 )
 def test_regressions(compare_edited, command, edit, status):

@@ -1,5 +1,7 @@
 """The entry point: 0 if all held, 1 if a check failed, 2 if the input was refused."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -17,6 +19,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A legacy console has no α.
     arguments = build_parser().parse_args(argv)
+    # Collections walk every object of the large libraries, and took a seventh of the main job.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

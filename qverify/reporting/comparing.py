@@ -21,7 +21,7 @@ class Threshold:
 _PROBABILITY = Threshold(1e-8, 1e-300, rounds_with_p_c=True)
 _WEIGHT = Threshold(1e-8, 1e-10, rounds_with_p_c=True)
 _LOGARITHM = Threshold(1e-12, 5e-9, rounds_with_p_c=True)
-_TIMING = Threshold(0.5, rise_only=True)
+_TIMING = Threshold(1.0, rise_only=True)  # On a shared machine even ratios vary nearly twofold.
 THRESHOLDS = {
     **dict.fromkeys(("p_c", "p_c_intrinsic", "p_last"), _PROBABILITY),
     **dict.fromkeys(("log10_p_c", "log10_p_c_intrinsic"), _LOGARITHM),
