@@ -107,7 +107,7 @@ def test_a_global_phase_passes_unless_strict():
             encode(model([8], "dirichlet")),
             model([8], "neumann"),
             {},
-            "wall: dirichlet, not neumann",
+            "wall: [dirichlet], not [neumann]",
         ),
         (
             encode(model([8], "dirichlet")),

@@ -14,7 +14,7 @@ def examples(page):
     return re.findall(r"^```(toml|sh|python)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
 def test_examples(cli, page):
     for language, text in examples(page):
         if language == "toml":

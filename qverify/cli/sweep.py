@@ -80,5 +80,5 @@ def _varied(flags: list[str]) -> dict[str, list[Any]]:
             values = parse_toml("values = [" + re.sub(r"(?<!\d)\.(?=\d)", "0.", quoted) + "]")[
                 "values"
             ]
-        varied[tidy_key(key)] = list({repr(value): value for value in values}.values())
+        varied[tidy_key(key)] = list({str(value): value for value in values}.values())
     return varied

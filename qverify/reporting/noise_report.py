@@ -19,8 +19,10 @@ def noise_report(results: Sequence[NoisyMarch], budgets: list[Record]) -> Report
     records = [result.record() for result in results]
     failed, doubted = failures(records), sum(not result.trusted for result in results)
     verdict = f"{records[0]['case']} under {records[0]['channel']} noise: "
-    verdict += f"{len(records)} run{'s' * (len(records) > 1)}"
-    verdict += f", {doubted} not to be trusted." if doubted else "."
+    low, high = pd.Series([result.fidelity for result in results]).agg(["min", "max"])
+    span = f"fidelity {low:.7g}" + (f" to {high:.7g}" if high > low else "")
+    verdict += "no run survives post-selection" if pd.isna(low) else span
+    verdict += f"; {doubted} of {len(results)} estimates not to be trusted." if doubted else "."
     remarks = [_BUDGET_TEXTS[budget["outcome"]].format(**budget) for budget in budgets]
     remarks += [
         f"{r['variant']}, rate {r['rate']:g}: {note}" for r in records for note in r["notes"]

@@ -15,7 +15,7 @@ from qverify.verification.verify import Verification
 
 _SIZE = (5.6, 4.6)
 _PLOT = {"left": 0.17, "right": 0.96, "bottom": 0.11, "top": 0.96, "hspace": 0.15}
-_MAPS = {"left": 0.11, "right": 0.9, "bottom": 0.11, "top": 0.94, "wspace": 0.35, "hspace": 0.25}
+_MAPS = {"left": 0.13, "right": 0.89, "bottom": 0.11, "top": 0.94, "wspace": 0.35, "hspace": 0.25}
 
 
 def case_pictures(result: Verification) -> list[Picture]:
@@ -86,7 +86,7 @@ def _heatmap(axes: Any, case: Case, field: Array) -> None:
     image = axes.imshow(plane, colours, vmin=low, vmax=high, origin="lower", extent=extent)
     axes.set(xlabel="x₁ (axis 0)", ylabel="x₂ (axis 1)")
     axes.grid(False)
-    axes.figure.colorbar(image, ax=axes, format="%.2g", shrink=0.85)
+    axes.figure.colorbar(image, ax=axes, format="%.2g", shrink=0.85, pad=0.08)
 
 
 def _probabilities(history: pd.DataFrame, transient: str) -> Picture:
@@ -95,12 +95,20 @@ def _probabilities(history: pd.DataFrame, transient: str) -> Picture:
         lines(each, history, "step", "p_step")
         lines(failure, history, "step", "p_fail")
         lines(cumulative, history, "step", "log10_p_c")
-        each.set(ylabel="$p^t$")
+        each.set(ylabel="pᵗ")
         each.ticklabel_format(axis="y", useOffset=False)
-        failure.set(ylabel="$1 - p^t$", yscale="log" if history["p_fail"].any() else "linear")
-        failure.minorticks_off()
-        cumulative.set(ylabel=r"$\log_{10}\,p_c$")
+        failure.set(ylabel="1 − pᵗ")
+        if history["p_fail"].max() > 30 * history["p_fail"].min():
+            _logarithmic(failure)
+        cumulative.set(ylabel="log₁₀ p_c")
         return drawing.picture(f"Success and failure per step, and cumulative success{transient}.")
+
+
+def _logarithmic(axes: Any) -> None:
+    """With plain tick labels: typesetting powers of ten is slow, and every case has two."""
+    axes.set_yscale("log")
+    axes.minorticks_off()
+    axes.yaxis.set_major_formatter("{x:.0e}")
 
 
 def _error(history: pd.DataFrame) -> Picture:
@@ -109,6 +117,6 @@ def _error(history: pd.DataFrame) -> Picture:
     with canvas(size=_SIZE, gridspec_kw=_PLOT) as drawing:
         axes = drawing.axes[0, 0]
         lines(axes, curves[curves["ε"] > 0], "step", "ε", "curve")
-        axes.set(ylabel=r"$\varepsilon^t$", yscale="log")
-        axes.minorticks_off()
+        axes.set(ylabel="εᵗ")
+        _logarithmic(axes)
         return drawing.picture("ε^t = ‖φ_FD − φ_QM‖₂, and the most that rounding could give.")

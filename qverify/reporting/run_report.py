@@ -23,7 +23,7 @@ def run_report(results: Sequence[Verification], readings: list[Record]) -> Repor
     if readings:
         remarks.append(
             f"The paper prints p_c = {PUBLISHED_P_C} for its Neumann runs. Its stated Gaussian on "
-            f"its stated grid gives {readings[0]['p_c']:.6g}, and finite differences agree."
+            f"its stated grid gives {readings[0]['p_c']:.6g}."
         )
     tables = {"cases.csv": table_of(map(_with_gates, records)), "checks.csv": checks_table(records)}
     tables |= {f"{r.case.name}/history.csv": pd.DataFrame(r.history) for r in results}

@@ -113,7 +113,9 @@ def audit(
     worst = _worst_entry(subject, best, found, sample.exact)
 
     detail = "Every entry." if sample.exact else _CONFIDENCE
-    detail += " The worst, ({row}, {column}), is {found} for {target}.".format(**worst)
+    detail += " The worst, ({row}, {column}), is {found} where the target has {target}.".format(
+        **worst
+    )
     block = measured("block_equals_target", found.residual, found.tolerance(per_entry), detail)
     error, how = subject.unitarity()
     checks = [measured("unitary", error, per_entry, how), block]
@@ -195,7 +197,10 @@ def _worst_entry(subject: Subject, attempt: _Attempt, found: Fit, exact: bool) -
     actual = row[states[target.columns]] / (found.scale or 1)
     wanted = target.matrix[[found.row]].toarray().ravel()[target.columns]
     column = found.column if exact else worst_entry((actual - wanted)[None])[2]
-    texts = [f"{np.real_if_close(values[column], 1e4).item():.12g}" for values in (actual, wanted)]
+    rounded = (
+        np.round(v[column] / found.largest, 14) * found.largest + 0 for v in (actual, wanted)
+    )
+    texts = [f"{value if value.imag else value.real:.12g}" for value in rounded]
     position = {"row": found.row, "column": int(target.columns[column])}
     return {**position, "found": texts[0], "target": texts[1]}
 

@@ -55,7 +55,7 @@ def _other_walls(case: Case) -> Iterator[tuple[str, Sparse]]:
         except InputError:  # Advection allows no wall on its axis.
             continue
         found = ", ".join(map(describe, other.boundaries))
-        yield f"It has another kind of wall: {found}, not {wanted}", case_target(other).matrix
+        yield f"It has another kind of wall: [{found}], not [{wanted}]", case_target(other).matrix
 
 
 def _other_corners(matrix: Sparse) -> Iterator[tuple[str, Sparse]]:
