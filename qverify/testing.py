@@ -1,6 +1,7 @@
 """Assertions for users' own test suites."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 from qverify.verification.auditing.audit import audit
@@ -12,7 +13,7 @@ def assert_block_encoding(
     encoding: Any,
     target: Any,
     *,
-    alpha: float | None = None,
+    alpha: float | Decimal | None = None,
     ancillas: Sequence[int] | None = None,
     bit_order: str | None = None,
     strict_phase: bool = False,

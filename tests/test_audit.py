@@ -174,7 +174,22 @@ def test_w_without_its_reflections_is_said_to_be_so():
     case = model([4, 4], "dirichlet", method="images")
     result = audit(encode(case).unitary, case)
     assert result.passed
-    assert "were not checked" in str(result)
+    assert check_named(result, "walls").status == "skipped"
+    assert "ONLY between reflections" in str(result).splitlines()[0]
+
+
+def test_a_p_c_that_is_rounding_is_said_to_be_so():
+    case = model([16], "dirichlet", steps=500, initial={"kind": "mode", "index": [12]})
+    assert "may describe that rounding" in str(audit(encode(case), case))
+
+
+@pytest.mark.parametrize(
+    ("claim", "code"), [("1.200000", 0), ("1.20000000", 1), ("1.2", 1), ("x", 2)]
+)
+def test_trailing_zeros_of_a_claimed_alpha_count(cli, claim, code):
+    np.save("u.npy", UNITARY.toarray())
+    np.save("t.npy", 1.2000004 * TARGET)
+    assert cli("audit", "u.npy", "--target", "t.npy", "--alpha", claim, *QUICK).code == code
 
 
 def test_a_large_identity_has_a_norm():

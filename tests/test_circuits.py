@@ -145,6 +145,7 @@ def test_composite_and_controlled_qiskit_gates():
             "cx q[1], q[0]; rx(2) q[1];",
         ),
         ("for int i in [0:1] { cx q[i], q[i + 1]; }", "cx q[0], q[1]; cx q[1], q[2];"),
+        ("const int m = 3 / 2; x q[m];", "x q[1];"),
         ("for int i in {2, 0} h q[i];", "h q[{0, 2}];"),
         ("const float t = sin(π / 2); let a = q[1:2]; ry(t) a[-1];", "ry(1) q[2];"),
         ("x q[0]; bit[3] c; c[0] = measure q[0]; h q[1]; c = measure q;", "x q[0]; h q[1];"),

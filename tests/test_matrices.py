@@ -83,6 +83,7 @@ def test_lcu_of_any_weights(weights):
         ([1, 1], [np.eye(2)], "same number"),
         ([1, 1], [np.eye(2), np.eye(4)], "one size"),
         ([1], [np.eye(3)], "power of two"),
+        ([1], [2 * np.eye(2)], "not unitary"),
     ],
 )
 def test_lcu_refuses(weights, unitaries, cause):

@@ -46,7 +46,7 @@ def ideal_state(case):
 )
 def test_reference_values(channel, rate, steps, check, p_c, fidelity):
     result = march_noisy(COLD.replace(steps=steps), channel, rate, symmetry_check=check)
-    assert result.engine == "exact"
+    assert (result.engine, result.trusted) == ("exact", True)
     assert result.p_c == pytest.approx(p_c, rel=1e-8, abs=0)
     assert result.fidelity == pytest.approx(fidelity, abs=1e-10)
 
@@ -97,6 +97,22 @@ def test_rate_zero_is_the_noiseless_run(engine):
     assert result.log10_p_c == pytest.approx(march(case).log10_p_c, abs=1e-10)
     assert result.fidelity == pytest.approx(1, abs=1e-12)
     assert [check["status"] for check in result.extras["checks"]] == ["passed"] * 3
+
+
+def test_rate_zero_holds_for_a_start_in_a_fast_mode():
+    case = model([16], "neumann", steps=600, initial={"kind": "mode", "index": [2]})
+    result = march_noisy(case, "dephasing", 0)
+    assert result.trusted
+    assert result.log10_p_c == pytest.approx(march(case).log10_p_c, abs=1e-9)
+    assert result.fidelity == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("steps", "rate", "trusted"), [(600, 1e-6, True), (600, 1e-18, False), (2000, 0, False)]
+)
+def test_a_result_that_is_rounding_is_not_trusted(steps, rate, trusted):
+    case = model([16], "neumann", steps=steps, initial={"kind": "mode", "index": [2]})
+    assert march_noisy(case, "depolarizing", rate).trusted is trusted
 
 
 def test_the_noise_checks_can_fail(monkeypatch):
@@ -167,6 +183,7 @@ def test_a_run_that_never_succeeds(engine):
     result = march_noisy(SHORT, "bit-flip", 1, engine=engine, trajectories=4)
     assert result.p_c == 0
     assert np.isnan(result.fidelity)
+    assert result.notes == ("No run passes post-selection, so there is no fidelity.",)
 
 
 @pytest.mark.parametrize("name", ["depolarizing", "amplitude-damping"])

@@ -67,6 +67,13 @@ def test_one_axis(tmp_path, text):
     assert_array_equal(read(tmp_path, text, (4,)), LINE)
 
 
+def test_whole_numbers_from_pandas(tmp_path):
+    assert_array_equal(read(tmp_path, pd.Series([5, 6, 7], name="T").to_csv(), (3,)), [5, 6, 7])
+    ramp = pd.DataFrame(np.add.outer(range(4), range(3)), columns=list("abc"))
+    for index in (True, False):
+        assert_array_equal(read(tmp_path, ramp.to_csv(index=index), (4, 3)), ramp)
+
+
 def test_a_mask_of_words_and_a_field_that_looks_like_a_header(tmp_path):
     assert_array_equal(read(tmp_path, pd.DataFrame(FIELD > 1).to_csv(), (4, 3)), FIELD > 1)
     assert_array_equal(read(tmp_path, "0,1,2\n1,2,3\n2,3,4", (3, 3))[0], [0, 1, 2])
@@ -87,6 +94,7 @@ def test_a_mask_of_words_and_a_field_that_looks_like_a_header(tmp_path):
         (EUROPEAN.replace("1234,5", "1.234,5"), (4, 3), "'1.234,5'"),
         (PLAIN.replace("1234.5", '"1,234"'), (4, 3), "group thousands"),
         ("1.234;5\n6;12.000", (2, 2), "group thousands"),
+        ("x,T\n10,25\n20,31\n30,42\n40,37", (4,), r"shape \(4, 2\)"),
         ("0,5\n1,5\n2,5\n3,5", (4,), "decimal mark or follow an index"),
         (PLAIN, (2, 2, 3), r"Use \.npy"),
         ("", (4, 3), "no numbers"),

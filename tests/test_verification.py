@@ -110,6 +110,15 @@ def test_a_net_flux_adds_heat_at_its_rate(points):
     assert result.march.final.sum() == pytest.approx(case.start.sum() + gained, rel=1e-12)
 
 
+def test_a_steady_state_that_would_swamp_the_field_is_refused():
+    def case(h):
+        return model([8], [[{"kind": "neumann", "gradient": 1}, {"kind": "robin", "h": h}]])
+
+    assert verify(case(1e-4)).max_error < 1e-8
+    with pytest.raises(InputError, match="lost in its rounding"):
+        verify(case(1e-13))
+
+
 def test_an_insulated_wall_across_the_domain_lets_nothing_through():
     mask = np.zeros((9, 4))
     mask[4] = 1
@@ -128,6 +137,7 @@ def test_advection_moves_the_spot_downstream(scheme):
 
 def test_a_negative_weight_fails_the_alpha_check_alone():
     result = verify(model([16], "periodic", r=0.05, courant=[0.3], steps=100))
+    assert not result
     assert result.alpha == pytest.approx(1.2)
     assert list(failed(result)) == ["alpha_is_one"]
     assert "10^-15.84" in failed(result)["alpha_is_one"]

@@ -101,7 +101,9 @@ class _Program:
             case ast.ClassicalDeclaration(type=ast.BitType()):
                 pass
             case ast.ConstantDeclaration() | ast.ClassicalDeclaration() if tree.init_expression:
-                self.constants[tree.identifier.name] = number(tree.init_expression, names)
+                value = number(tree.init_expression, names)
+                is_integer = isinstance(tree.type, ast.IntType | ast.UintType)
+                self.constants[tree.identifier.name] = int(value) if is_integer else value
             case ast.Box():
                 self.run(source.body, repeats)
             case ast.ForInLoop():

@@ -1,6 +1,7 @@
 """Every command and flag. This module imports nothing heavy."""
 
 from argparse import SUPPRESS, Action, ArgumentParser
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,12 @@ class _Version(Action):
 
         print(f"qverify {version('qverify')}")
         parser.exit()
+
+
+def number(text: str) -> Decimal:
+    """As written: its trailing zeros say how exact it is meant to be."""
+    float(text)  # Raises the ValueError that argparse reports.
+    return Decimal(text)
 
 
 def build_parser() -> ArgumentParser:
@@ -123,7 +130,7 @@ def _add_audit(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="OpenQASM 2 or 3, .mtx, .npz or .npy")
     add("--target", required=True, metavar="T", help=f"a matrix file, {_CASE}")
-    add("--alpha", type=float, metavar="A", help="the α claimed; by default it is fitted")
+    add("--alpha", type=number, metavar="A", help="the α claimed; by default it is fitted")
     add("--ancillas", type=int, nargs="+", metavar="Q", help="their qubit numbers, from 0")
     add("--bit-order", help="big if the first system qubit is the most significant, else little")
     add("--strict-phase", action="store_true", help="fail on a global phase")

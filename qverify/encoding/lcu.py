@@ -107,7 +107,7 @@ class Combination:
 
 
 def combine(weights: Sequence[complex], unitaries: Sequence[Any]) -> Combination:
-    """A user's weights and matrices, checked for shape. Unitarity is left to the verifier."""
+    """A user's weights and matrices, checked."""
     if len(weights) != len(unitaries) or len(weights) == 0:
         raise InputError(
             f"weights has {len(weights)} entries and unitaries {len(unitaries)}, "
@@ -124,5 +124,7 @@ def combine(weights: Sequence[complex], unitaries: Sequence[Any]) -> Combination
                 f"unitaries[{k}] has shape {matrix.shape}, "
                 "but all must be square, of one size, and that a power of two."
             )
+        if not (miss := abs(matrix.conj().T @ matrix - identity(size)).max()) <= 1e-10:
+            raise InputError(f"unitaries[{k}] is not unitary: U†U − I reaches {miss:.3g}.")
     pairs = enumerate(zip(numbers.tolist(), matrices, strict=True))
     return Combination(tuple(Term(f"U{k}", weight, matrix) for k, (weight, matrix) in pairs))

@@ -64,8 +64,12 @@ def wrong_shape(shape: tuple[int, ...], points: tuple[int, ...]) -> InputError:
 
 
 def _likely_delimiters(lines: list[str]) -> list[str]:
-    """Those on most lines. A space always counts: it also reads a single column."""
-    return [d for d in _DELIMITERS if d == " " or 2 * sum(d in x for x in lines) >= len(lines)]
+    """Those on most lines, and a space, which also reads a single column."""
+    likely = [d for d in _DELIMITERS if d == " " or 2 * sum(d in x for x in lines) >= len(lines)]
+    # Under a header such as "x,T", a comma on every line separates columns.
+    if all("," in line for line in lines) and _is_heading(lines[0].split(",")):
+        likely.remove(" ")
+    return likely
 
 
 def _split(line: str, delimiter: str, number: int) -> list[str]:
@@ -82,7 +86,9 @@ def _split(line: str, delimiter: str, number: int) -> list[str]:
 def _body(rows: list[_Row], points: tuple[int, ...]) -> list[_Row]:
     """The rows without titles, header, index and empty margins."""
     body = list(dropwhile(lambda row: _is_heading(row.cells), rows))
-    rows, headed = body, len(body) < len(rows)
+    headed = len(body) < len(rows)
+    blank_corner = headed and rows[-len(body) - 1].cells[:1] == [""]
+    rows = body
     if not rows:
         raise InputError("holds no row of numbers.")
     used = {column for row in rows for column, cell in enumerate(row.cells) if cell}
@@ -95,7 +101,7 @@ def _body(rows: list[_Row], points: tuple[int, ...]) -> list[_Row]:
     height = math.prod(points) // columns
     first = rows[0].cells
     if len(rows) > 1 and first[0] == "" and _counts_up(first[1:]):
-        rows, headed = rows[1:], True
+        rows, blank_corner = rows[1:], True
     elif _counts_up(first) and len(rows) == height + 1 and (columns > 1 or first == ["0"]):
         if columns == 1 and not headed and not _has_decimals(rows[1:]):
             raise InputError(f"line {rows[0].line}: 0 may be a header or one value too many.")
@@ -109,8 +115,9 @@ def _body(rows: list[_Row], points: tuple[int, ...]) -> list[_Row]:
     labels = [row.cells[0] if row.cells else "" for row in rows]
     if _counts_up(labels) or all(cell and not _looks_numeric(cell) for cell in labels):
         indexed = right - left == columns + 1
-        # Below a header, a column that counts is an index even if dropping it spoils the shape.
-        if indexed or (headed and right - left > 1 and len(rows) > 2):
+        # These mark an index even if dropping it spoils the shape.
+        marked = (blank_corner and left == 0) or (headed and len(rows) > 2 and _has_decimals(rows))
+        if indexed or (marked and right - left > 1):
             rows = [_Row(row.line, row.cells[1:], left + 1) for row in rows]
     return rows
 

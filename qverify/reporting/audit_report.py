@@ -7,7 +7,11 @@ from qverify.verification.auditing.audit import Audit
 
 def audit_report(result: Audit, file: str, target: str) -> Report:
     record = {**result.record(), "file": file, "target": target}
-    verdict = f"{file} encodes {target}." if result.passed else f"FAILED: {file} against {target}."
+    verdict = (
+        f"{file} encodes {target}{result.caveat}."
+        if result.passed
+        else f"FAILED: {file} against {target}."
+    )
     checks = checks_table([record]).drop(columns="item")
     remarks = [result.diagnosis] if result.diagnosis else []
     remarks += [text.removeprefix("audit: ") for text in failures([record])]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from qverify.reporting.report import Picture, Record, Report, Section
 from qverify.reporting.tables import probability_text, table_of
+from qverify.verification.rounding import SUNK
 from qverify.verification.verify import TRANSIENT_ONLY
 
 _MOST_FACETS = 12
@@ -20,9 +21,11 @@ def sweep_report(case: str, parameters: list[str], rows: list[Record], reused: i
     shown = [{**row, "p_c": probability_text(row.get("p_c"), row.get("log10_p_c"))} for row in rows]
     summary = table_of(shown, [*parameters, "status", "qubits", "p_c", "fidelity", "max_error"])
     remarks = list(_reasons(rows))
-    remarks += [
-        f"{r['name']}: too few trajectories to trust." for r in rows if r.get("trusted") is False
-    ]
+    for row in rows:
+        if row.get("p_c_resolved") is False:
+            remarks.append(f"{row['name']}: {SUNK}")
+        elif row.get("trusted") is False:
+            remarks.append(f"{row['name']}: too few trajectories to trust.")
     if any(row.get("transient_only") for row in rows):
         remarks.append(f"In rows marked transient_only, {TRANSIENT_ONLY}")
     if reused:

@@ -20,20 +20,24 @@ from qverify.simulation.noise import Advance, NoiseHistory, NoiseProblem
 Step = Callable[[Any], Any]  # From the working register's ρ to the next, unnormalised.
 
 
-def march_density(problem: NoiseProblem, step: Step, advance: Advance) -> NoiseHistory:
+def march_density(
+    problem: NoiseProblem, step: Step, advance: Advance, dust: float = 0.0
+) -> NoiseHistory:
+    """`dust` is a weight spread over all states at each step, to see what rounding could do."""
     sector, state = problem.sector, problem.start.state
     rho = _operator(np.outer(state, state))
     log_p_step = np.full(problem.steps, -np.inf)
     fidelity, purity, leak = np.full((3, problem.steps), np.nan)
     for index, ideal in enumerate(problem.noiseless_states(np.arange(problem.steps) + 1)):
         matrix = step(rho).full()
+        matrix[np.diag_indices(state.size)] += dust / state.size
         if problem.projects and not sector.is_everything:
             for _ in ("rows", "columns"):
                 matrix = (matrix - sector.outside(matrix)).T
         probability = float(np.trace(matrix).real)
         if not probability > 0:
             break
-        matrix /= probability
+        matrix = _purified(matrix) if problem.channel.is_identity else matrix / probability
         log_p_step[index] = math.log(probability)
         fidelity[index] = np.einsum("i,ij,j", ideal.conj(), matrix, ideal).real
         purity[index] = squared_norm(matrix)
@@ -83,6 +87,12 @@ def per_gate_noise(problem: NoiseProblem) -> Step:
         return _operator(whole.full()[:size, :size])
 
     return step
+
+
+def _purified(rho: Array) -> Array:
+    """Without noise ρ has rank 1. Holding it so keeps rounding at a state's level, not its root."""
+    column = rho[:, np.diag(rho).real.argmax()]
+    return np.asarray(np.outer(column, column.conj()) / squared_norm(column))
 
 
 def _operator(matrix: Array | Sparse) -> Any:

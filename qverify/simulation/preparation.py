@@ -24,6 +24,12 @@ from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 from qverify.problem.errors import InputError
 
+_MOST_CANCELLATION = 1e8  # Keeps the bound on the field's relative error near 1e-6 at the worst.
+_LOST_IN_ROUNDING = (
+    "boundaries: the steady state is so much larger than the field that the field would be lost "
+    "in its rounding. Where a Robin h is nearly 0, use a neumann wall."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Preparation:
@@ -88,6 +94,10 @@ def _particular_solution(case: Case, register: Register) -> tuple[Array, Array]:
         drift += floating_mean(residual)
         particular += solve(residual - floating_mean(residual))
         particular -= floating_mean(particular)
+    # The field is the difference of two terms this large, whose rounding adds up over the steps.
+    reach = np.linalg.norm(case.start) + case.steps * np.linalg.norm(source)
+    if not case.steps * np.linalg.norm(particular) <= _MOST_CANCELLATION * reach:
+        raise InputError(_LOST_IN_ROUNDING)
     return particular, drift
 
 
@@ -97,8 +107,5 @@ def _solver(matrix: Sparse, axes: int) -> Callable[[Array], Array]:
     try:
         factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A")
     except RuntimeError:
-        raise InputError(
-            "boundaries: r or a Robin h is so small that the steady state is lost in rounding. "
-            "Raise it, or use a neumann wall."
-        ) from None
+        raise InputError(_LOST_IN_ROUNDING) from None
     return lambda right: np.asarray(factors.solve(right))

@@ -22,11 +22,14 @@ from qverify.simulation.channels import (
     named_channel,
 )
 from qverify.simulation.density import march_density, noisy_gates, per_gate_noise, per_step_noise
+from qverify.simulation.engines import choose_engine
+from qverify.simulation.march import run_march
 from qverify.simulation.noise import Advance, NoiseProblem
 from qverify.simulation.preparation import prepare
 from qverify.simulation.trajectories import march_trajectories
 from qverify.verification.check import all_hold
-from qverify.verification.noise_checks import noise_checks, sampling_doubts
+from qverify.verification.noise_checks import density_rounding, noise_checks, sampling_doubts
+from qverify.verification.rounding import RESOLVED, SUNK, marched_error, step_error
 from qverify.verification.verify import TRANSIENT_ONLY
 
 _ALWAYS_EXACT_QUBITS = 8
@@ -125,19 +128,22 @@ def run_noisy(
     encoding = encode(case)
     engine, start = plan_engine(case, encoding, channel, options), prepare(case, encoding)
     problem = NoiseProblem(encoding, start, case.steps, channel, options.symmetry_check)
+    noiseless = run_march(case, encoding, start, choose_engine(encoding)).log_p_c
+    rounding = 2.2 * marched_error(case, encoding, noiseless, step_error(encoding))[-1]
     if engine == "trajectories":
         history = march_trajectories(problem, options.trajectories, options.seed, advance)
     else:
         step = per_gate_noise(problem) if engine == "per-gate" else per_step_noise(problem)
         history = march_density(problem, step, advance)
+        rounding += density_rounding(case, problem, history, step)
     doubts = list(sampling_doubts(case, problem, history))
+    if not rounding < RESOLVED:
+        doubts.append(f"Do not trust this result. {SUNK}")
     gates = len(noisy_gates(encoding)) if engine == "per-gate" else 0
-    checks = list(noise_checks(case, problem, history, gates))
+    checks = list(noise_checks(case, problem, history, noiseless, gates))
     variant = case.method + (" with check" if options.symmetry_check else "")
     p_c, rate = math.exp(history.log_p_c[-1]), channel.rate
     inputs = {**case.inputs, "engine": engine, "t2_over_t1": channel.t2_over_t1}
-    # A leak out of the sector competes with rounding's, which is about 1e-15 of the state.
-    rounding = 0.0 if problem.projects or problem.sector.is_everything else 1e-15 / (rate or 1)
     extras: dict[str, Any] = {
         "name": f"{case.name}, {variant}, {channel.name}"
         + (f" {rate:.12g}" if rate is not None else ""),
@@ -149,6 +155,7 @@ def run_noisy(
         "passed": all_hold(checks),
         "qubits": encoding.qubits,
         "p_last": float(history.p_step[-1]),
+        "p_c_resolved": bool(rounding < RESOLVED),
         "p_c_rounding": rounding,
         "transient_only": start.particular is not None,
         "purity": float(history.purity[-1]),
@@ -171,6 +178,11 @@ def run_noisy(
         "log10_p_c": history.log_p_c / math.log(10),
         **{key: getattr(history, key) for key in ("fidelity", "purity", "leak")},
     }
-    notes = (*doubts, *([TRANSIENT_ONLY] if start.particular is not None else []))
+    notes = (
+        *doubts,
+        *[TRANSIENT_ONLY] * (start.particular is not None),
+        *["No run passes post-selection, so there is no fidelity."]
+        * (p_c == 0 and math.isnan(history.fidelity[-1])),
+    )
     log10_p_c, fidelity = float(columns["log10_p_c"][-1]), float(history.fidelity[-1])
     return NoisyMarch(p_c, log10_p_c, fidelity, engine, not doubts, notes, columns, extras)

@@ -4,13 +4,19 @@ import math
 
 import numpy as np
 
+from qverify.classical.spectrum import largest_moduli
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.lcu import Combination
+from qverify.encoding.support import register_shift
 from qverify.problem.arrays import Array
+from qverify.problem.case import Case
 from qverify.simulation.march import PROJECTION_DECAY, PROJECTION_INTERVAL
 
 UNIT = 2.0**-53
 RESOLVED = 1e-3  # Past this relative error bound, a state's norm says nothing about the method.
+SUNK = (
+    "The start may have sunk below the rounding in slower modes, so p_c may describe that rounding."
+)
 
 
 def step_error(encoding: BlockEncoding) -> float:
@@ -34,6 +40,14 @@ def log_accumulated(log_norms: Array, operator_norm: float, per_step: float) -> 
     log_decay = np.arange(log_norms.size) * math.log(max(operator_norm, 1e-3))
     added = np.concatenate([log_norms[:1], log_norms[:-1]]) + math.log(per_step)
     return np.asarray(np.logaddexp.accumulate(added - log_decay) + log_decay)
+
+
+def marched_error(case: Case, encoding: BlockEncoding, log_p_c: Array, per_step: float) -> Array:
+    """The bound on the state's relative error after each step, from a march's own p_c."""
+    decay = (1.0 if register_shift(case) else largest_moduli(case)[0]) / encoding.alpha
+    log_norms = np.append(0, log_p_c) / 2
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.asarray(np.exp(log_accumulated(log_norms, decay, per_step) - log_norms)[1:])
 
 
 def log_leak(log_norms: Array, per_step: float) -> Array:

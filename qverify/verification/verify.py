@@ -52,6 +52,9 @@ class Verification:
     def passed(self) -> bool:
         return all_hold(self.checks)
 
+    def __bool__(self) -> bool:
+        return self.passed  # Or `assert verify(...)` could never fail.
+
     @property
     def p_c(self) -> float:
         return self.march.p_c

@@ -25,9 +25,9 @@ from qverify.verification.auditing.fitting import (
 from qverify.verification.auditing.layouts import Layout, candidate_layouts
 from qverify.verification.auditing.subjects import Subject, as_subject
 from qverify.verification.auditing.targets import Target, as_targets
-from qverify.verification.check import Check, all_hold, measured
+from qverify.verification.check import Check, all_hold, measured, skipped
 from qverify.verification.residuals import worst_entry
-from qverify.verification.rounding import gate_error
+from qverify.verification.rounding import RESOLVED, SUNK, gate_error, marched_error, step_error
 from qverify.verification.verify import TRANSIENT_ONLY
 
 _FILE_ERROR = 1e-11  # Allows for angles and entries printed to 12 or 13 digits.
@@ -62,6 +62,11 @@ class Audit:
     def passed(self) -> bool:
         return all_hold(self.checks)
 
+    @property
+    def caveat(self) -> str:
+        unchecked = any(check.name == "walls" for check in self.checks)
+        return ", but ONLY between reflections that it lacks" if unchecked else ""
+
     def __bool__(self) -> bool:
         return self.passed  # Or `assert audit(...)` could never fail.
 
@@ -70,8 +75,10 @@ class Audit:
         return {"name": "audit", "passed": self.passed, **fields.pop("extras"), **fields}
 
     def __str__(self) -> str:
-        verdict = "encodes" if self.passed else "does NOT encode"
-        lines = [f"This {verdict} the target.", self.diagnosis, *map(str, self.checks), *self.notes]
+        verdict = (
+            f"encodes the target{self.caveat}" if self.passed else "does NOT encode the target"
+        )
+        lines = [f"This {verdict}.", self.diagnosis, *map(str, self.checks), *self.notes]
         return "\n".join(filter(None, lines))
 
 
@@ -85,7 +92,7 @@ def audit(
     encoding: Any,
     target: Any,
     *,
-    alpha: float | None = None,
+    alpha: float | Decimal | None = None,
     ancillas: Sequence[int] | None = None,
     bit_order: str | None = None,
     strict_phase: bool = False,
@@ -102,8 +109,9 @@ def audit(
     5.0
     """
     for name, value in (("alpha", alpha), ("tolerance", tolerance)):
-        if value is not None and not 0 < value < math.inf:
+        if value is not None and not 0 < float(value) < math.inf:
             raise InputError(f"{name} = {value}, but it must be positive and finite.")
+    claimed = None if alpha is None else float(alpha)
     subject, targets = as_subject(encoding), as_targets(target)
     per_entry = tolerance or _FILE_ERROR + gate_error(subject.gates)
     best, diagnosis = _search(subject, targets, ancillas, bit_order, per_entry)
@@ -119,13 +127,13 @@ def audit(
     block = measured("block_equals_target", found.residual, found.tolerance(per_entry), detail)
     error, how = subject.unitarity()
     checks = [measured("unitary", error, per_entry, how), block]
+    if best.target.note:
+        checks.append(skipped("walls", "they come from reflections, which it does not include"))
     precision = found.tolerance(per_entry) / found.largest
     if alpha is not None:
         checks.append(_claim(alpha, found.alpha, precision))
         if block.passed and not checks[-1].passed:
-            diagnosis = (
-                f"Wrong α: the block is right, but with α = {found.alpha:.9g}, not {alpha!r}."
-            )
+            diagnosis = f"Wrong α: the block is right, but with α = {found.alpha:.9g}, not {alpha}."
     if strict_phase:
         checks.append(measured("global_phase", abs(found.phase), precision, "In radians."))
     miss = max(error, found.residual / found.largest)
@@ -142,11 +150,11 @@ def audit(
         notes.append(f"The block has a global phase of {found.phase:.6g} rad.")
     extras = {
         "qubits": subject.qubits,
-        "claimed_alpha": alpha,
+        "claimed_alpha": claimed,
         "alpha_over_norm": found.alpha / norm,
         "exact": sample.exact,
         "worst_entry": worst,
-        "inputs": {"target": _fingerprint(targets[0]), "claimed_alpha": alpha},
+        "inputs": {"target": _fingerprint(targets[0]), "claimed_alpha": claimed},
     }
     if (case := targets[0].case) is not None and block.passed:
         extras |= _success_probabilities(case, found.alpha, notes)
@@ -205,12 +213,14 @@ def _worst_entry(subject: Subject, attempt: _Attempt, found: Fit, exact: bool) -
     return {**position, "found": texts[0], "target": texts[1]}
 
 
-def _claim(claimed: float, fitted: float, precision: float) -> Check:
+def _claim(written: float | Decimal, fitted: float, precision: float) -> Check:
     """An α written to five digits or more, such as 6.324555, is held to its last digit."""
-    _, digits, exponent = Decimal(repr(float(claimed))).normalize().as_tuple()
+    claimed = float(written)
+    decimal = written if isinstance(written, Decimal) else Decimal(repr(claimed)).normalize()
+    _, digits, exponent = decimal.as_tuple()
     is_rounded = len(digits) >= 5 and int(exponent) < 0
     tolerance = precision * claimed + (0.5 * 10.0 ** int(exponent) if is_rounded else 0.0)
-    detail = f"Claimed {claimed!r}, fitted {fitted:.12g}."
+    detail = f"Claimed {written}, fitted {fitted:.12g}."
     return measured("alpha_as_claimed", abs(fitted - claimed), tolerance, detail)
 
 
@@ -223,7 +233,9 @@ def _fingerprint(target: Target) -> Any:
 
 def _success_probabilities(case: Case, alpha: float, notes: list[str]) -> dict[str, float]:
     reference = case if case.encoding == "lcu" else case.replace(encoding="lcu")
-    intrinsic = march(reference).log10_p_c + 2 * case.steps * math.log10(encode(reference).alpha)
+    ours, marched = encode(reference), march(reference)
+    intrinsic = marched.log10_p_c + 2 * case.steps * math.log10(ours.alpha)
+    rounding = 2.2 * marched_error(reference, ours, marched.log_p_c, step_error(ours))[-1]
     reached = min(0.0, intrinsic - 2 * case.steps * math.log10(alpha))
     notes.append(
         f"Over {case.steps:,} steps it would reach p_c = 10^{reached:.6g}; "
@@ -231,5 +243,13 @@ def _success_probabilities(case: Case, alpha: float, notes: list[str]) -> dict[s
     )
     if case.has_offsets and case.method == "direct":
         notes.append(TRANSIENT_ONLY)
-    logs = {"p_c": reached, "p_c_intrinsic": intrinsic}
-    return {k: v for key, log in logs.items() for k, v in ((key, 10**log), (f"log10_{key}", log))}
+    if not rounding < RESOLVED:
+        notes.append(SUNK)
+    return {
+        "p_c": 10**reached,
+        "log10_p_c": reached,
+        "p_c_intrinsic": 10**intrinsic,
+        "log10_p_c_intrinsic": intrinsic,
+        "p_c_resolved": bool(rounding < RESOLVED),
+        "p_c_rounding": rounding,
+    }
