@@ -140,6 +140,14 @@ def test_the_right_block_in_a_non_unitary_matrix():
     assert list(failed(audit(np.pad(TARGET, (0, 8)), TARGET))) == ["unitary"]
 
 
+def test_a_large_non_unitary_matrix_is_caught_by_probes(monkeypatch):
+    monkeypatch.setattr(subjects, "_PRODUCT_WORK", 0)
+    diagonal, target = np.ones(4096), sparse.eye_array(2048)
+    assert audit(sparse.diags_array(diagonal), target)
+    diagonal[-1] += 1e-9
+    assert "probes" in failed(audit(sparse.diags_array(diagonal), target))["unitary"]
+
+
 def test_an_empty_block_never_passes():
     flip = np.kron([[1e-13, 1], [1, -1e-13]], np.eye(8))
     assert not audit(flip, TARGET)
