@@ -21,7 +21,7 @@ def why_no_circuit(encoding: BlockEncoding) -> str | None:
         return "a dense dilation has no efficient circuit"
     if not encoding.register.is_open.all():
         return "obstacles have no efficient circuit"
-    if any(n != 2 ** qubits_for(n) for n in encoding.register.points):
+    if encoding.register.is_padded:
         return "a grid padded to a power of two has no efficient circuit"
     if any(term.move is None for term in encoding.parts.terms):
         return "circuits are built only for terms that are shifts and swaps"
@@ -99,13 +99,13 @@ def term_circuit(encoding: BlockEncoding, slot: int) -> QuantumCircuit:
         return circuit
     axis = [encoding.ancillas + qubit for qubit in encoding.register.axis_qubits(term.move.axis)]
     with _selecting(circuit, ancillas, slot):
-        add_move(circuit, term.move, axis, ancillas)
+        _add_move(circuit, term.move, axis, ancillas)
         if term.weight.real < 0:
             _negate(circuit, ancillas)
     return circuit
 
 
-def add_move(circuit: QuantumCircuit, move: Move, axis: list[int], controls: list[int]) -> None:
+def _add_move(circuit: QuantumCircuit, move: Move, axis: list[int], controls: list[int]) -> None:
     """S₀, S₀†, S₁ or S₂ on the qubits of one axis."""
     if move.operator in ("S0", "S0†"):
         _count(circuit, axis, controls, down=move.operator == "S0")

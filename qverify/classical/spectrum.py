@@ -1,6 +1,6 @@
 """Eigenvalues and eigenmodes of the finite-difference operator."""
 
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +27,7 @@ def eigenpair(case: Case, indices: tuple[int, ...]) -> tuple[complex, Array]:
     return eigenvalue, reduce(np.multiply.outer, shapes).ravel()
 
 
+@lru_cache(maxsize=1)  # Asked for several times per case, and with obstacles it is an eigensolve.
 def largest_moduli(case: Case) -> tuple[float, float]:
     """The two largest |λ|. The operator is normal, so the first is ‖A‖₂."""
     if case.obstacle_walls:

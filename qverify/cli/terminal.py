@@ -40,7 +40,7 @@ def deliver(report: Report, arguments: Namespace) -> int:
     console = _console()
     for title, table in report.summaries.items():
         if not table.empty:
-            print_table(table, title)
+            _print_table(table, title)
     for remark in report.remarks[:_MOST_ROWS]:
         console.print(printable(remark), soft_wrap=True)
     style = "bold green" if report.passed else "bold red"
@@ -50,7 +50,7 @@ def deliver(report: Report, arguments: Namespace) -> int:
     return int(not report.passed)
 
 
-def print_table(table: pd.DataFrame, title: str = "") -> None:
+def _print_table(table: pd.DataFrame, title: str = "") -> None:
     caption = f"and {len(table) - _MOST_ROWS} more rows" if len(table) > _MOST_ROWS else None
     shown = Table(title=title, caption=caption, box=box.SIMPLE_HEAD, title_justify="left")
     shown.pad_edge, shown.collapse_padding = False, True

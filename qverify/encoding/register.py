@@ -62,6 +62,20 @@ class Register:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def is_padded(self) -> bool:
+        return any(n != 2 ** qubits_for(n) for n in self.points)
+
+    @property
+    def is_all_field(self) -> bool:
+        """Every basis state is an open cell: there is no image, padding or obstacle."""
+        return bool(self.is_open.sum() == self.size)
+
+    @property
+    def image_scale(self) -> float:
+        """How much the reflection shrinks an amplitude by spreading it over its images."""
+        return math.sqrt(2 ** len(self.image_qubits))
+
     def axis_qubits(self, axis: int) -> range:
         first = qubits_for(math.prod(self.shape[:axis]))
         return range(first, first + qubits_for(self.shape[axis]))

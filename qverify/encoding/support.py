@@ -47,7 +47,7 @@ def register_shift(case: Case) -> float:
 def _why_not_images(case: Case) -> str | None:
     if case.obstacle_walls:
         return "obstacles"
-    if any(n != 2 ** qubits_for(n) for n in case.points):
+    if Register.for_case(case).is_padded:
         return f"points = {list(case.points)}: it needs a power of two on each axis"
     for axis, ends in enumerate(case.boundaries):
         if ends is None:

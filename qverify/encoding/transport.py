@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from qverify.encoding.faces import exchanges
 from qverify.encoding.lcu import Combination, Move, Term
-from qverify.encoding.permutations import identity, qubits_for, signed_permutation
+from qverify.encoding.permutations import identity, signed_permutation
 from qverify.encoding.register import Register
 from qverify.problem.case import Case
 
@@ -24,7 +24,7 @@ def transport_terms(case: Case, register: Register) -> Combination:
 def _axis_terms(case: Case, register: Register, axis: int) -> Iterator[Term]:
     swaps = case.boundaries[axis] is not None and not register.parities[axis]
     names = ("S1", "S2") if swaps else ("S0", "S0†")
-    plain = not case.obstacle_walls and all(n == 2 ** qubits_for(n) for n in case.points)
+    plain = not case.obstacle_walls and not register.is_padded
     last_on_axis = register.size // math.prod(register.shape[: axis + 1]) * (case.points[axis] - 1)
     pairs = zip(names, _weights(case, axis), exchanges(case, register, axis), strict=True)
     for name, weight, exchange in pairs:

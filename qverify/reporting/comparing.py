@@ -77,12 +77,10 @@ def changed_versions(old: Record, new: Record) -> list[Record]:
 
 
 def _quantities(record: Record) -> Iterator[tuple[str, Any]]:
-    state = (
-        {True: "passed", False: "failed"}.get(record["passed"] is True)
-        if "passed" in record
-        else None
-    )
-    yield "record", state or str(record.get("status", "present"))
+    if "passed" in record:
+        yield "record", "passed" if record["passed"] is True else "failed"
+    else:
+        yield "record", str(record.get("status", "present"))
     values = {**_table(record.get("gates_per_step")), **record}
     for quantity in THRESHOLDS:
         if quantity in values and not isinstance(values[quantity], list | dict):

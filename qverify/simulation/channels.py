@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Channel:
     def on_working_qubits(self) -> bool:
         return self.name != "readout"
 
-    @property
+    @cached_property
     def is_identity(self) -> bool:
         return self.rate == 0 or np.array_equal(self.superoperator.full(), np.eye(4))
 

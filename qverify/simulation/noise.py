@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class NoiseProblem:
     channel: Channel
     symmetry_check: bool
 
-    @property
+    @cached_property
     def sector(self) -> Sector:
         return Sector(self.encoding.register, bool(self.start.shift))
 

@@ -50,19 +50,18 @@ class Preparation:
 
 def prepare(case: Case, encoding: BlockEncoding) -> Preparation:
     register, field, shift = encoding.register, case.start.ravel(), register_shift(case)
-    quadrants = math.sqrt(2 ** len(register.image_qubits))
     particular = drift = None
     if case.has_offsets and not shift:
         particular, drift = _particular_solution(case, register)
         field = field - particular
-    state = register.embedding @ (field - shift) + shift / quadrants
+    state = register.embedding @ (field - shift) + shift / register.image_scale
     if np.abs(state).max() < 1 / limits.MAGNITUDE:
         raise InputError(
             "initial: the start is already the steady state, so nothing is left to march. "
             "Start from another field."
         )
     norm = math.sqrt(np.square(state).sum())
-    return Preparation(state / norm, norm * quadrants, shift, particular, drift)
+    return Preparation(state / norm, norm * register.image_scale, shift, particular, drift)
 
 
 def _particular_solution(case: Case, register: Register) -> tuple[Array, Array]:

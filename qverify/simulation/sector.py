@@ -16,7 +16,7 @@ class Sector:
         self._embed = register.embedding
         self._extract = register.embedding.T.tocsr()
         self._shifted = shifted  # A shifted register also holds the constant state.
-        self.is_everything = bool(register.is_open.sum() == register.size)
+        self.is_everything = register.is_all_field
 
     def outside(self, states: Array) -> Array:
         """The part of a state, or of each column, that lies outside the sector."""

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.classical.spectrum import largest_moduli
 from qverify.classical.stencil import Stencil
 from qverify.encoding.block import BlockEncoding
 from qverify.problem.arrays import Array
@@ -21,6 +20,7 @@ from qverify.verification.rounding import (
     UNIT,
     log_accumulated,
     log_leak,
+    sector_norm,
     step_error,
     sum_error,
 )
@@ -47,14 +47,14 @@ def rounding_bounds(
     case: Case, encoding: BlockEncoding, start: Preparation, march: March, fd: Comparison
 ) -> Bounds:
     per_step = step_error(encoding)
-    operator_norm = 1.0 if start.shift else largest_moduli(case)[0]
+    operator_norm = sector_norm(case)
     steps = np.arange(case.steps + 1)
     log_quantum = np.append(0, march.log_p_c) / 2 + steps * math.log(encoding.alpha)
     log_norms = np.fmax(fd.log_register, log_quantum + fd.log_register[0])
     log_register = log_accumulated(log_norms, operator_norm, per_step)
-    if encoding.register.is_open.sum() < encoding.register.size:
-        quadrants = math.sqrt(2 ** len(encoding.register.image_qubits))
-        log_register = np.logaddexp(log_register, log_leak(log_norms, per_step * quadrants))
+    if not encoding.register.is_all_field:
+        leak = log_leak(log_norms, per_step * encoding.register.image_scale)
+        log_register = np.logaddexp(log_register, leak)
     log_field = log_register
     if start.particular is not None and start.drift is not None:
         aside = np.linalg.norm(start.particular) + (steps + 1) * np.linalg.norm(start.drift)

@@ -17,7 +17,7 @@ from qverify.problem.case import Case
 from qverify.verification.check import Check, measured, skipped
 from qverify.verification.residuals import (
     PROBES,
-    probed_error,
+    probed_unitarity_error,
     probes,
     unitarity_error,
     worst_entry,
@@ -62,7 +62,7 @@ def _unitarity(encoding: BlockEncoding, tolerance: float) -> Iterator[Check]:
         return state.conj()
 
     errors = [unitarity_error(factor) for _, factor in encoding.factors]
-    errors.append(probed_error(there_and_back, lambda state: state, 2**encoding.qubits))
+    errors.append(probed_unitarity_error(there_and_back, 2**encoding.qubits))
     detail = f"W is too large to multiply out: each factor exactly, and W by {PROBES} probes."
     yield measured("unitary_w", np.max(errors), tolerance, detail)
 

@@ -12,7 +12,7 @@ from qverify.simulation.channels import (
     CHANNEL_TOLERANCE,
     channel_defects,
 )
-from qverify.simulation.density import Step, march_density
+from qverify.simulation.density import Step, march_density, noisy_gates
 from qverify.simulation.noise import NoiseHistory, NoiseProblem
 from qverify.verification.check import Check, measured, skipped
 from qverify.verification.march_checks import worst_step
@@ -35,15 +35,13 @@ def density_rounding(case: Case, problem: NoiseProblem, history: NoiseHistory, s
 
     Where no bound shows it to be small, the march is repeated with that much added on purpose.
     """
-    if problem.channel.is_identity:
+    if problem.channel.is_identity or history.log_p_c[0] == -np.inf:  # ρ stays pure, or is 0.
         return 0.0
     log_weights = np.append(0, history.log_p_c)
     log_bound = log_accumulated(log_weights, _slowest_decay(case, problem) ** 2, _DUST)[-1]
     if log_bound < log_weights[-1] + math.log(_NEGLIGIBLE):
         return math.exp(log_bound - log_weights[-1])
     dusty = march_density(problem, step, lambda _: None, _DUST)
-    if history.log_p_c[0] == -np.inf:  # No run survives even one step.
-        return 0.0
     changes = (dusty.log_p_c[-1] - history.log_p_c[-1], dusty.fidelity[-1] - history.fidelity[-1])
     return float(np.abs(changes).max())
 
@@ -73,7 +71,11 @@ def sampling_doubts(case: Case, problem: NoiseProblem, history: NoiseHistory) ->
 
 
 def noise_checks(
-    case: Case, problem: NoiseProblem, history: NoiseHistory, noiseless_log_p_c: Array, gates: int
+    case: Case,
+    problem: NoiseProblem,
+    history: NoiseHistory,
+    noiseless_log_p_c: Array,
+    per_gate: bool,
 ) -> Iterator[Check]:
     negativity, trace_error = channel_defects(problem.channel.superoperator)
     detail = "The most negative eigenvalue of its Choi matrix."
@@ -82,6 +84,7 @@ def noise_checks(
     if not problem.channel.is_identity:
         return
     encoding, name = problem.encoding, "rate_zero_is_noiseless"
+    gates = len(noisy_gates(encoding)) if per_gate else 0
     per_step = 4 * step_error(encoding) + gate_error(gates) + sum_error(encoding.parts.size)
     bounds = marched_error(case, encoding, noiseless_log_p_c, per_step)
     if resolved := int(np.cumprod(bounds < RESOLVED).sum()):

@@ -21,7 +21,7 @@ from qverify.simulation.channels import (
     custom_channel,
     named_channel,
 )
-from qverify.simulation.density import march_density, noisy_gates, per_gate_noise, per_step_noise
+from qverify.simulation.density import march_density, per_gate_noise, per_step_noise
 from qverify.simulation.engines import choose_engine
 from qverify.simulation.march import run_march
 from qverify.simulation.noise import Advance, NoiseProblem
@@ -139,8 +139,7 @@ def run_noisy(
     doubts = list(sampling_doubts(case, problem, history))
     if not rounding < RESOLVED:
         doubts.append(f"Do not trust this result. {SUNK}")
-    gates = len(noisy_gates(encoding)) if engine == "per-gate" else 0
-    checks = list(noise_checks(case, problem, history, noiseless, gates))
+    checks = list(noise_checks(case, problem, history, noiseless, engine == "per-gate"))
     variant = case.method + (" with check" if options.symmetry_check else "")
     p_c, rate = math.exp(history.log_p_c[-1]), channel.rate
     inputs = {**case.inputs, "engine": engine, "t2_over_t1": channel.t2_over_t1}

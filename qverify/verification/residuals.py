@@ -33,9 +33,7 @@ def probes(size: int, count: int = PROBES) -> Array:
     return np.random.default_rng(2511_04271).standard_normal((count, size)).T
 
 
-def probed_error(
-    left: Callable[[Array], Array], right: Callable[[Array], Array], size: int
-) -> float:
-    """The largest entry by which two maps differ on the probes, relative to the probe's largest."""
-    errors = [np.abs(left(g) - right(g)).max() / np.abs(g).max() for g in probes(size).T]
+def probed_unitarity_error(there_and_back: Callable[[Array], Array], size: int) -> float:
+    """The largest entry of U†Ug − g on the probes g, relative to the probe's largest."""
+    errors = [np.abs(there_and_back(g) - g).max() / np.abs(g).max() for g in probes(size).T]
     return float(np.max(errors))

@@ -35,6 +35,11 @@ def gate_error(gates: int) -> float:
     return (8 * gates + 64) * UNIT
 
 
+def sector_norm(case: Case) -> float:
+    """The step's norm on what the register holds; a shifted register's constant never decays."""
+    return 1.0 if register_shift(case) else largest_moduli(case)[0]
+
+
 def log_accumulated(log_norms: Array, operator_norm: float, per_step: float) -> Array:
     """log E_t for E_{t+1} = ‖A‖₂·E_t + per_step·norm_t, with E_0 = per_step·norm_0."""
     log_decay = np.arange(log_norms.size) * math.log(max(operator_norm, 1e-3))
@@ -44,7 +49,7 @@ def log_accumulated(log_norms: Array, operator_norm: float, per_step: float) -> 
 
 def marched_error(case: Case, encoding: BlockEncoding, log_p_c: Array, per_step: float) -> Array:
     """The bound on the state's relative error after each step, from a march's own p_c."""
-    decay = (1.0 if register_shift(case) else largest_moduli(case)[0]) / encoding.alpha
+    decay = sector_norm(case) / encoding.alpha
     log_norms = np.append(0, log_p_c) / 2
     with np.errstate(invalid="ignore", over="ignore"):
         return np.asarray(np.exp(log_accumulated(log_norms, decay, per_step) - log_norms)[1:])

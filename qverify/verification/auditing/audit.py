@@ -12,7 +12,9 @@ from qverify.encoding.build import encode
 from qverify.problem.case import Case
 from qverify.problem.errors import InputError
 from qverify.problem.fields import digest
-from qverify.simulation.march import march
+from qverify.simulation.engines import choose_engine
+from qverify.simulation.march import run_march
+from qverify.simulation.preparation import prepare
 from qverify.verification.auditing.diagnosis import diagnose
 from qverify.verification.auditing.fitting import (
     Fit,
@@ -233,7 +235,8 @@ def _fingerprint(target: Target) -> Any:
 
 def _success_probabilities(case: Case, alpha: float, notes: list[str]) -> dict[str, float]:
     reference = case if case.encoding == "lcu" else case.replace(encoding="lcu")
-    ours, marched = encode(reference), march(reference)
+    ours = encode(reference)
+    marched = run_march(reference, ours, prepare(reference, ours), choose_engine(ours))
     intrinsic = marched.log10_p_c + 2 * case.steps * math.log10(ours.alpha)
     rounding = 2.2 * marched_error(reference, ours, marched.log_p_c, step_error(ours))[-1]
     reached = min(0.0, intrinsic - 2 * case.steps * math.log10(alpha))

@@ -22,13 +22,13 @@ from qverify.problem.arrays import Array, Sparse
 from qverify.problem.errors import located, unknown
 from qverify.problem.matrices import MATRIX_SUFFIXES, as_matrix, read_matrix
 from qverify.problem.text import read_text
-from qverify.verification.residuals import PROBES, probed_error, unitarity_error
+from qverify.verification.residuals import PROBES, probed_unitarity_error, unitarity_error
 
 _QASM_SUFFIXES = (".qasm", ".qasm2", ".qasm3")
 # Budgets for an exact answer, each some tens of seconds.
 _DENSE_ENTRIES, _DENSE_WORK = 2**23, 2**31
-_SPARSE_ENTRIES, _SPARSE_WORK = 2**23, 2**30
-_PRODUCT_WORK = 2**30
+_SPARSE_ENTRIES, _SPARSE_WORK = 2**23, 2**33
+_PRODUCT_WORK = 2**26
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ class MatrixSubject:
 
     def unitarity(self) -> tuple[float, str]:
         per_row = np.diff(self._matrix.indptr).astype(float)
-        if self.qubits <= 11 or np.square(per_row).sum() <= _PRODUCT_WORK / 16:
+        if self.qubits <= 11 or np.square(per_row).sum() <= _PRODUCT_WORK:
             return unitarity_error(self._matrix), "Every entry of U†U − I."
-        error = probed_error(lambda g: self.apply(self.apply(g), True), lambda g: g, 2**self.qubits)
+        error = probed_unitarity_error(lambda g: self.apply(self.apply(g), True), 2**self.qubits)
         return error, f"U†U − I on {PROBES} seeded probes."
 
 
@@ -103,7 +103,7 @@ class CircuitSubject:
             basis = np.zeros((2**self.qubits, indices.size))
             basis[indices, np.arange(indices.size)] = 1
             return sparse.csr_array(self.apply(basis))
-        most = min(_SPARSE_ENTRIES, 8 * _SPARSE_WORK / passes)
+        most = min(_SPARSE_ENTRIES, _SPARSE_WORK / passes)
         try:
             return sparse_columns(self._fused, self.qubits, indices, most)
         except TooDenseError:

@@ -7,6 +7,7 @@ from qverify.classical.spectrum import largest_moduli
 from qverify.encoding.build import encode
 from qverify.problem.case import Case
 from qverify.problem.errors import InputError
+from qverify.verification.rounding import sector_norm
 from qverify.verification.verify import verify_encoding
 
 _HELD = {"kind": "dirichlet", "value": 0.5}
@@ -42,7 +43,6 @@ def _row(name: str, case: Case) -> dict[str, Any]:
     encoding = encode(case)
     result = verify_encoding(case, encoding)
     norm, second = largest_moduli(case)
-    slowest = 1.0 if case.has_offsets and case.method == "images" else norm
     return {
         **result.record(),
         "name": name,
@@ -50,7 +50,7 @@ def _row(name: str, case: Case) -> dict[str, Any]:
         "terms": encoding.outcomes,
         "norm": norm,
         "spectral_gap": norm - second,
-        "p_step_limit": (slowest / encoding.alpha) ** 2,
+        "p_step_limit": (sector_norm(case) / encoding.alpha) ** 2,
         "attempts": 1 / result.p_c if result.p_c else float("inf"),
         "curve": {"step": result.history["step"], "log10_p_c": result.history["log10_p_c"]},
     }
