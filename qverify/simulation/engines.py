@@ -10,12 +10,16 @@ from qverify.encoding.block import BlockEncoding
 from qverify.encoding.lcu import Combination
 from qverify.problem.arrays import Array
 from qverify.problem.errors import InputError, one_of
-from qverify.simulation.kernel import BLOCK, LANES, run_steps, step_blocks
+from qverify.simulation.jit import LANES, can_compile
+from qverify.simulation.kernel import Arguments, Shape, compiled_march
+from qverify.simulation.packets import aligned, plan_packets
 
 ENGINES = ("kernel", "sparse")
+NO_CELLS = np.empty(0, dtype=np.uint32)
+TRIAL_STEPS = 3  # For which the kernel is held against W.
+_MOST_TRIAL_ERROR = 1e-11  # Above the rounding in a sum of squares of the largest register.
 _MOST_TERMS = 16  # The kernel's code grows with the square of the number of terms.
 _AMPLITUDES_PER_THREAD = 2**17  # With less, waking a thread costs more than it saves.
-NO_CELLS = np.empty(0, dtype=np.uint32)
 
 
 class Engine(Protocol):
@@ -33,6 +37,19 @@ class Engine(Protocol):
 
 
 def choose_engine(encoding: BlockEncoding, name: str | None = None) -> Engine:
+    """As `untried_engine`, but a kernel must first agree with W on a random state."""
+    engine = untried_engine(encoding, name)
+    if (
+        engine.name == "kernel"
+        and not (miss := miss_against_w(encoding, engine)) <= _MOST_TRIAL_ERROR
+    ):
+        raise RuntimeError(
+            f"the compiled kernel misses W by {miss:.3g} on this machine. Use the sparse engine."
+        )
+    return engine
+
+
+def untried_engine(encoding: BlockEncoding, name: str | None = None) -> Engine:
     """The named engine; by default the kernel, if it can take the terms."""
     if name is not None and one_of("engine", name, ENGINES) == "sparse":
         return SparseEngine(encoding)
@@ -40,14 +57,32 @@ def choose_engine(encoding: BlockEncoding, name: str | None = None) -> Engine:
         return KernelEngine(encoding.parts)
     if name is not None:
         raise InputError(
-            f"the kernel takes up to {_MOST_TERMS} real terms with one entry per row. "
-            "Use the sparse engine for this encoding."
+            f"the kernel takes up to {_MOST_TERMS} real terms with one entry per row, on a "
+            "system that lets it be compiled in memory. Use the sparse engine."
         )
     return SparseEngine(encoding)
 
 
+def miss_against_w(encoding: BlockEncoding, engine: Engine) -> float:
+    """The error in the state, or in an outcome's probability, after a few steps.
+
+    The start is random, since a smooth one would hide a fault that reads the wrong neighbour.
+    """
+    start = np.random.default_rng(0).standard_normal(engine.state.size)
+    start /= np.linalg.norm(start)
+    literal = SparseEngine(encoding)
+    engine.state[:] = literal.state[:] = start
+    norms, _ = engine.advance(TRIAL_STEPS, 0.0)
+    literal_norms, _ = literal.advance(TRIAL_STEPS, 0.0)
+    in_state = np.linalg.norm(engine.state - literal.state)
+    in_norms = np.abs(norms - literal_norms[:, : encoding.outcomes]).max()
+    return float(np.maximum(in_state, in_norms))
+
+
 def kernel_can_take(combination: Combination) -> bool:
-    return len(combination.terms) <= _MOST_TERMS and all(
+    if len(combination.terms) > _MOST_TERMS or not can_compile():
+        return False
+    return all(
         term.phased.dtype.kind == "f" and (np.diff(term.phased.indptr) == 1).all()
         for term in combination.terms
     )
@@ -94,38 +129,78 @@ class KernelEngine:
         threads: int | None = None,
     ) -> None:
         rows = combination.coefficients[:1] if kept_only else combination.coefficients
-        self._coefficients = tuple(tuple(entry or None for entry in row) for row in rows.tolist())
+        nonzero = tuple(tuple(row) for row in (rows != 0).tolist())
+        self._march = compiled_march(Shape(nonzero, damped=damping is not None))
         self._size = combination.size
-        self._plan = _plan_packets(combination)
-        offsets, patch_bounds, patch_sources, _ = self._plan
-        padded = len(offsets) * LANES
-        self._buffers = [_aligned_zeros(padded + patch_sources.size) for _ in range(2)]
-        self._damping = None if damping is None else np.resize(damping, padded)
-        self._sums = np.zeros((patch_bounds.size - 1, len(rows)))
+        self._plan = plan = plan_packets([term.phased for term in combination.terms])
+        self._buffers = [plan.state_buffer(), plan.state_buffer()]
+        self._sums = np.zeros((plan.blocks, len(rows)))
+        padded = plan.packets * LANES
         self._threads = threads or max(1, min(usable_cores(), padded // _AMPLITUDES_PER_THREAD))
+
+        # The kernel holds addresses only, so every array that it reads must live on in self.
+        self._floor = np.zeros(1)
+        self._coefficients = aligned(np.repeat(rows, LANES))
+        self._damping = np.empty(0) if damping is None else np.resize(damping, padded)
+        self._addresses = [buffer.ctypes.data for buffer in self._buffers]
+        self._arguments = Arguments(
+            source=None,
+            target=None,
+            steps=1,
+            first_block=0,
+            last_block=plan.blocks,
+            floor=self._floor.ctypes.data,
+            norms=None,
+            cell_count=0,
+            cells=None,
+            fields=None,
+            sums=self._sums.ctypes.data,
+            coefficients=self._coefficients.ctypes.data,
+            damping=self._damping.ctypes.data,
+            packets=plan.packets,
+            offsets=plan.offsets.ctypes.data,
+            patch_bounds=plan.patch_bounds.ctypes.data,
+            patch_sources=plan.patch_sources.ctypes.data,
+            patch_factors=plan.patch_factors.ctypes.data,
+        )
 
     @property
     def state(self) -> Array:
         return self._buffers[0][: self._size]
 
     def advance(self, steps: int, floor: float, cells: Array = NO_CELLS) -> tuple[Array, Array]:
-        norms, fields = np.empty((steps, self._sums.shape[1])), np.empty((steps, cells.size))
+        norms = np.empty((steps, self._sums.shape[1]))
+        fields = np.empty((steps, cells.size))
         if self._threads > 1:
             done = self._run_threaded(floor, norms, cells, fields)
         else:
-            shared = (self._plan, self._coefficients, self._damping, self._sums)
-            done = run_steps(*self._buffers, *shared, float(floor), norms, cells, fields)
+            self._floor[0] = floor
+            cells = np.ascontiguousarray(cells, dtype=np.uint32)
+            wanted = {}
+            if cells.size:
+                wanted = {"cells": cells.ctypes.data, "fields": fields.ctypes.data}
+            done = self._call(norms, steps=int(steps), cell_count=cells.size, **wanted)
             if done % 2:
-                self._buffers.reverse()
+                self._swap_buffers()
         return norms[:done], fields[:done]
 
+    def _call(self, norms: Array, **changes: int) -> int:
+        source, target = self._addresses
+        arguments = self._arguments._replace(
+            source=source, target=target, norms=norms.ctypes.data, **changes
+        )
+        return self._march(*arguments)
+
+    def _swap_buffers(self) -> None:
+        self._buffers.reverse()
+        self._addresses.reverse()
+
     def _run_threaded(self, floor: float, norms: Array, cells: Array, fields: Array) -> int:
-        # Python threads, not Numba's: its threading layers are unsafe under fork or Dask.
-        cuts = np.linspace(0, len(self._sums), self._threads + 1).astype(int).tolist()
+        cuts = np.linspace(0, self._plan.blocks, self._threads + 1).astype(int).tolist()
+        partial_norms = np.empty((self._threads, norms.shape[1]))
 
         def share(thread: int) -> None:
-            shared = (self._plan, self._coefficients, self._damping)
-            step_blocks(*self._buffers, *shared, (cuts[thread], cuts[thread + 1]), self._sums)
+            self._call(partial_norms[thread], first_block=cuts[thread], last_block=cuts[thread + 1])
 
         with ThreadPoolExecutor(self._threads - 1) as pool:
             for step in range(len(norms)):
@@ -133,8 +208,10 @@ class KernelEngine:
                 share(0)
                 for other in others:
                     other.result()
-                self._buffers.reverse()
-                norms[step], fields[step] = self._sums.cumsum(axis=0)[-1], self.state[cells]
+                self._swap_buffers()
+                # Block by block, as one thread sums them, so that not a bit differs.
+                norms[step] = self._sums.cumsum(axis=0)[-1]
+                fields[step] = self.state[cells]
                 if norms[step, 0] < floor:
                     return step + 1
         return len(norms)
@@ -142,29 +219,3 @@ class KernelEngine:
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _plan_packets(combination: Combination) -> tuple[Array, Array, Array, Array]:
-    """Offsets per packet and term; then the patch area's bounds per block, sources and factors."""
-    size, terms = combination.size, combination.terms
-    packets = -(-size // LANES)
-    sources: Array = np.zeros((len(terms), packets * LANES), dtype=np.int32)
-    factors: Array = np.zeros(sources.shape)
-    for k, term in enumerate(terms):
-        sources[k, :size], factors[k, :size] = term.phased.indices, term.phased.data
-    shape = (len(terms), packets, LANES)
-    sources, factors = (array.reshape(shape).swapaxes(0, 1) for array in (sources, factors))
-    patched = (np.diff(sources) != 1).any(axis=2) | (factors != 1).any(axis=2)
-    offsets = sources[:, :, 0].copy()
-    offsets[patched] = (packets + np.arange(patched.sum())) * LANES
-    per_block = np.add.reduceat(patched.sum(axis=1), np.arange(0, packets, BLOCK))
-    bounds = np.concatenate([[0], per_block.cumsum()]) * LANES
-    # Unsigned indices spare Numba its test for negative ones.
-    return offsets, bounds, sources[patched].ravel().astype(np.uint32), factors[patched].ravel()
-
-
-def _aligned_zeros(size: int) -> Array:
-    """Zeros that start on a cache line, so that no stored packet straddles two."""
-    spare = np.zeros(size + 8)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + size]

@@ -1,146 +1,153 @@
 """The compiled step: out_b = Σ_k C[b, k] · U_k ψ for every branch b, and each branch's norm².
 
-It knows nothing of stencils. A term arrives as one offset per packet of LANES outputs, which says
-where in the state buffer that packet's inputs lie side by side. Inputs that do not are first
-gathered, with their signs, into a patch area behind the state.
-
-Everything is in one file because Numba's cache notices changes only in a function's own file.
+It knows nothing of stencils. `plain_step` says in NumPy what it computes. It is written in LLVM,
+because no loop compiled from Python keeps one running sum per branch in registers.
 """
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
-from llvmlite import ir
-from numba import njit, types
-from numba.core import cgutils
-from numba.extending import intrinsic
+import numpy as np
 
-LANES = 4
-BLOCK = 512  # Packets per partial sum. Fixed, so that the thread count cannot change a result.
+from qverify.problem.arrays import Array, Sparse
+from qverify.simulation.jit import INDEX, LANES, PACKET, REAL, SHORT_INDEX, Program, Value
+from qverify.simulation.packets import BLOCK
 
 
-def _combine(
-    _typing_context: Any,
-    source: Any,
-    target: Any,
-    offsets: Any,
-    coefficients: Any,
-    damping: Any,
-    first: Any,
-    last: Any,
-    sums: Any,
-) -> tuple[Any, Any]:
-    """Write branch 0 of the packets from first to last, and every branch's sum of squares."""
-    # LLVM IR rather than a Numba loop: that cannot hold a variable number of running sums in
-    # registers. The tuple's type fixes the branches, the terms and which coefficients are None.
-    terms = len(coefficients[0])
-    damped = not isinstance(damping, types.NoneType)
+def plain_step(coefficients: Array, terms: Sequence[Sparse], state: Array) -> tuple[Array, Array]:
+    """The kept branch, and every branch's norm²."""
+    moved = np.array([term @ state for term in terms])
+    branches = coefficients @ moved
+    return branches[0], np.square(branches).sum(axis=1)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        packet_type = ir.VectorType(ir.DoubleType(), LANES)
-        fused = ("contract",)
 
-        def data(position: int) -> Any:
-            array = context.make_array(signature.args[position])
-            return array(context, builder, values[position]).data
+@dataclass(frozen=True)
+class Shape:
+    """All that the machine code depends on."""
 
-        def packet_at(pointer: Any, index: Any) -> Any:
-            return builder.bitcast(builder.gep(pointer, [index]), packet_type.as_pointer())
+    nonzero: tuple[tuple[bool, ...], ...]  # Which C[b, k] are not 0.
+    damped: bool  # Whether the kept branch is then multiplied by a diagonal.
 
-        def spread(scalar: Any) -> Any:
-            packet = packet_type([0.0] * LANES)
-            for lane in range(LANES):
-                packet = builder.insert_element(packet, scalar, cgutils.int32_t(lane))
-            return packet
+    @property
+    def branches(self) -> int:
+        return len(self.nonzero)
 
-        def plus_product(total: Any, left: Any, right: Any) -> Any:
-            return builder.fadd(total, builder.fmul(left, right, flags=fused), flags=fused)
+    @property
+    def terms(self) -> int:
+        return len(self.nonzero[0])
 
-        source, target, offsets, sums = data(0), data(1), data(2), data(7)
-        index = cgutils.intp_t
-        weights = [
-            {
-                k: spread(builder.extract_value(values[3], [b, k]))
-                for k, entry in enumerate(row)
-                if not isinstance(entry, types.NoneType)
-            }
-            for b, row in enumerate(coefficients)
+
+class Arguments(NamedTuple):
+    """The kernel's arguments. In Python, arrays are given by their addresses."""
+
+    source: Value  # The state, then the patch area. After each step it swaps with the target.
+    target: Value
+    steps: Value
+    first_block: Value
+    last_block: Value
+    floor: Value  # An array of one number: the march stops once the kept norm² is below it.
+    norms: Value  # Written: a row per step, of each branch's norm² in these blocks.
+    cell_count: Value
+    cells: Value
+    fields: Value  # Written: a row per step, of state[cells].
+    sums: Value  # Written: a row per block, of each branch's norm² in the last step.
+    coefficients: Value  # C, with each entry repeated to fill a packet.
+    damping: Value
+    packets: Value  # This and the rest are a PacketPlan's.
+    offsets: Value
+    patch_bounds: Value
+    patch_sources: Value
+    patch_factors: Value
+
+
+_INDICES = ("steps", "first_block", "last_block", "cell_count", "packets")
+_INDEX_ARRAYS = ("cells", "offsets", "patch_bounds", "patch_sources")
+
+
+@lru_cache(maxsize=256)
+def compiled_march(shape: Shape) -> Callable[..., int]:
+    """A function of `Arguments` that returns the number of steps taken."""
+    types = dict.fromkeys(Arguments._fields, REAL.as_pointer())
+    types |= dict.fromkeys(_INDICES, INDEX)
+    types |= dict.fromkeys(_INDEX_ARRAYS, SHORT_INDEX.as_pointer())
+    program = Program(list(types.values()))
+    code, given = program.code, Arguments(*program.arguments)
+    source, target = program.variable(given.source), program.variable(given.target)
+    with program.loop(0, given.steps) as step:
+        now = given._replace(source=code.load(source), target=code.load(target))
+        with program.loop(given.first_block, given.last_block) as block:
+            _gather_patches(program, now, block)
+            _step_block(program, now, shape, block)
+        kept_norm = _record(program, now, shape, step)
+        code.store(now.target, source)
+        code.store(now.source, target)
+        with code.if_then(code.fcmp_ordered("<", kept_norm, program.read(given.floor, 0))):
+            code.ret(program.index(step, plus=1))
+    code.ret(given.steps)
+    return program.compile()
+
+
+def _gather_patches(program: Program, given: Arguments, block: Value) -> None:
+    """patch[j] = factors[j] · source[sources[j]], for this block's share of the patch area."""
+    patch = program.address(given.source, program.index(given.packets, LANES))
+    start = program.read(given.patch_bounds, block)
+    stop = program.read(given.patch_bounds, program.index(block, plus=1))
+    with program.loop(start, stop) as j:
+        amplitude = program.read(given.source, program.read(given.patch_sources, j))
+        program.write(patch, j, program.product(program.read(given.patch_factors, j), amplitude))
+
+
+def _step_block(program: Program, given: Arguments, shape: Shape, block: Value) -> None:
+    """Write the kept branch of one block of packets, and each branch's sum of squares."""
+    code = program.code
+    coefficients = [
+        {
+            k: program.read_packet(given.coefficients, (b * shape.terms + k) * LANES)
+            for k in np.flatnonzero(row).tolist()
+        }
+        for b, row in enumerate(shape.nonzero)
+    ]
+    totals = [program.variable(PACKET([0.0] * LANES)) for _ in range(shape.branches)]
+    end = program.index(block, BLOCK, BLOCK)
+    end = code.select(code.icmp_signed("<", end, given.packets), end, given.packets)
+    with program.loop(program.index(block, BLOCK), end) as packet:
+        place = program.index(packet, LANES)
+        offsets = program.address(given.offsets, program.index(packet, shape.terms))
+        moved = [
+            program.read_packet(given.source, program.read(offsets, k)) for k in range(shape.terms)
         ]
-        totals = [cgutils.alloca_once_value(builder, packet_type([0.0] * LANES)) for _ in weights]
-        with cgutils.for_range_slice(builder, values[5], values[6], index(1)) as (packet, _):
-            row = builder.gep(offsets, [builder.mul(packet, index(terms))])
-            starts = [builder.load(builder.gep(row, [index(k)])) for k in range(terms)]
-            inputs = [builder.load(packet_at(source, start), align=8) for start in starts]
-            place = builder.mul(packet, index(LANES))
-            for b, total in enumerate(totals):
-                out = packet_type([-0.0] * LANES)  # Adding −0 is a no-op that LLVM may drop.
-                for k, weight in weights[b].items():
-                    out = plus_product(out, weight, inputs[k])
-                if b == 0:
-                    if damped:
-                        out = builder.fmul(out, builder.load(packet_at(data(4), place), align=8))
-                    builder.store(out, packet_at(target, place), align=8)
-                builder.store(plus_product(builder.load(total), out, out), total)
-        for b, total in enumerate(totals):
-            lanes, scalar = builder.load(total), ir.DoubleType()(0.0)
-            for lane in range(LANES):
-                scalar = builder.fadd(scalar, builder.extract_element(lanes, cgutils.int32_t(lane)))
-            builder.store(scalar, builder.gep(sums, [index(b)]))
-        return context.get_dummy_value()
-
-    return types.void(source, target, offsets, coefficients, damping, first, last, sums), generate
+        branches = [_combined(program, row, moved) for row in coefficients]
+        if shape.damped:
+            branches[0] = program.product(branches[0], program.read_packet(given.damping, place))
+        program.write_packet(given.target, place, branches[0])
+        for total, branch in zip(totals, branches, strict=True):
+            code.store(program.plus_product(code.load(total), branch, branch), total)
+    for b, total in enumerate(totals):
+        where = program.index(block, shape.branches, b)
+        program.write(given.sums, where, program.sum_of_lanes(code.load(total)))
 
 
-def _step_blocks(
-    source: Any, target: Any, plan: Any, coefficients: Any, damping: Any, blocks: Any, sums: Any
-) -> None:
-    """One step for the blocks from blocks[0] to blocks[1]; sums gets a row for each."""
-    offsets, patch_bounds, patch_sources, patch_factors = plan
-    packets = offsets.shape[0]
-    for block in range(blocks[0], blocks[1]):
-        start, stop = patch_bounds[block], patch_bounds[block + 1]
-        patch = source[packets * LANES + start : packets * LANES + stop]
-        origins, factors = patch_sources[start:stop], patch_factors[start:stop]
-        for j in range(patch.size):
-            patch[j] = factors[j] * source[origins[j]]
-        last = min(packets, (block + 1) * BLOCK)
-        combine(source, target, offsets, coefficients, damping, block * BLOCK, last, sums[block])
+def _combined(program: Program, weights: dict[int, Value], moved: list[Value]) -> Value:
+    """Σ_k weights[k] · moved[k]"""
+    total = None
+    for k, weight in weights.items():
+        total = program.plus_product(total, weight, moved[k])
+    return PACKET([0.0] * LANES) if total is None else total
 
 
-def _run_steps(
-    source: Any,
-    target: Any,
-    plan: Any,
-    coefficients: Any,
-    damping: Any,
-    sums: Any,
-    floor: float,
-    norms: Any,
-    cells: Any,
-    fields: Any,
-) -> int:
-    """A step per row of norms, or until the kept branch's norm² is below floor."""
-    for step in range(norms.shape[0]):
-        step_blocks(source, target, plan, coefficients, damping, (0, sums.shape[0]), sums)
-        for branch in range(norms.shape[1]):
-            total = 0.0
-            for block in range(sums.shape[0]):
-                total += sums[block, branch]
-            norms[step, branch] = total
-        for j in range(cells.size):
-            fields[step, j] = target[cells[j]]
-        source, target = target, source
-        if norms[step, 0] < floor:
-            return step + 1
-    return int(norms.shape[0])
-
-
-def _compile(function: Any) -> Any:
-    try:
-        return njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # No folder for the cache is writable.
-        return njit(nogil=True)(function)
-
-
-combine = intrinsic(_combine)
-step_blocks = _compile(_step_blocks)
-run_steps = _compile(_run_steps)
+def _record(program: Program, given: Arguments, shape: Shape, step: Value) -> Value:
+    """Write this step's rows of norms and of fields. Returns the kept branch's norm²."""
+    code = program.code
+    norms = program.address(given.norms, program.index(step, shape.branches))
+    with program.loop(0, shape.branches) as branch:
+        total = program.variable(REAL(0.0))
+        with program.loop(given.first_block, given.last_block) as block:
+            part = program.read(given.sums, program.index(block, shape.branches, branch))
+            code.store(code.fadd(code.load(total), part), total)
+        program.write(norms, branch, code.load(total))
+    with program.loop(0, given.cell_count) as j:
+        amplitude = program.read(given.target, program.read(given.cells, j))
+        program.write(given.fields, program.index(step, given.cell_count, j), amplitude)
+    return program.read(norms, 0)

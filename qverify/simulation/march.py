@@ -47,7 +47,11 @@ class March:
     removed: float  # The most that one projection removed, relative to the state before it.
     engine: str
     snapshots: dict[int, Array] = field(default_factory=dict)
-    mirrored: Array | None = None  # The whole register at the third snapshot, with images.
+    mirrored: Array | None = None  # With images: the whole register, at mirrored_step.
+
+    @property
+    def mirrored_step(self) -> int:
+        return snapshot_steps(self.p_step.size)[:3][-1]
 
     @property
     def p_last(self) -> float:
