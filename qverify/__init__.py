@@ -30,7 +30,7 @@ __all__ = [
     "verify",
 ]
 
-# Imported on first use: Numba, Qiskit and QuTiP take seconds, and `--help` needs none of them.
+# Imported on first use: SciPy, Qiskit and QuTiP take seconds, and `--help` needs none of them.
 _MODULES = {
     "Case": "problem.case",
     "InputError": "problem.errors",

@@ -178,6 +178,27 @@ def test_against_a_case_it_gives_the_cost_of_alpha():
     assert extras["p_c"] == pytest.approx(march(case).p_c / 4**10)
 
 
+def test_a_wall_value_is_not_in_the_circuit():
+    cold = model([8], "dirichlet", steps=300)
+    held = cold.replace(boundaries=[{"kind": "dirichlet", "value": 0.5}], method="images")
+    result = audit(encode(cold), held)
+    assert "not in the circuit" in str(result)
+    assert result.extras["p_c"] == pytest.approx(march(cold).p_c, rel=1e-9, abs=0)
+    assert audit(encode(held), held).extras["p_c"] == pytest.approx(march(held).p_c)
+
+
+@pytest.mark.parametrize("method", ["images", "direct"])
+def test_a_roughly_right_block_gets_its_own_p_c(monkeypatch, method):
+    case = model([8], "dirichlet", r=0.01, steps=3000, method=method)
+    other = case.replace(r=0.012, method="direct")
+    circuit = step_circuit(encode(other))
+    result = audit(circuit, case, tolerance=0.01)
+    assert result.extras["p_c"] == pytest.approx(march(other).p_c, rel=1e-9, abs=0)
+    monkeypatch.setattr(subjects, "_DENSE_ENTRIES", 0)
+    monkeypatch.setattr(subjects, "_SPARSE_ENTRIES", 0)
+    assert "p_c" not in audit(circuit, case, tolerance=0.01).extras
+
+
 def test_w_without_its_reflections_is_said_to_be_so():
     case = model([4, 4], "dirichlet", method="images")
     result = audit(encode(case).unitary, case)

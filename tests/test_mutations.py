@@ -1,20 +1,23 @@
 """A verifier must be able to fail: each check is tripped by a broken input."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import failed
 from scipy import sparse
+from scipy.linalg import sqrtm
 
-from qverify import encode, verify
+from qverify import encode, march, verify
 from qverify.circuits import step
 from qverify.classical import stencil
-from qverify.encoding import block, build, lcu, register
+from qverify.classical.ghosts import ghost
+from qverify.encoding import block, build, faces, lcu, register
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.lcu import Combination
 from qverify.simulation import engines, preparation
-from qverify.simulation.march import Stepper
+from qverify.simulation.march import Stepper, run_march
 from qverify.verification import circuit_checks
 from qverify.verification.check import all_hold, measured, skipped
 from qverify.verification.models import model
@@ -121,23 +124,110 @@ def test_a_non_unitary_v(monkeypatch):
     assert {"unitary_v", "unitary_w", "kernel_equals_w"} <= failed(verify(DIRECT)).keys()
 
 
-def test_a_spare_ancilla():
-    encoding = encode(DIRECT)
-    idle = replace(encoding.parts.terms[0], weight=0.0)
-    padded = BlockEncoding(Combination((*encoding.parts.terms, *[idle] * 4)), encoding.register)
-    assert list(failed(verify_encoding(DIRECT, padded))) == ["qubit_count"]
+@pytest.mark.parametrize(
+    "case",
+    [
+        DIRECT,
+        model([8], {"kind": "robin", "h": 3}),
+        model([8], "periodic", obstacles=[{"wall": "dirichlet-node", "low": [0], "high": [0.2]}]),
+        model([4], "periodic", encoding="pauli"),
+    ],
+)
+def test_a_spare_ancilla(case):
+    encoding = encode(case)
+    idle = [replace(encoding.parts.terms[0], weight=0.0)] * encoding.outcomes
+    padded = BlockEncoding(Combination((*encoding.parts.terms, *idle)), encoding.register)
+    assert "qubit_count" not in failed(verify(case))
+    assert "qubit_count" in failed(verify_encoding(case, padded))
 
 
 def test_a_broken_kernel(monkeypatch):
-    right = engines._plan_packets
+    right = engines.plan_packets
 
-    def misplanned(combination):
-        plan = right(combination)
-        plan[3][:] *= 1 + 1e-9
+    def misplanned(terms):
+        plan = right(terms)
+        plan.patch_factors[:] *= 1 + 1e-9
         return plan
 
-    monkeypatch.setattr(engines, "_plan_packets", misplanned)
+    monkeypatch.setattr(engines, "plan_packets", misplanned)
     assert "kernel_equals_w" in failed(verify(DIRECT))
+    with pytest.raises(RuntimeError, match="kernel misses W"):
+        march(DIRECT)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "named"),
+    [
+        (lambda m: {"final": m.final * (1 + 1e-9)}, "final field"),
+        (lambda m: {"final": m.final.T}, "final field"),
+        (lambda m: {"final": m.final.ravel()}, "final field"),
+        (lambda m: {"final": m.final * np.nan}, "final field"),
+        (lambda m: {"snapshots": {**m.snapshots, 1: m.snapshots[4]}}, "snapshot at step 1"),
+        (lambda m: {"snapshots": {**m.snapshots, 0: -m.snapshots[0]}}, "snapshot at step 0"),
+        (lambda m: {"mirrored": abs(m.mirrored)}, "with its images"),
+    ],
+)
+def test_a_wrong_saved_field(monkeypatch, spoil, named):
+    def spoilt(*arguments):
+        result = run_march(*arguments)
+        return replace(result, **spoil(result))
+
+    monkeypatch.setattr(sys.modules[verify.__module__], "run_march", spoilt)
+    failures = failed(verify(IMAGES))
+    assert list(failures) == ["saved_fields"]
+    assert named in failures["saved_fields"]
+
+
+WALLS = [
+    {"kind": "robin", "h": 3, "value": 2},
+    {"kind": "neumann", "gradient": 1},
+    {"kind": "dirichlet", "value": 2},
+    {"kind": "dirichlet-node", "value": 2},
+]
+
+
+def test_a_wrong_beta_in_the_encoding(monkeypatch):
+    right = faces.wall_beta
+    monkeypatch.setattr(faces, "wall_beta", lambda wall, dx: right(wall, dx * (1 + 1e-9)))
+    assert "block_equals_fd" in failed(verify(model([8], {"kind": "robin", "h": 3})))
+
+
+@pytest.mark.parametrize("wall", WALLS)
+def test_a_wrong_offset_in_the_encoding(monkeypatch, wall):
+    right = faces.wall_offset
+    monkeypatch.setattr(faces, "wall_offset", lambda wall, dx: -right(wall, dx))
+    assert {"particular_solution", "field_error"} <= failed(verify(model([8], wall))).keys()
+
+
+@pytest.mark.parametrize("part", ["per_edge", "constant"])
+@pytest.mark.parametrize("wall", WALLS)
+def test_a_wrong_ghost_in_the_referee(monkeypatch, wall, part):
+    def wrong(wall, dx):
+        right = ghost(wall, dx)
+        return replace(right, **{part: getattr(right, part) + 1e-9})
+
+    monkeypatch.setattr(stencil, "ghost", wrong)
+    assert "fd_closed_form" in failed(verify(model([8], wall)))
+
+
+@pytest.mark.parametrize("name", ["sqrt", "qr"])
+def test_a_dilation_that_wastes_alpha(name):
+    case = model([4], "dirichlet", encoding=name)
+    encoding = encode(case)
+    alpha = 1.03 * encoding.alpha
+    assert alpha < 1
+    block = encoding.block.toarray() / 1.03
+    rest = sqrtm(np.eye(4) - block @ block)
+    whole = sparse.csr_array(np.block([[block, rest], [rest, -block]]))
+    wasteful = BlockEncoding(replace(encoding.parts, matrix=whole, alpha=alpha), encoding.register)
+    assert list(failed(verify_encoding(case, wasteful))) == ["alpha_is_one"]
+
+
+def test_a_block_that_is_wrong_in_the_padding_alone():
+    def negated_padding(term):
+        return {"unitary": (term.unitary @ sparse.diags_array([1.0, 1, 1, -1])).tocsr()}
+
+    assert list(with_terms(model([3], "neumann"), {1: negated_padding})) == ["block_equals_fd"]
 
 
 @pytest.mark.parametrize("obstacles", [[], [{"low": [0.4, 0.4], "high": [0.6, 0.6]}]])

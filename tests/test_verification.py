@@ -13,6 +13,7 @@ from qverify.classical.stencil import assemble
 from qverify.encoding import block
 from qverify.problem.casefiles import shipped_cases
 from qverify.simulation.engines import KernelEngine, SparseEngine, choose_engine
+from qverify.simulation.kernel import plain_step
 from qverify.verification.models import model
 
 HELD = {"kind": "dirichlet", "value": 0.5}
@@ -22,7 +23,7 @@ HELD = {"kind": "dirichlet", "value": 0.5}
 def test_shipped_case(name):
     result = verify(name)
     assert result.passed, failed(result)
-    assert result.extras["engine"] == "kernel"
+    assert result.engine == "kernel"
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_a_long_dirichlet_run_stays_in_its_sector():
     assert_allclose(result.march.p_step[1000:], 0.984687297, atol=1e-9)
     assert result.p_c == 0
     assert result.log10_p_c == pytest.approx(60_000 * np.log10(0.984687297), abs=1)
-    assert result.extras["p_c_resolved"]
+    assert result.p_c_resolved
 
 
 @pytest.mark.parametrize("method", ["images", "direct"])
@@ -59,7 +60,7 @@ def test_a_start_in_one_mode_never_fails(method, wall, r, index):
 
 def test_a_sunken_start_is_reported():
     result = verify(model([16], "neumann", steps=500, initial={"kind": "mode", "index": [12]}))
-    assert not result.extras["p_c_resolved"]
+    assert not result.p_c_resolved
     assert "sunk below the rounding" in result.notes[0]
     assert "only" in check_named(result, "p_c").detail
 
@@ -209,3 +210,33 @@ def test_memory_does_not_grow_with_the_steps():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 9000 * 400  # A field per step would be 7,200 bytes.
+
+
+@pytest.mark.parametrize("points", [[2], [7, 5], [64, 40]])
+def test_the_kernel_is_its_plain_statement(points):
+    parts = encode(model(points, [["dirichlet", {"kind": "robin", "h": 2}]] * len(points))).parts
+    engine = KernelEngine(parts)
+    engine.state[:] = start = np.random.default_rng(0).standard_normal(parts.size)
+    norms, _ = engine.advance(1, 0.0)
+    kept, plain_norms = plain_step(parts.coefficients, [t.phased for t in parts.terms], start)
+    assert_allclose(engine.state, kept, atol=1e-14)
+    assert_allclose(norms[0], plain_norms, rtol=1e-13)
+
+
+def test_where_nothing_may_be_compiled_it_runs_another_way(monkeypatch):
+    def forbid():
+        raise PermissionError
+
+    monkeypatch.setattr("llvmlite.binding.check_jit_execution", forbid)
+    result = verify(model([8], "neumann"))
+    assert (result.passed, result.engine) == (True, "sparse")
+
+
+def test_a_sealed_pocket_that_starts_empty_does_not_hide_p_c():
+    keys = {"steps": 4000, "initial": {"kind": "box", "low": [0], "high": [0.3]}}
+    sealed = [{"low": [0.5], "high": [0.56]}]
+    result = verify(model([16], [["dirichlet", "neumann"]], obstacles=sealed, **keys))
+    alone = march(model([8], [["dirichlet", "neumann"]], dx=1 / 16, **keys))
+    assert result.passed
+    assert result.p_c_resolved
+    assert result.p_c == pytest.approx(alone.p_c, rel=1e-10, abs=0)

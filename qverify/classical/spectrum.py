@@ -4,7 +4,8 @@ from functools import lru_cache, reduce
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from qverify.classical.stencil import assemble
 from qverify.problem.arrays import Array, Sparse
@@ -41,6 +42,19 @@ def largest_moduli(case: Case) -> tuple[float, float]:
     return float(moduli[-1]), float(moduli[-2])
 
 
+@lru_cache(maxsize=1)
+def reached_modulus(case: Case) -> float:
+    """The largest |λ| of the connected regions that the start or a wall's source is in."""
+    stencil = assemble(case)
+    _, region = connected_components(stencil.operator, directed=False)
+    fed = (case.start.ravel() != 0) | (stencil.source != 0)
+    reached = np.flatnonzero(np.isin(region, region[fed]))
+    if reached.size in (0, np.count_nonzero(case.solid == 0)):
+        return largest_moduli(case)[0]
+    operator = stencil.operator[reached][:, reached]
+    return float(np.abs(_outer_eigenvalues(operator, len(case.points), case.r)).max())
+
+
 def _growth(case: Case, axis: int, indices: Array) -> Array:
     """What one axis adds to the eigenvalue."""
     angle = mode_angles(case.boundaries[axis], case.points[axis], case.dx, indices)
@@ -60,7 +74,11 @@ def _outer_eigenvalues(operator: Sparse, axes: int, r: float) -> Array:
     def near(end: float) -> Array:
         if axes > 2:
             return np.asarray(eigsh(operator, which="LA" if end > 0 else "SA", **options))
-        return np.asarray(eigsh(sparse.csc_array(operator), sigma=end * (1 + 1e-7), **options))
+        shift = end * (1 + 1e-7)  # Just past the spectrum, where the matrix is regular.
+        shifted = sparse.csc_array(operator - shift * sparse.eye_array(size))
+        # The ordering for symmetric matrices halves the fill, and with it the memory.
+        inverse = LinearOperator(operator.shape, splu(shifted, "MMD_AT_PLUS_A").solve, dtype=float)
+        return np.asarray(eigsh(operator, sigma=shift, OPinv=inverse, **options))
 
     top = near(1.0)
     return top if 4 * axes * r - 1 <= top.min() else np.concatenate([top, near(-1.0)])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from qverify.classical.ghosts import Ghost, ghost
 from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 
@@ -41,10 +42,9 @@ def assemble(case: Case) -> Stencil:
             if ends is not None:
                 walls.append(ends[end])
                 behind[(moved[axis] < 0) | (moved[axis] == case.points[axis])] = len(walls)
-            beta = np.array([0.0, *(wall.beta(case.dx) for wall in walls)])
-            offset = np.array([0.0, *(wall.offset(case.dx) for wall in walls)])
-            diagonal += share * (beta[behind] - 1)
-            source[cells] += share * offset[behind]
+            ghosts = [Ghost(0.0, 0.0), *(ghost(wall, case.dx) for wall in walls)]
+            diagonal += share * (np.array([g.per_edge for g in ghosts])[behind] - 1)
+            source[cells] += share * np.array([g.constant for g in ghosts])[behind]
             rows.append(cells[behind == 0])
             columns.append(neighbour[behind == 0])
             values.append(np.full(rows[-1].size, share))

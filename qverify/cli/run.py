@@ -14,7 +14,7 @@ from qverify.reporting.folder import require_writable
 from qverify.reporting.results import RESULTS_FILE
 from qverify.reporting.run_report import run_report
 from qverify.reporting.saving import OLD_PAGE_FILE, PAGE_FILE
-from qverify.simulation.engines import ENGINES, choose_engine
+from qverify.simulation.engines import ENGINES, untried_engine
 from qverify.simulation.preparation import prepare
 from qverify.verification.readings import is_paper_neumann, neumann_readings
 from qverify.verification.verify import verify_encoding
@@ -45,7 +45,7 @@ def _load_runnable(source: str, engine: str | None) -> Case:
         require_encodable(case)
         if case.has_offsets or case.encoding == "pauli" or engine == "kernel":
             encoding = encode(case)
-            choose_engine(encoding, engine)
+            untried_engine(encoding, engine)
             prepare(case, encoding)
     return case
 

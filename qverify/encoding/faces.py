@@ -13,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from qverify.encoding.register import Register
+from qverify.encoding.walls import wall_beta, wall_offset
 from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 
@@ -45,8 +46,8 @@ def exchanges(case: Case, register: Register, axis: int) -> tuple[Exchange, Exch
     solid = np.moveaxis(solid, axis, -1)
 
     walls = [*case.obstacle_walls, *(ends or ())]
-    beta = np.array([1.0, *(wall.beta(case.dx) for wall in walls)])
-    offset = np.array([0.0, *(wall.offset(case.dx) for wall in walls)])
+    beta = np.array([1.0, *(wall_beta(wall, case.dx) for wall in walls)])
+    offset = np.array([0.0, *(wall_offset(wall, case.dx) for wall in walls)])
     wall_below, wall_above = np.roll(solid, 1, axis=-1), np.roll(solid, -1, axis=-1)
     place = np.arange(solid.shape[-1])
     if ends is not None:

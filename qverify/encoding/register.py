@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from qverify.encoding.permutations import identity, kron, qubits_for, signed_permutation
+from qverify.encoding.walls import wall_beta
 from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 
@@ -47,7 +48,7 @@ class Register:
     @classmethod
     def for_case(cls, case: Case) -> "Register":
         parities = tuple(
-            int(ends[0].beta(case.dx)) if ends is not None and case.method == "images" else 0
+            int(wall_beta(ends[0], case.dx)) if ends is not None and case.method == "images" else 0
             for ends in case.boundaries
         )
         return cls(case.points, parities, case.solid == 0)

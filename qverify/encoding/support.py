@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from qverify.encoding.block import MOST_ENTRIES
 from qverify.encoding.permutations import qubits_for
 from qverify.encoding.register import Register
+from qverify.encoding.walls import wall_beta
 from qverify.problem import limits
 from qverify.problem.case import Case
 from qverify.problem.errors import InputError
@@ -65,6 +66,6 @@ def _why_not_images(case: Case) -> str | None:
 
 def _most_terms(case: Case) -> int:
     def partial(walls: Iterable[Wall] | None) -> int:
-        return len({w.beta(case.dx) for w in walls or ()} - {1.0, -1.0})
+        return len({wall_beta(w, case.dx) for w in walls or ()} - {1.0, -1.0})
 
     return 1 + sum(2 + partial(ends) + 2 * partial(case.obstacle_walls) for ends in case.boundaries)

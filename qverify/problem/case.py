@@ -127,7 +127,7 @@ class Case:
 
     @property
     def has_offsets(self) -> bool:
-        return self.r > 0 and any(wall.offset(self.dx) for wall in self.walls)
+        return self.r > 0 and not all(wall.is_homogeneous for wall in self.walls)
 
     @property
     def inputs(self) -> dict[str, Any]:

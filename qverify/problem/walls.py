@@ -1,7 +1,4 @@
-"""Walls. Each is one rule for the cell just outside it: ghost = β · edge + offset.
-
-Gradients are along the outward normal.
-"""
+"""Walls, as conditions on the field. Gradients are along the outward normal."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,13 +15,11 @@ class Wall:
     gradient: float = 0.0
     h: float = 0.0
 
-    def beta(self, dx: float) -> float:
-        if self.kind == "robin":
-            return (2 - self.h * dx) / (2 + self.h * dx)
-        return {"neumann": 1.0, "dirichlet": -1.0, "dirichlet-node": 0.0}[self.kind]
-
-    def offset(self, dx: float) -> float:
-        return self.gradient * dx + (1 - self.beta(dx)) * self.value
+    @property
+    def is_homogeneous(self) -> bool:
+        """Whether a field of 0 meets its condition."""
+        is_insulating = self.kind == "robin" and self.h == 0
+        return self.gradient == 0 and (self.value == 0 or is_insulating)
 
     def as_table(self) -> dict[str, Any]:
         numbers = {key: getattr(self, key) for key in _KINDS[self.kind].model_fields}

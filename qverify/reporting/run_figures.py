@@ -22,9 +22,8 @@ def case_pictures(result: Verification) -> list[Picture]:
     history = pd.DataFrame(result.history)
     pictures = [_snapshots(result.case, result.march.snapshots)]
     if result.march.mirrored is not None:
-        step = list(result.march.snapshots)[:3][-1]
-        pictures.append(_mirrored(result.case, result.march.mirrored, step))
-    transient = " (of the transient only)" if result.extras["transient_only"] else ""
+        pictures.append(_mirrored(result.case, result.march.mirrored, result.march.mirrored_step))
+    transient = " (of the transient only)" if result.transient_only else ""
     return [*pictures, _probabilities(thinned(history), transient), _error(history)]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from qverify.classical.stencil import Stencil, march_fields
 from qverify.problem.arrays import Array
 from qverify.problem.case import Case
-from qverify.simulation.march import Segment
+from qverify.simulation.march import Segment, snapshot_steps
 from qverify.simulation.preparation import Preparation
 
 Progress = Callable[[int], None]  # Told how many more units of work are done.
@@ -31,6 +31,8 @@ class Comparison:
         self.log_error, self._log_decaying, self.log_field = np.full((3, case.steps + 1), -np.inf)
         self._log_decaying[0] = _log_norms(self._decaying[None])[0]
         self.log_field[0] = _log_norms(case.start.reshape(1, -1))[0]
+        self._snapshot_steps = snapshot_steps(case.steps)
+        self.snapshots = {0: case.start.ravel()}
 
     def __call__(self, segment: Segment) -> None:
         steps, operator = segment.steps, self._stencil.operator
@@ -42,15 +44,22 @@ class Comparison:
         with np.errstate(over="ignore", invalid="ignore"):
             if self._whole is None:
                 self.log_field[steps] = self._log_decaying[steps]
+                self._keep_snapshots(steps, decaying, self._exponent)
                 self.log_error[steps] = _log_distance(segment, decaying, self._exponent)
             else:
                 whole = march_fields(operator, self._whole, steps.size, self._stencil.source)
                 self._whole = whole[-1]
+                self._keep_snapshots(steps, whole, 0)
                 quantum = segment.amplitudes * np.exp2(segment.log2_scale)[:, None]
                 self.log_field[steps] = _log_norms(whole)
                 self.log_error[steps] = _log_norms(quantum + self._start.set_aside(steps) - whole)
         if self._progress is not None:
             self._progress(steps.size)
+
+    def _keep_snapshots(self, steps: Array, fields: Array, exponent: int) -> None:
+        for step in self._snapshot_steps:
+            if steps[0] <= step <= steps[-1]:
+                self.snapshots[step] = np.ldexp(fields[step - steps[0]], exponent)
 
     @property
     def log_register(self) -> Array:

@@ -10,22 +10,22 @@ from qverify.classical.stencil import Stencil
 from qverify.encoding.block import BlockEncoding
 from qverify.problem.arrays import Array
 from qverify.problem.case import Case
-from qverify.simulation.engines import Engine, SparseEngine
+from qverify.simulation.engines import TRIAL_STEPS, Engine, miss_against_w
 from qverify.simulation.march import PROJECTION_INTERVAL, March
 from qverify.simulation.preparation import Preparation
 from qverify.verification.check import Check, measured, skipped
 from qverify.verification.comparison import Comparison
 from qverify.verification.rounding import (
+    P_C_PER_STATE_ERROR,
     RESOLVED,
+    SECOND_ORDER_MARGIN,
     UNIT,
     log_accumulated,
     log_leak,
-    sector_norm,
+    reached_norm,
     step_error,
     sum_error,
 )
-
-_KERNEL_STEPS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ def rounding_bounds(
     case: Case, encoding: BlockEncoding, start: Preparation, march: March, fd: Comparison
 ) -> Bounds:
     per_step = step_error(encoding)
-    operator_norm = sector_norm(case)
+    operator_norm = reached_norm(case)
     steps = np.arange(case.steps + 1)
     log_quantum = np.append(0, march.log_p_c) / 2 + steps * math.log(encoding.alpha)
     log_norms = np.fmax(fd.log_register, log_quantum + fd.log_register[0])
@@ -65,19 +65,12 @@ def rounding_bounds(
         return Bounds(log_field, log_register, np.exp(log_register - fd.log_register))
 
 
-def kernel_check(encoding: BlockEncoding, start: Preparation, engine: Engine) -> Check:
-    if isinstance(engine, SparseEngine):
+def kernel_check(encoding: BlockEncoding, engine: Engine) -> Check:
+    if engine.name == "sparse":
         return skipped("kernel_equals_w", "the sparse engine applies W itself")
-    results = []
-    for contender in (engine, SparseEngine(encoding)):
-        contender.state[:] = start.state
-        norms, _ = contender.advance(_KERNEL_STEPS, 0.0)
-        results.append((norms[:, : encoding.outcomes], contender.state))
-    (norms, state), (literal_norms, literal_state) = results
-    error = np.max([np.linalg.norm(state - literal_state), np.abs(norms - literal_norms).max()])
-    tolerance = 2 * _KERNEL_STEPS * step_error(encoding) + sum_error(state.size)
-    detail = f"The state and every outcome's probability over {_KERNEL_STEPS} steps."
-    return measured("kernel_equals_w", error, tolerance, detail)
+    tolerance = 2 * TRIAL_STEPS * step_error(encoding) + sum_error(engine.state.size)
+    detail = f"A random state and every outcome's probability over {TRIAL_STEPS} steps."
+    return measured("kernel_equals_w", miss_against_w(encoding, engine), tolerance, detail)
 
 
 def particular_check(
@@ -105,7 +98,9 @@ def step_checks(
     last = min(resolved + 1, steps)
     ratio = np.exp(np.diff(log_norms[: last + 1]))
     error_after = np.exp(bounds.log_register[1 : last + 1] - log_norms[:last])
-    slack = 1.1 * (error_after + ratio * (relative[:last] + log_rounding[1 : last + 1]))
+    slack = SECOND_ORDER_MARGIN * (
+        error_after + ratio * (relative[:last] + log_rounding[1 : last + 1])
+    )
     errors = np.abs(march.p_step[:last] * encoding.alpha**2 - ratio**2)
     tolerances = slack * (2 * ratio + slack) + 2 * summing * ratio**2
     yield worst_step("p_step", errors, tolerances, steps, "α²·p^t against ‖φ^{t+1}‖²/‖φ^t‖²")
@@ -114,7 +109,7 @@ def step_checks(
         span = np.arange(1, resolved + 1)
         log_intrinsic = march.log_p_c[:resolved] + 2 * span * math.log(encoding.alpha)
         errors = np.abs(log_intrinsic - 2 * (log_norms[span] - log_norms[0]))
-        tolerances = 2.2 * relative[span] + 2 * summing
+        tolerances = P_C_PER_STATE_ERROR * relative[span] + 2 * summing
         what = "α^{2t}·p_c relative to ‖φ^t‖²/‖φ⁰‖²"
         yield worst_step("p_c", errors, tolerances, steps, what)
     else:

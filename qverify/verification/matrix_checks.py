@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import expm
 
+from qverify.classical.register import register_operator, with_images
 from qverify.classical.stencil import Stencil
-from qverify.encoding.block import BlockEncoding, Dilation
-from qverify.encoding.build import register_operator
+from qverify.encoding.block import BlockEncoding
 from qverify.encoding.dilations import hamiltonian
 from qverify.encoding.lcu import Combination
 from qverify.problem.arrays import Array, Sparse
@@ -23,6 +23,7 @@ from qverify.verification.residuals import (
     worst_entry,
 )
 from qverify.verification.rounding import UNIT, step_error
+from qverify.verification.size_checks import qubit_check
 
 
 def matrix_checks(case: Case, encoding: BlockEncoding, stencil: Stencil) -> Iterator[Check]:
@@ -31,9 +32,9 @@ def matrix_checks(case: Case, encoding: BlockEncoding, stencil: Stencil) -> Iter
     yield from _reflection(case, encoding)
     yield _alpha(case, encoding, tolerance)
     yield _block(case, encoding, stencil.operator, tolerance)
-    yield _qubit_count(case, encoding)
+    yield qubit_check(case, encoding)
     if case.encoding == "hamiltonian":
-        exponential = expm(-1j * case.theta * hamiltonian(register_operator(case)))
+        exponential = expm(-1j * case.theta * hamiltonian(register_operator(case).toarray()))
         error = np.abs(encoding.unitary.toarray() - exponential).max()
         yield measured("closed_form_is_exponential", error, tolerance, "Eq. 13 against Eq. 12.")
 
@@ -77,12 +78,10 @@ def _reflection(case: Case, encoding: BlockEncoding) -> Iterator[Check]:
     yield measured(
         "unitary_reflection", unitarity_error(register.reflection), tolerance, "R†R − I."
     )
-    wanted = field = np.tanh(probes(case.start.size, 1)).reshape(case.points)
+    field = np.tanh(probes(case.start.size, 1)).reshape(case.points)
     actual = (register.embedding @ field.ravel()).reshape(register.shape)
-    for axis, ends in enumerate(case.boundaries):
-        if ends is not None:
-            image = np.flip(wanted, axis) * (-1 if ends[0].kind == "dirichlet" else 1)
-            wanted = np.concatenate([wanted, image], axis) / math.sqrt(2)
+    wanted = with_images(case, field)
+    wanted = wanted / math.sqrt(wanted.size / field.size)
     difference = np.abs(actual - wanted)
     detail = "R|0⟩|φ⟩ is φ beside its even (Neumann) or odd (Dirichlet) image."
     for axis, ends in enumerate(case.boundaries):
@@ -97,8 +96,11 @@ def _reflection(case: Case, encoding: BlockEncoding) -> Iterator[Check]:
 def _alpha(case: Case, encoding: BlockEncoding, tolerance: float) -> Check:
     alpha, parts = encoding.alpha, encoding.parts
     detail = f"α = {alpha:.12g}."
-    if isinstance(parts, Dilation) and alpha < 1 - tolerance:
-        return measured("alpha_is_one", 0, tolerance, detail + " That is ‖M‖₂, which is optimal.")
+    if case.encoding in ("sqrt", "qr", "hamiltonian"):
+        least = float(np.linalg.norm(register_operator(case).toarray(), 2))
+        if least < 1 - tolerance:  # A dense dilation can do better than 1, and so it must.
+            detail += f" The stencil has ‖A‖₂ = {least:.12g}, which is optimal."
+            return measured("alpha_is_one", abs(alpha - least), tolerance, detail)
     if abs(alpha - 1) > tolerance:
         terms = parts.terms if isinstance(parts, Combination) and case.encoding == "lcu" else ()
         negative = [term.name for term in terms if term.weight.real < 0]
@@ -120,10 +122,7 @@ def _block(case: Case, encoding: BlockEncoding, operator: Sparse, tolerance: flo
         for _, factor in encoding.factors:
             block = factor @ block
         block = block[first : first + size]
-    # Unfolded, so that what a wrong block sends out of the sector counts too.
-    embedding = encoding.register.embedding
     difference = encoding.register.fold(encoding.alpha * block) - operator
-    stray = encoding.alpha * block @ embedding - embedding @ (difference + operator)
     error, row, column = worst_entry(difference)
     detail = f"All entries of the {operator.shape[0]:,}-cell operator."
     if not error <= tolerance:
@@ -131,8 +130,11 @@ def _block(case: Case, encoding: BlockEncoding, operator: Sparse, tolerance: flo
         found = operator[row, column] + difference[row, column]
         detail = f"Entry {cells[0]} ← {cells[1]} is {found:.12g}, not {operator[row, column]:.12g}."
         detail += _cause(case, encoding, difference, tolerance)
-    elif not (error := max(worst_entry(stray)[0], error)) <= tolerance:
-        detail = "The block moves amplitude out of the reflected or open cells."
+    elif not encoding.register.is_all_field:
+        # Noise takes the state into images, padding and solid cells, so the block counts there too.
+        error = max(worst_entry(encoding.alpha * block - register_operator(case))[0], error)
+        if not error <= tolerance:
+            detail = "The block is wrong where it acts out of the reflected or open cells."
     return measured("block_equals_fd", error, tolerance, detail)
 
 
@@ -153,17 +155,3 @@ def _cause(case: Case, encoding: BlockEncoding, difference: Sparse, tolerance: f
                 f" The weight of term {k} ({term.name}), or of its mirror, is off by {excess:.3g}."
             )
     return ""
-
-
-def _qubit_count(case: Case, encoding: BlockEncoding) -> Check:
-    index = sum(math.ceil(math.log2(n)) for n in case.points)
-    images = sum(ends is not None for ends in case.boundaries) if case.method == "images" else 0
-    terms = {"lcu": 2 * len(case.points) + 1, "pauli": encoding.outcomes}.get(case.encoding, 2)
-    if case.encoding == "lcu" and any(abs(wall.beta(case.dx)) < 1 for wall in case.walls):
-        # Each distinct β inside (−1, 1) splits S₁ or S₂ once more, or both at the most.
-        partial = len({wall.beta(case.dx) for wall in case.walls} - {1.0, -1.0})
-        terms = int(np.clip(encoding.outcomes, terms, terms + 2 * len(case.points) * partial))
-    ancillas = math.ceil(math.log2(terms))
-    actual = math.log2(encoding.factors[0][1].shape[0])
-    detail = f"{index} index + {images} image + ⌈log₂ {terms}⌉ ancilla qubits; W has {actual:g}."
-    return measured("qubit_count", abs(actual - index - images - ancillas), 0, detail)

@@ -5,6 +5,7 @@ import numpy as np
 from qverify.classical.spectrum import eigenpair
 from qverify.classical.stencil import Stencil, assemble
 from qverify.problem.case import Case
+from qverify.problem.walls import Wall
 from qverify.verification.check import Check, measured
 from qverify.verification.rounding import UNIT
 
@@ -13,8 +14,8 @@ _RING = 16
 
 def closed_form_check(case: Case, stencil: Stencil) -> Check:
     """Av = λv for slow, middle and fast modes. Obstacles, which have none, are checked apart."""
-    detail = "Av = λv for four closed-form modes."
-    residuals = []
+    detail = "Av = λv for four closed-form modes, and a straight line that meets each wall."
+    residuals = [_line_residual(case, wall) for wall in set(case.walls) if not wall.is_homogeneous]
     if case.obstacle_walls:
         detail += " Obstacles have none, so: the open box, and a ring cut by each kind of obstacle."
         residuals += [_cut_ring_residual(case, wall) for wall in case.obstacle_walls]
@@ -28,7 +29,24 @@ def closed_form_check(case: Case, stencil: Stencil) -> Check:
     return measured("fd_closed_form", np.max(residuals), tolerance, detail)
 
 
-def _cut_ring_residual(case: Case, wall: object) -> float:
+def _line_residual(case: Case, wall: Wall) -> float:
+    """Modes do not see a wall's value or gradient. A line that meets them must stay as it is."""
+    if wall.kind == "neumann":
+        on_face, outward_rise = 0.0, wall.gradient * case.dx
+    else:
+        cells_to_value = {"dirichlet": 0.0, "dirichlet-node": 0.5}.get(wall.kind)
+        if cells_to_value is None:  # Robin: the tangent reaches the value at the distance 1/h.
+            cells_to_value = 1 / (wall.h * case.dx)
+        outward_rise = wall.value / (1 + cells_to_value)
+        on_face = wall.value - cells_to_value * outward_rise
+    line = on_face - outward_rise * (np.arange(2) + 0.5)
+    pair = Case(points=[2], boundaries=[wall], initial=np.ones(2), r=case.r, dx=case.dx, steps=1)
+    stencil = assemble(pair)
+    change = (stencil.operator @ line + stencil.source - line)[0]
+    return float(abs(change) / (abs(wall.value) + abs(outward_rise)))
+
+
+def _cut_ring_residual(case: Case, wall: Wall) -> float:
     """A ring with one solid cell is a line with that wall at both ends."""
     line = Case(
         points=[_RING], boundaries=[wall], initial=np.ones(_RING), r=case.r, dx=case.dx, steps=1

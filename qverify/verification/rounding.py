@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qverify.classical.spectrum import largest_moduli
+from qverify.classical.spectrum import largest_moduli, reached_modulus
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.lcu import Combination
 from qverify.encoding.support import register_shift
@@ -14,6 +14,8 @@ from qverify.simulation.march import PROJECTION_DECAY, PROJECTION_INTERVAL
 
 UNIT = 2.0**-53
 RESOLVED = 1e-3  # Past this relative error bound, a state's norm says nothing about the method.
+SECOND_ORDER_MARGIN = 1.1  # The bounds are of first order. Below RESOLVED this covers the rest.
+P_C_PER_STATE_ERROR = 2 * SECOND_ORDER_MARGIN  # p_c is the square of a norm.
 SUNK = (
     "The start may have sunk below the rounding in slower modes, so p_c may describe that rounding."
 )
@@ -40,6 +42,13 @@ def sector_norm(case: Case) -> float:
     return 1.0 if register_shift(case) else largest_moduli(case)[0]
 
 
+def reached_norm(case: Case) -> float:
+    """The same where rounding can get to. An LCU leaves a sealed pocket that starts at 0 at 0."""
+    if case.obstacle_walls and case.encoding == "lcu":
+        return reached_modulus(case)
+    return sector_norm(case)
+
+
 def log_accumulated(log_norms: Array, operator_norm: float, per_step: float) -> Array:
     """log E_t for E_{t+1} = ‖A‖₂·E_t + per_step·norm_t, with E_0 = per_step·norm_0."""
     log_decay = np.arange(log_norms.size) * math.log(max(operator_norm, 1e-3))
@@ -49,7 +58,7 @@ def log_accumulated(log_norms: Array, operator_norm: float, per_step: float) -> 
 
 def marched_error(case: Case, encoding: BlockEncoding, log_p_c: Array, per_step: float) -> Array:
     """The bound on the state's relative error after each step, from a march's own p_c."""
-    decay = sector_norm(case) / encoding.alpha
+    decay = reached_norm(case) / encoding.alpha
     log_norms = np.append(0, log_p_c) / 2
     with np.errstate(invalid="ignore", over="ignore"):
         return np.asarray(np.exp(log_accumulated(log_norms, decay, per_step) - log_norms)[1:])

@@ -14,20 +14,26 @@ from qverify.encoding.build import encode
 from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_case
-from qverify.simulation.engines import choose_engine
+from qverify.simulation.engines import untried_engine
 from qverify.simulation.march import March, run_march
 from qverify.simulation.preparation import Preparation, prepare
 from qverify.verification import march_checks
 from qverify.verification.check import Check, all_hold, measured
 from qverify.verification.circuit_checks import circuit_checks
 from qverify.verification.comparison import Comparison, Progress
+from qverify.verification.field_checks import FieldDigest, digest_field, saved_fields_check
 from qverify.verification.march_checks import Bounds
 from qverify.verification.matrix_checks import matrix_checks
 from qverify.verification.referee_checks import closed_form_check
+from qverify.verification.rounding import P_C_PER_STATE_ERROR
 
 TRANSIENT_ONLY = (
     "p_c describes the transient only: a particular solution for the walls' values was set aside "
     "classically, and added back."
+)
+_RECORDED = (
+    *("passed", "qubits", "alpha", "p_c", "log10_p_c", "p_last", "max_error", "engine"),
+    *("ancillas", "transient_only", "p_c_resolved", "p_c_rounding"),
 )
 
 
@@ -46,7 +52,16 @@ class Verification:
     alpha: float
     march: March
     history: dict[str, Array] = field(repr=False)
-    extras: dict[str, Any] = field(repr=False)
+    ancillas: int = field(repr=False)
+    transient_only: bool = field(repr=False)
+    p_c_resolved: bool = field(repr=False)
+    p_c_rounding: float = field(repr=False)  # The bound on p_c's relative error, while resolved.
+    gates_per_step: dict[str, int] | None = field(repr=False)
+    field_digest: FieldDigest = field(repr=False)
+
+    @property
+    def engine(self) -> str:
+        return self.march.engine
 
     @property
     def passed(self) -> bool:
@@ -72,12 +87,15 @@ class Verification:
         return float(self.history["error"].max())
 
     def record(self) -> dict[str, Any]:
-        scalars = ("passed", "qubits", "alpha", "p_c", "log10_p_c", "p_last", "max_error")
+        gates, steps = self.gates_per_step, self.case.steps
         return {
             "name": self.case.name,
             "title": self.case.title,
-            **{key: getattr(self, key) for key in scalars},
-            **self.extras,
+            **{key: getattr(self, key) for key in _RECORDED},
+            "t_end": steps * self.case.dt,
+            "gates_per_step": gates,
+            "gates_per_run": gates and {key: count * steps for key, count in gates.items()},
+            "field": asdict(self.field_digest),
             "notes": list(self.notes),
             "inputs": self.case.inputs,
             "checks": [asdict(check) for check in self.checks],
@@ -93,15 +111,13 @@ def verify(case: Case | str | os.PathLike[str], *, engine: str | None = None) ->
 def verify_encoding(
     case: Case, encoding: BlockEncoding, engine: str | None = None, progress: Progress | None = None
 ) -> Verification:
-    stepper, start, stencil = (
-        choose_engine(encoding, engine),
-        prepare(case, encoding),
-        assemble(case),
-    )
+    stepper = untried_engine(encoding, engine)  # Its trial is one of the checks.
+    start = prepare(case, encoding)
+    stencil = assemble(case)
     checks = [
         *matrix_checks(case, encoding, stencil),
         closed_form_check(case, stencil),
-        march_checks.kernel_check(encoding, start, stepper),
+        march_checks.kernel_check(encoding, stepper),
         *march_checks.particular_check(encoding, start, stencil),
     ]
     fd = Comparison(case, stencil, start, progress)
@@ -110,23 +126,25 @@ def verify_encoding(
     of_circuits, gates = circuit_checks(encoding)
     checks += [
         *march_checks.step_checks(encoding, march, fd, bounds),
+        saved_fields_check(case, march, fd, bounds),
         *march_checks.image_checks(encoding, start, march),
         *of_circuits,
         *_expected(case, encoding, march),
     ]
-    extras = {
-        "engine": march.engine,
-        "ancillas": encoding.ancillas,
-        "t_end": case.steps * case.dt,
-        "transient_only": start.particular is not None,
-        "p_c_resolved": bounds.resolved_steps == case.steps,
-        "p_c_rounding": 2.2 * float(bounds.relative[bounds.resolved_steps]),
-        "gates_per_step": gates,
-        "gates_per_run": gates and {key: count * case.steps for key, count in gates.items()},
-    }
-    notes, history = tuple(_notes(case, start, bounds)), _history(case, march, fd, bounds)
     return Verification(
-        case, tuple(checks), notes, encoding.qubits, encoding.alpha, march, history, extras
+        case=case,
+        checks=tuple(checks),
+        notes=tuple(_notes(case, start, bounds)),
+        qubits=encoding.qubits,
+        alpha=encoding.alpha,
+        march=march,
+        history=_history(case, march, fd, bounds),
+        ancillas=encoding.ancillas,
+        transient_only=start.particular is not None,
+        p_c_resolved=bounds.resolved_steps == case.steps,
+        p_c_rounding=P_C_PER_STATE_ERROR * float(bounds.relative[bounds.resolved_steps]),
+        gates_per_step=gates,
+        field_digest=digest_field(march.final, bounds),
     )
 
 

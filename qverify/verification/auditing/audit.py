@@ -8,13 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qverify.encoding.build import encode
-from qverify.problem.case import Case
 from qverify.problem.errors import InputError
 from qverify.problem.fields import digest
-from qverify.simulation.engines import choose_engine
-from qverify.simulation.march import run_march
-from qverify.simulation.preparation import prepare
 from qverify.verification.auditing.diagnosis import diagnose
 from qverify.verification.auditing.fitting import (
     Fit,
@@ -26,11 +21,11 @@ from qverify.verification.auditing.fitting import (
 )
 from qverify.verification.auditing.layouts import Layout, candidate_layouts
 from qverify.verification.auditing.subjects import Subject, as_subject
+from qverify.verification.auditing.success import success_probability
 from qverify.verification.auditing.targets import Target, as_targets
 from qverify.verification.check import Check, all_hold, measured, skipped
 from qverify.verification.residuals import worst_entry
-from qverify.verification.rounding import RESOLVED, SUNK, gate_error, marched_error, step_error
-from qverify.verification.verify import TRANSIENT_ONLY
+from qverify.verification.rounding import gate_error
 
 _FILE_ERROR = 1e-11  # Allows for angles and entries printed to 12 or 13 digits.
 _PROBES = 8
@@ -159,7 +154,9 @@ def audit(
         "inputs": {"target": _fingerprint(targets[0]), "claimed_alpha": claimed},
     }
     if (case := targets[0].case) is not None and block.passed:
-        extras |= _success_probabilities(case, found.alpha, notes)
+        success, remarks = success_probability(case, best.target, sample, found)
+        extras |= {} if success is None else asdict(success)
+        notes += remarks
     return Audit(
         tuple(checks),
         found.alpha,
@@ -231,28 +228,3 @@ def _fingerprint(target: Target) -> Any:
         return target.case.inputs
     target.matrix.sort_indices()
     return "".join(digest(getattr(target.matrix, part) + 0j)[:8] for part in ("data", "indices"))
-
-
-def _success_probabilities(case: Case, alpha: float, notes: list[str]) -> dict[str, float]:
-    reference = case if case.encoding == "lcu" else case.replace(encoding="lcu")
-    ours = encode(reference)
-    marched = run_march(reference, ours, prepare(reference, ours), choose_engine(ours))
-    intrinsic = marched.log10_p_c + 2 * case.steps * math.log10(ours.alpha)
-    rounding = 2.2 * marched_error(reference, ours, marched.log_p_c, step_error(ours))[-1]
-    reached = min(0.0, intrinsic - 2 * case.steps * math.log10(alpha))
-    notes.append(
-        f"Over {case.steps:,} steps it would reach p_c = 10^{reached:.6g}; "
-        f"the problem's own is 10^{intrinsic:.6g}."
-    )
-    if case.has_offsets and case.method == "direct":
-        notes.append(TRANSIENT_ONLY)
-    if not rounding < RESOLVED:
-        notes.append(SUNK)
-    return {
-        "p_c": 10**reached,
-        "log10_p_c": reached,
-        "p_c_intrinsic": 10**intrinsic,
-        "log10_p_c_intrinsic": intrinsic,
-        "p_c_resolved": bool(rounding < RESOLVED),
-        "p_c_rounding": rounding,
-    }

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import ArpackError, svds
 
+from qverify.classical.register import doubled_case
 from qverify.classical.spectrum import largest_moduli
 from qverify.classical.stencil import assemble
 from qverify.encoding.permutations import identity, qubits_for
@@ -73,12 +74,8 @@ def _case_targets(case: Case) -> Iterator[Target]:
     yield case_target(case)
     register = Register.for_case(case)
     if register.image_qubits and math.prod(register.shape) <= 2**20:
-        shape, periodic = register.shape, ["periodic"] * len(case.points)
-        doubled = case.replace(
-            points=shape, dx=case.dx, boundaries=periodic, initial=np.ones(shape)
-        )
         note = (
             "It is the periodic step on the doubled grid. The walls come from reflections that "
             "it does not include, so they were not checked."
         )
-        yield case_target(doubled, note)
+        yield case_target(doubled_case(case), note)

@@ -1,0 +1,49 @@
+"""What a step must do to a whole working register, worked out from the stencil and the case."""
+
+import numpy as np
+from scipy import sparse
+
+from qverify.classical.stencil import assemble
+from qverify.problem.arrays import Array, Sparse
+from qverify.problem.case import Case
+
+
+def mirrored_axes(case: Case) -> list[int]:
+    if case.method != "images":
+        return []
+    return [axis for axis, ends in enumerate(case.boundaries) if ends is not None]
+
+
+def with_images(case: Case, field: Array) -> Array:
+    """The field beside its even (Neumann) or odd (Dirichlet) image on each mirrored axis."""
+    for axis in mirrored_axes(case):
+        ends = case.boundaries[axis]
+        is_odd = ends is not None and ends[0].kind == "dirichlet"
+        image = np.flip(field, axis)
+        field = np.concatenate([field, -image if is_odd else image], axis)
+    return field
+
+
+def doubled_case(case: Case) -> Case:
+    """The periodic problem on which the method of images runs."""
+    mirrored = mirrored_axes(case)
+    points = [2 * n if axis in mirrored else n for axis, n in enumerate(case.points)]
+    flat = {"kind": "mode", "index": [0] * len(points)}
+    return case.replace(
+        points=points, dx=case.dx, boundaries=["periodic"] * len(points), initial=flat
+    )
+
+
+def register_operator(case: Case) -> Sparse:
+    """The periodic step, with images. Otherwise A, with padding and solid cells left alone."""
+    if mirrored_axes(case):
+        return assemble(doubled_case(case)).operator
+    shape = [1 << (n - 1).bit_length() for n in case.points]
+    states = np.arange(np.prod(shape)).reshape(shape)
+    cells = states[tuple(slice(n) for n in case.points)]
+    inert = np.ones(states.size)
+    inert[cells[case.solid == 0]] = 0
+    entries = assemble(case).operator.tocoo()
+    places = cells.ravel()[entries.row], cells.ravel()[entries.col]
+    placed = sparse.csr_array((entries.data, places), shape=(states.size, states.size))
+    return sparse.csr_array(placed + sparse.diags_array(inert))

@@ -1,0 +1,73 @@
+"""The fields that a run saves and draws: their check, and their digest for `compare`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import norm  # Unlike NumPy's, it scales, so tiny fields do not vanish.
+
+from qverify.classical.register import mirrored_axes, with_images
+from qverify.problem.arrays import Array
+from qverify.problem.case import Case
+from qverify.simulation.march import March
+from qverify.verification.check import Check, measured
+from qverify.verification.comparison import Comparison
+from qverify.verification.march_checks import Bounds
+from qverify.verification.rounding import UNIT
+
+_PROJECTIONS = 8
+_UNDERFLOW = 1e-300  # Fields below this are saved with few digits, or as 0.
+
+
+@dataclass(frozen=True)
+class FieldDigest:
+    """Few enough numbers for a baseline, which still move when any cell of the field does."""
+
+    norm: float
+    projections: list[float]  # Onto fixed random directions.
+    rounding: float  # The bound on the norm of the field's error.
+
+
+def digest_field(field: Array, bounds: Bounds) -> FieldDigest:
+    random = np.random.RandomState(0)  # NumPy promises never to change this generator's stream.
+    projections = []
+    for _ in range(_PROJECTIONS):
+        direction = random.standard_normal(field.size)
+        projections.append(float(field.ravel() @ direction / _norm(direction)))
+    return FieldDigest(_norm(field), projections, _tolerance(field, bounds.log_field[-1]))
+
+
+def saved_fields_check(case: Case, march: March, fd: Comparison, bounds: Bounds) -> Check:
+    """`field_error` watches the register as it goes. This holds what is handed to the user."""
+    wanted = {step: field.reshape(case.points) for step, field in fd.snapshots.items()}
+    pairs: list[tuple[str, int, Array | None, Array]] = []
+    pairs.append(("the final field", case.steps, march.final, wanted[case.steps]))
+    for step, field in wanted.items():
+        pairs.append((f"the snapshot at step {step:,}", step, march.snapshots.get(step), field))
+    if mirrored_axes(case):
+        step = march.mirrored_step
+        held = next((wall.value for wall in case.walls if wall.kind == "dirichlet"), 0.0)
+        whole = held + with_images(case, wanted[step] - held)
+        pairs.append(
+            (f"the register with its images at step {step:,}", step, march.mirrored, whole)
+        )
+
+    checks = []
+    for name, step, found, field in pairs:
+        error = math.inf if found is None or found.shape != field.shape else _norm(found - field)
+        copies = math.sqrt(field.size / case.start.size)
+        tolerance = copies * _tolerance(field, bounds.log_field[step])
+        detail = f"The {len(pairs)} fields that are saved or drawn; nearest its bound is {name}."
+        checks.append(measured("saved_fields", error, tolerance, detail))
+    ratios = [(check.value or 0.0) / (check.tolerance or 1.0) for check in checks]
+    return checks[int(np.argmax(ratios))]
+
+
+def _tolerance(field: Array, log_bound: float) -> float:
+    """The march's bound, and the rounding of the exponent that brings a field back to scale."""
+    size = _norm(field) + _UNDERFLOW
+    return float(np.exp(log_bound)) + 4 * UNIT * abs(math.log(size)) * size + _UNDERFLOW
+
+
+def _norm(field: Array) -> float:
+    return float(norm(field.ravel(), check_finite=False))
