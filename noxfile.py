@@ -82,6 +82,20 @@ def noise(session):
 
 
 @nox.session(default=False)
+def coverage(session):
+    """How often the trajectories' intervals cover the exact engine's answer."""
+    install(session, "-e", ".")
+    session.run("python", "trials/interval_coverage.py", *session.posargs)
+
+
+@nox.session(default=False)
+def mutation(session):
+    """Whether qverify's own verdict notices faults seeded in its quantum side. Needs fork()."""
+    install(session, "-e", ".", "cosmic-ray")
+    session.run("python", "trials/mutation.py", *session.posargs, env={"OPENBLAS_NUM_THREADS": "1"})
+
+
+@nox.session(default=False)
 def benchmarks(session):
     """Speed and memory, as ratios within this run. Let nothing else run meanwhile."""
     install(session, "-e", ".[benchmark]")
