@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
+from qverify.cli.exit_codes import ExitCode
 from qverify.reporting.report import Report
 from qverify.reporting.results import results_text
 from qverify.reporting.saving import PAGE_FILE, save_report
@@ -36,7 +37,7 @@ def deliver(report: Report, arguments: Namespace) -> int:
         save_report(report, arguments.out, with_page=not arguments.no_report)
     if arguments.json:
         sys.stdout.write(results_text(report))
-        return int(not report.passed)
+        return _exit_code(report)
     console = _console()
     for title, table in report.summaries.items():
         if not table.empty:
@@ -47,7 +48,13 @@ def deliver(report: Report, arguments: Namespace) -> int:
     console.print(printable(report.verdict), style=style, soft_wrap=True)
     where = arguments.out if arguments.no_report else arguments.out / PAGE_FILE
     console.print(printable(f"Written: {where}"), soft_wrap=True)
-    return int(not report.passed)
+    return _exit_code(report)
+
+
+def _exit_code(report: Report) -> ExitCode:
+    if report.broken:
+        return ExitCode.BROKEN
+    return ExitCode.HELD if report.passed else ExitCode.CHECK_FAILED
 
 
 def _print_table(table: pd.DataFrame, title: str = "") -> None:

@@ -36,3 +36,5 @@ class Report:
     remarks: Sequence[str] = ()
     files: dict[str, bytes] = field(default_factory=dict)
     sections: Callable[[], Iterable[Section]] = tuple  # Called only for the page: figures are slow.
+    # Something could not be computed, and no check failed: `passed` is false, but not for a check.
+    broken: bool = False
