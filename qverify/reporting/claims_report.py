@@ -1,37 +1,74 @@
 """The report of `qverify claims`."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 
 from qverify.reporting.report import Report, Section
 from qverify.reporting.tables import markdown_table, table_of
-from qverify.verification.claims.claim import Claim
-from qverify.verification.claims.table import NOT_EVALUATED
+from qverify.verification.claims.claim import Claim, Verdict
 
 _LEGEND = (
     "Confirmed: it holds as stated. Qualified: it holds under the condition given, or the method "
-    "can do more than the paper says. Not reproduced: our computation gives something else."
+    "can do more than the paper says. Not reproduced: our computation gives something else. "
+    "Not evaluated: our computation, or its control, failed."
 )
+_MOST_NAMED = 3  # More statements than this are given by their place in the paper.
 
 
 def claims_report(claims: Sequence[Claim]) -> Report:
-    counts = Counter(claim.verdict for claim in claims)
-    works = any(claim.id == "method-works" and claim.verdict == "confirmed" for claim in claims)
-    verdict = "The method works. " if works else "The paper's runs did not verify. "
-    verdict += f"Of {len(claims)} statements: "
-    verdict += ", ".join(f"{count} {name}" for name, count in counts.most_common()) + "."
     records = [asdict(claim) for claim in claims]
-    table = table_of(records, ["id", "where", "statement", "published", "computed", "verdict"])
+    table = table_of(records)
     others = table[table["verdict"] != "confirmed"]
+    verdict = headline(claims)
+    remarks = [_LEGEND]
+    if arithmetic := [claim.id for claim in claims if claim.basis == "arithmetic"]:
+        remarks.append(f"Arithmetic, of which only the premise is tested: {', '.join(arithmetic)}.")
+    evaluated = all(claim.verdict != "not-evaluated" for claim in claims)
+    a_check_failed = _method_verdict(claims) == "not-reproduced"
     return Report(
         "claims",
-        NOT_EVALUATED not in counts,
+        evaluated and not a_check_failed,
         verdict,
         {"claims": records},
         {"All but the confirmed ones": others[["id", "verdict", "published", "computed"]]},
         {"claims.csv": table},
-        [_LEGEND],
+        remarks,
         {"claims.md": f"{verdict}\n\n{markdown_table(table)}".encode()},
-        lambda: [Section("Every statement", table=table.drop(columns="id"))],
+        lambda: [Section("Every statement", table=table.drop(columns=["id", "basis"]))],
+        broken=not evaluated and not a_check_failed,
+    )
+
+
+def headline(claims: Sequence[Claim]) -> str:
+    """What was found. A count would weigh a table's corner entry as much as the method itself."""
+    method = _method_verdict(claims)
+    if method == "confirmed":
+        sentences = ["The method works: the paper's runs reproduce finite differences."]
+    elif method == "not-reproduced":
+        sentences = ["The paper's runs did not verify."]
+    else:
+        sentences = ["The paper's runs were not evaluated."]
+    labels: dict[Verdict, str] = {
+        "not-evaluated": "Not evaluated",
+        "not-reproduced": "Not reproduced",
+        "qualified": "Qualified",
+    }
+    for verdict, label in labels.items():
+        if found := [claim for claim in claims if claim.verdict == verdict]:
+            sentences.append(f"{label}: {_named(found)}.")
+    return " ".join(sentences)
+
+
+def _method_verdict(claims: Sequence[Claim]) -> Verdict:
+    """That of the claim that the paper's runs pass every check."""
+    verdicts = {claim.id: claim.verdict for claim in claims}
+    return verdicts.get("method-works", "not-evaluated")
+
+
+def _named(claims: Sequence[Claim]) -> str:
+    if len(claims) > _MOST_NAMED:
+        places = sorted({claim.where or claim.id for claim in claims})
+        return f"statements in {', '.join(places)}"
+    return "; ".join(
+        f"“{claim.statement.removesuffix('.')}” ({claim.where or claim.id})" for claim in claims
     )

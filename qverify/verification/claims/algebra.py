@@ -1,4 +1,4 @@
-"""Claims about the LCU: its decompositions, blocks, weights and bounds."""
+"""Claims about the LCU's algebra: its decompositions, its blocks, and steps in a row."""
 
 from collections.abc import Iterator
 from functools import reduce
@@ -8,43 +8,47 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.stats import unitary_group
 
-from qverify.classical.stencil import assemble
 from qverify.encoding.block import lcu
-from qverify.encoding.build import encode
 from qverify.encoding.lcu import prepare_matrix
-from qverify.problem.arrays import Array
 from qverify.verification.claims.claim import EXACT, Claim, gap, identity_claim, verdict
+from qverify.verification.claims.controls import distance, worst
+from qverify.verification.measures import EncodedStep, fd_operator
 from qverify.verification.models import model
 
-_N, _R = 8, 0.2
-_I = np.eye(_N)
-_S0 = np.roll(_I, 1, axis=1)
-
-
-def _distance(left: Array, right: Array) -> float:
-    return float(np.abs(left - right).max())
+_CELLS = 8
+_R = 0.2
 
 
 def decompositions() -> Iterator[Claim]:
     """The paper's matrices, written out here, against the stencil and against the encoding."""
+    identity = np.eye(_CELLS)
     flip = np.array([[0, 1], [1, 0]])
-    s1, s2 = np.kron(np.eye(_N // 2), flip), block_diag(1, np.kron(np.eye(_N // 2 - 1), flip), 1)
+    s0 = np.roll(identity, 1, axis=1)
+    s1 = np.kron(np.eye(_CELLS // 2), flip)
+    s2 = block_diag(np.eye(1), np.kron(np.eye(_CELLS // 2 - 1), flip), np.eye(1))
     rows = [
-        ("eq-4", "Eq. 4", "periodic", "S₀ and S₀†", _S0 + _S0.T),
+        ("eq-4", "Eq. 4", "periodic", "S₀ and S₀†", s0 + s0.T),
         ("eq-26", "Eq. 26", "neumann", "S₁ and S₂", s1 + s2),
     ]
     for id, where, wall, names, pair in rows:
-        case, printed = model([_N], wall, r=_R), (1 - 2 * _R) * (_I + _R / (1 - 2 * _R) * pair)
-        ours = (assemble(case).operator, encode(case).block)
-        difference = max(_distance(printed, matrix.toarray()) for matrix in ours)
+        case = model([_CELLS], wall, r=_R)
+        printed = (1 - 2 * _R) * (identity + _R / (1 - 2 * _R) * pair)
+        ours = (fd_operator(case), EncodedStep.of(case).block)
+        difference = worst(distance(printed, matrix.toarray()) for matrix in ours)
         statement = f"The {wall} step is a weighted sum of I, {names}."
         yield identity_claim(id, where, statement, difference)
 
 
 def lcu_blocks() -> Iterator[Claim]:
-    weights = k0, k1, k2, k3 = 1.0, 0.7, 0.4, 0.2
-    unitaries = u0, u1, u2, u3 = unitary_group.rvs(4, size=4, random_state=0)
-    total, without_1, outer = sum(weights), k0 + k2 + k3, k0 + k3
+    """Four random unitaries with unequal weights, so that no term can stand in for another."""
+    size = 4
+    weights = (1.0, 0.7, 0.4, 0.2)
+    unitaries = list(unitary_group.rvs(size, size=len(weights), random_state=0))
+    k0, k1, k2, k3 = weights
+    u0, u1, u2, u3 = unitaries
+    total = sum(weights)
+    without_1 = k0 + k2 + k3
+    outer = k0 + k3
     printed = [
         (k0 * u0 + k1 * u1 + k2 * u2 + k3 * u3) / total,
         (sqrt(k1 * without_1) * u1 - sqrt(k1 / without_1) * (k2 * u2 + k3 * u3 + k0 * u0)) / total,
@@ -53,68 +57,37 @@ def lcu_blocks() -> Iterator[Claim]:
     ]
     step = lcu(weights, unitaries).unitary.toarray()
     for outcome, block in enumerate(printed):
-        number, difference = 21 + outcome, _distance(block, step[4 * outcome : 4 * outcome + 4, :4])
+        number = 21 + outcome
+        found = step[size * outcome : size * (outcome + 1), :size]
         statement = f"The block for the ancilla outcome {outcome:02b} has the printed form."
-        yield identity_claim(f"eq-{number}", f"Eq. {number}", statement, difference)
+        yield identity_claim(f"eq-{number}", f"Eq. {number}", statement, distance(block, found))
 
-    prepare, idle = np.kron(prepare_matrix(weights), np.eye(4)), np.eye(4)
+    idle = np.eye(size)
+    prepare = np.kron(prepare_matrix(weights), idle)
+    slots = range(len(weights))
     controlled = [
-        block_diag(*(unitaries[k] if slot == k else idle for slot in range(4))) for k in range(4)
+        block_diag(*(unitaries[k] if slot == k else idle for slot in slots)) for k in slots
     ]
-    product = reduce(np.matmul, [prepare.T, *controlled[::-1], prepare])
-    difference = max(_distance(product, step), _distance(product[:4, :4], printed[0]))
+    product = reduce(np.matmul, [prepare.T, *reversed(controlled), prepare])
+    difference = worst([distance(product, step), distance(product[:size, :size], printed[0])])
     statement = "The product Ṽ†Ũ₃Ũ₂Ũ₁Ũ₀Ṽ takes one step where the ancillas read 00."
     yield identity_claim("appendix-product", "Appendix", statement, difference)
 
 
-def weights_and_bounds() -> Iterator[Claim]:
-    cases = [
-        model([4] * axes, wall, method=method, r=share / (2 * axes))
-        for axes in (1, 2, 3)
-        for share in (0.3, 1.0)
-        for wall, method in (("periodic", "direct"), ("neumann", "direct"), ("dirichlet", "images"))
-    ]
-    worst = max(abs(encode(case).alpha - 1) for case in cases)
-    computed = f"{gap(worst)} in {len(cases)} cases, d = 1 to 3"
-    statement = "The LCU encodes the step without subnormalisation."
-    yield Claim("alpha-is-one", "Sec. III D", statement, "α = 1", computed, verdict(worst <= EXACT))
-
-    def alpha(axes: int, share: float) -> float:
-        r = share / (2 * axes)
-        return lcu([1 - 2 * axes * r, *[r] * (2 * axes)], [_I] * (2 * axes + 1)).alpha
-
-    at, past = ([alpha(axes, share) for axes in (1, 2, 3)] for share in (1.0, 1.01))
-    yield Claim(
-        "bound-on-r",
-        "Sec. III D",
-        "The weights are non-negative, so that α = 1, up to a bound on r.",
-        "r ≤ 1/(2d)",
-        f"α = {max(at):.6g} at the bound and {min(past):.6g} at 1 % past it, d = 1 to 3",
-        verdict(max(at) - 1 <= EXACT < min(past) - 1),
-    )
-
-    half, beyond = (np.linalg.norm(_I + r * (_S0 + _S0.T - 2 * _I), 2) for r in (0.5, 0.6))
-    yield Claim(
-        "stability",
-        "Sec. II",
-        "Convergence requires r below one.",
-        "r < 1",
-        f"necessary, not sufficient: in 1-D ‖A‖₂ = {half:.3g} at r = 0.5 and {beyond:.3g} at 0.6",
-        verdict(beyond <= 1 + EXACT, half <= 1 + EXACT),
-    )
-
-
 def repeated_steps() -> Iterator[Claim]:
-    case = model([4], "periodic", r=_R)
-    encoding, wanted = encode(case), np.linalg.matrix_power(assemble(case).operator.toarray(), 2)
-    unmeasured = _distance((encoding.unitary @ encoding.unitary).toarray()[:4, :4], wanted)
-    selected = _distance((encoding.block @ encoding.block).toarray(), wanted)
+    cells = 4
+    case = model([cells], "periodic", r=_R)
+    wanted = np.linalg.matrix_power(fd_operator(case).toarray(), 2)
+    step = EncodedStep.of(case).encoding.unitary.toarray()
+    block = step[:cells, :cells]
+    unmeasured = distance((step @ step)[:cells, :cells], wanted)
+    selected = distance(block @ block, wanted)
     yield Claim(
         "repeated-uc",
         "Sec. V",
         "N_t steps amount to N_t applications of U_c.",
         "equivalent",
-        f"4 cells, 2 steps: {gap(selected)} with post-selection between them, "
+        f"{cells} cells, 2 steps: {gap(selected)} with post-selection between them, "
         f"{gap(unmeasured)} without",
-        verdict(unmeasured <= EXACT, selected <= EXACT),
+        verdict(unmeasured <= EXACT and selected <= EXACT, selected <= EXACT),
     )

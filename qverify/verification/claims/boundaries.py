@@ -1,101 +1,181 @@
 """Each cell of Table I (which walls are supported) and of Table II (the corner entries)."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from qverify.classical.stencil import assemble, march_fields
-from qverify.encoding.build import encode
 from qverify.problem.arrays import Array
-from qverify.simulation.march import march
-from qverify.verification.claims.claim import EXACT, Claim, gap, verdict
+from qverify.problem.case import Case
+from qverify.problem.errors import InputError
+from qverify.verification.claims.claim import EXACT, Claim, Verdict, gap, verdict
+from qverify.verification.claims.controls import checked_march, distance
+from qverify.verification.measures import EncodedStep, fd_field, fd_operator
 from qverify.verification.models import model
 
 _HELD = {"kind": "dirichlet", "value": 0.5}
 _FLUX = {"kind": "neumann", "gradient": 1.0}
+_CELLS = 4
 _R = 0.2
 
 
-def _miss(wanted: list[Any], marched: list[Any], method: str) -> float:
-    """The quantum march under one set of walls, against finite differences under another."""
-    case = model([4] * len(wanted), wanted, steps=10)
-    stencil = assemble(case)
-    field = march_fields(stencil.operator, case.start.ravel(), case.steps, stencil.source)[-1]
-    quantum = march(case.replace(boundaries=marched, method=method)).final
-    return float(np.abs(quantum.ravel() - field).max())
+@dataclass(frozen=True)
+class _Cell:
+    """A cell of Table I. Each list of walls has an entry per axis."""
+
+    row: str
+    column: str
+    walls: list[Any]
+
+    def case(self, walls: list[Any]) -> Case:
+        method = "direct" if self.row.endswith("no-reflection") else "images"
+        return model([_CELLS] * len(walls), walls, steps=10, method=method)
+
+    def claim(self, published: str, computed: str, judged: Verdict) -> Claim:
+        return Claim(
+            f"table-1-{self.row.replace(' ', '-')}-{self.column}",
+            "Table I",
+            f"{self.row.capitalize()}, {self.column}: is it supported?",
+            published,
+            f"{_CELLS} cells per axis: {computed}",
+            judged,
+        )
+
+
+@dataclass(frozen=True)
+class _Unsupported(_Cell):
+    nearest: list[Any]  # The nearest walls that the paper's construction does give.
+    further: list[Any]  # The walls to try beyond the paper,
+    means: str  # and by what means.
+
+
+_SUPPORTED = (
+    _Cell("dirichlet reflection", "homogeneous", ["dirichlet"]),
+    _Cell("dirichlet reflection", "inhomogeneous", [_HELD]),
+    _Cell("neumann reflection", "homogeneous", ["neumann"]),
+    _Cell("mixed reflection", "homogeneous", ["neumann", "dirichlet"]),
+    _Cell("neumann no-reflection", "homogeneous", ["neumann"]),
+)
+_UNSUPPORTED = (
+    _Unsupported(
+        "neumann reflection",
+        "inhomogeneous",
+        [_FLUX],
+        nearest=["neumann"],
+        further=[_FLUX],
+        means="a mirror with a gradient",
+    ),
+    _Unsupported(
+        "mixed reflection",
+        "inhomogeneous",
+        [_FLUX, _HELD],
+        nearest=["neumann", _HELD],
+        further=["neumann", _HELD],
+        means="with a Dirichlet value and no gradient, the shifted register",
+    ),
+    _Unsupported(
+        "dirichlet no-reflection",
+        "homogeneous",
+        ["dirichlet"],
+        nearest=["neumann"],
+        further=["dirichlet"],
+        means="with −1 in the corners of S₂, it",
+    ),
+    _Unsupported(
+        "dirichlet no-reflection",
+        "inhomogeneous",
+        [_HELD],
+        nearest=["neumann"],
+        further=[_HELD],
+        means="with those signs and the steady state set aside, it",
+    ),
+    _Unsupported(
+        "neumann no-reflection",
+        "inhomogeneous",
+        [_FLUX],
+        nearest=["neumann"],
+        further=[_FLUX],
+        means="with a particular solution set aside, it",
+    ),
+)
 
 
 def table_one() -> Iterator[Claim]:
-    def cell(row: str, homogeneous: bool, published: str, computed: str, judged: str) -> Claim:
-        column = "homogeneous" if homogeneous else "inhomogeneous"
-        statement = f"{row.capitalize()}, {column}: is it supported?"
-        id = f"table-1-{row.replace(' ', '-')}-{column}"
-        return Claim(id, "Table I", statement, published, f"4 cells per axis: {computed}", judged)
+    for cell in _SUPPORTED:
+        miss = checked_march(cell.case(cell.walls)).miss
+        yield cell.claim("yes", f"FD's field, {gap(miss)}", verdict(miss <= EXACT))
+    yield from map(_unsupported, _UNSUPPORTED)
 
-    supported: list[tuple[str, bool, list[Any], str]] = [
-        ("dirichlet reflection", True, ["dirichlet"], "images"),
-        ("dirichlet reflection", False, [_HELD], "images"),
-        ("neumann reflection", True, ["neumann"], "images"),
-        ("mixed reflection", True, ["neumann", "dirichlet"], "images"),
-        ("neumann no-reflection", True, ["neumann"], "direct"),
-    ]
-    for row, homogeneous, walls, method in supported:
-        miss = _miss(walls, walls, method)
-        yield cell(row, homogeneous, "yes", f"FD's field, {gap(miss)}", verdict(miss <= EXACT))
 
-    miss = _miss([_FLUX], ["neumann"], "images")
-    computed = f"a mirror gives no gradient, and is {gap(miss)}"
-    yield cell("neumann reflection", False, "no", computed, verdict(miss > EXACT))
+def _unsupported(cell: _Unsupported) -> Claim:
+    """A broken march misses every field, so the march that misses must first match its own."""
+    control = checked_march(cell.case(cell.nearest))
+    miss = distance(control.result.final, fd_field(cell.case(cell.walls)))
+    try:
+        further = checked_march(cell.case(cell.further)).miss
+        outcome = f"is {gap(further)}"
+    except InputError:
+        further, outcome = math.inf, "has no encoding"
+    computed = f"as printed it matches FD for its own walls, and is {gap(miss)} for these; "
+    computed += f"{cell.means} {outcome}"
+    judged = verdict(miss > EXACT and further > EXACT, miss > EXACT)
+    return cell.claim("no", computed, judged).provided(
+        control.miss <= EXACT, f"for walls that it supports, the march is {gap(control.miss)}"
+    )
 
-    # The walls wanted, the nearest that the paper's construction gives, and what goes further.
-    extended: list[tuple[str, bool, list[Any], list[Any], list[Any], str, str]] = [
-        ("mixed reflection", False, [_FLUX, _HELD], ["neumann", _HELD], ["neumann", _HELD],
-         "images", "with a Dirichlet value and no gradient, the shifted register"),
-        ("dirichlet no-reflection", True, ["dirichlet"], ["neumann"], ["dirichlet"],
-         "direct", "with −1 in the corners of S₂, it"),
-        ("dirichlet no-reflection", False, [_HELD], ["neumann"], [_HELD],
-         "direct", "with those signs and the steady state set aside, it"),
-        ("neumann no-reflection", False, [_FLUX], ["neumann"], [_FLUX],
-         "direct", "with a particular solution set aside, it"),
-    ]  # fmt: skip
-    for row, homogeneous, wanted, nearest, reachable, method, how in extended:
-        miss, further = _miss(wanted, nearest, method), _miss(reachable, reachable, method)
-        computed = f"as printed it is {gap(miss)}; {how} is {gap(further)}"
-        judged = verdict(miss > EXACT and further > EXACT, miss > EXACT)
-        yield cell(row, homogeneous, "no", computed, judged)
+
+# Per wall, the printed entries on the diagonal and off it.
+_PRINTED = {"periodic": (1 - 2 * _R, _R), "dirichlet": (1 - 2 * _R, 0), "neumann": (1 - _R, 0)}
+_CORNERS = {"1-1": (0, 0), "1-n": (0, -1), "n-1": (-1, 0), "n-n": (-1, -1)}
 
 
 def table_two() -> Iterator[Claim]:
-    def operator(wall: str, method: str) -> Array:
-        encoding = encode(model([4], wall, method=method, r=_R))
-        return np.asarray(encoding.register.fold(encoding.block).toarray())
-
-    def in_r(entry: float, diagonal: bool) -> str:
-        multiple = round((entry - diagonal) / _R, 9)
-        count = "r" if abs(multiple) == 1 else f"{abs(multiple):g}r"
-        return f"1 − {count}" if diagonal else count if multiple else "0"
-
-    printed = {"periodic": (1 - 2 * _R, _R), "dirichlet": (1 - 2 * _R, 0), "neumann": (1 - _R, 0)}
-    corners = {"1-1": (0, 0), "1-n": (0, -1), "n-1": (-1, 0), "n-n": (-1, -1)}
-    node = operator("dirichlet-node", "direct")
-    for wall, (on_diagonal, off_diagonal) in printed.items():
-        reflected = operator(wall, "images")
-        for corner, place in corners.items():
+    node = EncodedStep.of(model([_CELLS], "dirichlet-node", r=_R)).block.toarray()
+    for wall, (on_diagonal, off_diagonal) in _PRINTED.items():
+        case = model([_CELLS], wall, method="images", r=_R)
+        reflected = EncodedStep.of(case).block.toarray()
+        stencil = fd_operator(case).toarray()
+        # A matrix of zeros would have the printed corners too, where those are 0.
+        elsewhere = distance(_but_corners(reflected), _but_corners(stencil))
+        for corner, place in _CORNERS.items():
             diagonal = place[0] == place[1]
             published = on_diagonal if diagonal else off_diagonal
             holds = abs(reflected[place] - published) <= EXACT
-            at_node = wall == "dirichlet" and abs(node[place] - published) <= EXACT
-            computed = in_r(reflected[place], diagonal)
-            if not holds:
-                computed += " by reflection (4 cells); "
-                computed += f"{in_r(node[place], diagonal)} with the wall half a cell further out"
-            statement = f"The {wall} operator's entry ({corner.upper().replace('-', ', ')})."
+            # Two discretisations may differ, but the reflection must be right for its own.
+            is_fd = abs(reflected[place] - stencil[place]) <= EXACT
+            at_node = wall == "dirichlet" and is_fd and abs(node[place] - published) <= EXACT
+            computed = _in_r(reflected[place], diagonal)
+            if at_node and not holds:
+                computed += f" by reflection ({_CELLS} cells); "
+                computed += f"{_in_r(node[place], diagonal)} with the wall half a cell further out"
             yield Claim(
                 f"table-2-{wall}-{corner}",
                 "Table II",
-                statement,
-                in_r(published, diagonal),
+                f"The {wall} operator's entry ({corner.upper().replace('-', ', ')}).",
+                _in_r(published, diagonal),
                 computed,
                 verdict(holds, at_node),
-            )
+            ).provided(elsewhere <= EXACT, f"away from its corners the step is {gap(elsewhere)}")
+
+
+def _but_corners(matrix: Array) -> Array:
+    rest = matrix.copy()
+    for place in _CORNERS.values():
+        rest[place] = 0
+    return rest
+
+
+def _in_r(entry: float, diagonal: bool) -> str:
+    """An entry as the paper writes it.
+
+    >>> [_in_r(0.4, True), _in_r(1.2, True), _in_r(-0.2, False), _in_r(0, False)]
+    ['1 − 3r', '1 + r', '−r', '0']
+    """
+    constant = 1 if diagonal else 0
+    multiple = round((entry - constant) / _R, 9)
+    if multiple == 0:
+        return str(constant)
+    size = "r" if abs(multiple) == 1 else f"{abs(multiple):g}r"
+    if diagonal:
+        return f"1 − {size}" if multiple < 0 else f"1 + {size}"
+    return f"−{size}" if multiple < 0 else size

@@ -1,21 +1,38 @@
 """Claims about the paper's four simulations, run at full size."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from qverify.classical.spectrum import largest_moduli
 from qverify.problem.casefiles import PAPER_CASES, load_case
-from qverify.simulation.march import march
 from qverify.verification.claims.claim import Claim, verdict
+from qverify.verification.claims.controls import NOT_FD, checked_march
 from qverify.verification.models import model
 from qverify.verification.readings import PUBLISHED_P_C, neumann_readings
 from qverify.verification.verify import Verification, verify
 
-# The section, the qubits and the largest ε^t that the paper gives for each run.
-_PUBLISHED = {
-    "neumann-images": ("Sec. V A", 17, 1e-11),
-    "neumann-direct": ("Sec. V A", 15, 1e-11),
-    "dirichlet-images": ("Sec. V B", 17, 1e-13),
-    "mixed-images": ("Sec. V C", 17, 1e-12),
+_PRINTED_DIGIT = 1e-3  # The last one of the published p_c.
+_SETTLED = 1e-5  # How near p^t must have come to its limit.
+_NEARLY_ONE = 0.99
+_VANISHED = 1e-6
+
+
+@dataclass(frozen=True)
+class Published:
+    """What the paper gives for one run."""
+
+    where: str
+    qubits: int
+    largest_error: float
+    p_c_vanishes: bool = False
+
+
+PUBLISHED = {
+    "neumann-images": Published("Sec. V A", 17, 1e-11),
+    "neumann-direct": Published("Sec. V A", 15, 1e-11),
+    "dirichlet-images": Published("Sec. V B", 17, 1e-13, p_c_vanishes=True),
+    "mixed-images": Published("Sec. V C", 17, 1e-12, p_c_vanishes=True),
 }
 
 
@@ -30,10 +47,14 @@ def simulations() -> Iterator[Claim]:
         f"{held} of {len(runs)} runs hold every check, at full size",
         verdict(held == len(runs)),
     )
-    for check, formula in (("p_step", "p^t = ‖φ^{t+1}‖²/‖φ^t‖²"), ("p_c", "p_c = ‖φ^T‖²/‖φ⁰‖²")):
-        held = sum(c.passed for run in runs.values() for c in run.checks if c.name == check)
+    formulas = (
+        ("p-step-formula", "p_step", "p^t = ‖φ^{t+1}‖²/‖φ^t‖²"),
+        ("p-c-formula", "p_c", "p_c = ‖φ^T‖²/‖φ⁰‖²"),
+    )
+    for id, check, formula in formulas:
+        held = sum(_is_ratio_of_norms(run, check) for run in runs.values())
         yield Claim(
-            check.replace("_", "-") + "-formula",
+            id,
             "Sec. III D",
             "The success probability is a ratio of the field's squared norms.",
             formula,
@@ -41,62 +62,110 @@ def simulations() -> Iterator[Claim]:
             verdict(held == len(runs)),
         )
     for name, run in runs.items():
-        yield from _of_one_run(name, run)
-    yield _neumann_p_c()
+        yield _qubits(name, run)
+        yield _error(name, run)
+        yield _p_step_limit(name, run)
+        if PUBLISHED[name].p_c_vanishes:
+            yield _p_c_vanishes(name, run)
+    yield _neumann_p_c(runs["neumann-direct"])
 
 
-def _of_one_run(name: str, run: Verification) -> Iterator[Claim]:
-    where, qubits, level = _PUBLISHED[name]
-    statement = f"The qubits of the {name} run."
-    judged = verdict(run.qubits == qubits)
-    yield Claim(f"qubits-{name}", where, statement, str(qubits), str(run.qubits), judged)
-    yield Claim(
+def _is_ratio_of_norms(run: Verification, check_name: str) -> bool:
+    """The checks allow for α, and stop where the state sinks into rounding. The paper does not."""
+    passed = any(check.name == check_name and check.passed for check in run.checks)
+    return passed and math.isclose(run.alpha, 1, rel_tol=1e-13) and run.record()["p_c_resolved"]
+
+
+def _of_a_verified_run(claim: Claim, run: Verification) -> Claim:
+    failed = ", ".join(check.name for check in run.checks if check.status == "failed")
+    return claim.provided(run.passed, f"the run fails {failed}")
+
+
+def _qubits(name: str, run: Verification) -> Claim:
+    published = PUBLISHED[name]
+    claim = Claim(
+        f"qubits-{name}",
+        published.where,
+        f"The qubits of the {name} run.",
+        str(published.qubits),
+        str(run.qubits),
+        verdict(run.qubits == published.qubits),
+    )
+    return _of_a_verified_run(claim, run)
+
+
+def _error(name: str, run: Verification) -> Claim:
+    level = PUBLISHED[name].largest_error
+    return Claim(
         f"error-{name}",
-        where,
+        PUBLISHED[name].where,
         f"The largest ε^t of the {name} run.",
         f"about {level:.0e}",
         f"{run.max_error:.1e}",
         verdict(run.max_error <= level, run.max_error < 10 * level),
     )
+
+
+def _p_step_limit(name: str, run: Verification) -> Claim:
     limit = largest_moduli(run.case)[0] ** 2
-    reaches_limit = abs(run.p_last - limit) < 1e-5
-    yield Claim(
+    reached = abs(run.p_last - limit) < _SETTLED
+    claim = Claim(
         f"p-step-limit-{name}",
-        where,
+        PUBLISHED[name].where,
         f"p^t tends to one in the {name} run.",
         "1",
         f"{run.p_last:.6f} at the last step; the squared top eigenvalue is {limit:.6f}",
-        verdict(reaches_limit and abs(limit - 1) < 1e-12, reaches_limit and limit > 0.99),
+        verdict(reached and abs(limit - 1) < 1e-12, reached and limit > _NEARLY_ONE),
     )
-    if "neumann" not in name:
-        statement = f"p_c vanishes in the {name} run."
-        computed = f"{run.p_c:.4g}, and falling"
-        judged = verdict(run.p_c < 1e-6 and run.p_last < 1)
-        yield Claim(f"p-c-vanishes-{name}", where, statement, "0", computed, judged)
+    return _of_a_verified_run(claim, run)
 
 
-def _neumann_p_c() -> Claim:
-    stated, *others = neumann_readings()
+def _p_c_vanishes(name: str, run: Verification) -> Claim:
+    falling = run.p_last < 1 - _SETTLED
+    claim = Claim(
+        f"p-c-vanishes-{name}",
+        PUBLISHED[name].where,
+        f"p_c vanishes in the {name} run.",
+        "0",
+        f"{run.p_c:.4g}, and {'falling' if falling else 'steady'}",
+        verdict(run.p_c < _VANISHED and falling),
+    )
+    return _of_a_verified_run(claim, run)
+
+
+def _neumann_p_c(run: Verification) -> Claim:
+    _, *others = neumann_readings()
     near = " and ".join(f"{reading['p_c']:.4f} if {reading['name']}" for reading in others)
-    matches = abs(stated["p_c"] - PUBLISHED_P_C) < 1e-3
-    untraced = " The paper's figures and data were not available, so its value could not be traced."
-    return Claim(
+    computed = f"{run.p_c:.7f} for the stated Gaussian on the stated grid; {near}."
+    matches = abs(run.p_c - PUBLISHED_P_C) < _PRINTED_DIGIT
+    if not matches:
+        computed += (
+            " The paper's figures and data were not available, so its value could not be traced."
+        )
+    claim = Claim(
         "neumann-p-c",
         "Sec. V A",
         "The value on which p_c settles in the Neumann runs.",
         str(PUBLISHED_P_C),
-        f"{stated['p_c']:.7f} for {stated['name']}; {near}." + ("" if matches else untraced),
+        computed,
         verdict(matches),
     )
+    return _of_a_verified_run(claim, run)
 
 
 def time_step_independence() -> Iterator[Claim]:
-    values = [march(model([16], "neumann", r=r, t_end=2.0)).p_c for r in (0.4, 0.2, 0.05)]
+    runs = [checked_march(model([16], "neumann", r=r, t_end=2.0)) for r in (0.4, 0.2, 0.05)]
+    values = [run.result.p_c for run in runs]
+    # Only the mean survives between insulated walls, whatever Δt is.
+    start = runs[0].case.start
+    share_of_mean = start.size * start.mean() ** 2 / (start**2).sum()
+    listed = ", ".join(f"{value:.8f}" for value in values)
     yield Claim(
         "p-c-independent-of-dt",
         "Sec. V A",
         "A smaller Δt does not change the value on which p_c settles.",
         "no change",
-        f"16 cells, r = 0.4, 0.2 and 0.05: {', '.join(f'{value:.8f}' for value in values)}",
-        verdict(max(values) - min(values) < 1e-9),
-    )
+        f"16 cells, r = 0.4, 0.2 and 0.05: {listed}; the mean's share of ‖φ⁰‖² is "
+        f"{share_of_mean:.8f}",
+        verdict(all(abs(value - share_of_mean) < 5e-10 for value in values)),
+    ).provided(all(run.works for run in runs), NOT_FD)
