@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-import pandas as pd
-
 from qverify import encode, load_case, verify
 from qverify.circuits.step import step_circuit
 from qverify.reporting.claims_report import claims_report
 from qverify.reporting.noise_report import noise_report
 from qverify.reporting.run_figures import case_pictures
 from qverify.reporting.study_figures import study_picture
+from qverify.reporting.study_report import curves_of
 from qverify.simulation.channels import named_channel
 from qverify.verification.claims.table import evaluate_claims
 from qverify.verification.models import model
@@ -29,8 +28,7 @@ def pictures():
     runs = [run_noisy(cold.replace(method=m), channel, NoiseOptions(c)) for m, c in variants]
     yield "noise", next(iter(noise_report(runs, []).sections())).pictures[0]
 
-    curves = [pd.DataFrame({"name": row["name"], **row["curve"]}) for row in compare_encodings()]
-    yield "encodings", study_picture("encodings", pd.concat(curves, ignore_index=True))
+    yield "encodings", study_picture("encodings", curves_of(compare_encodings()))
 
 
 FIGURES.mkdir(parents=True, exist_ok=True)

@@ -1,45 +1,74 @@
 """One figure for each part of the study."""
 
+from dataclasses import dataclass
+
 import pandas as pd
 
 from qverify.reporting.plotting import canvas, legend_beside, lines, thinned
 from qverify.reporting.report import Picture
 
 _LOG_P_C = r"$\log_{10}\,p_c$"
-# x, y, the axes' labels, whether they are logarithmic, and the caption.
-_SINGLE = {
-    "variants": ("step", "log10_p_c", "step", _LOG_P_C, False, "Cumulative success by variant."),
-    "convergence": ("points", "error", "cells", "largest error", True, "Error against the PDE."),
-    "intrinsic": (
+_LOWEST_LOG_P_C = -6  # The foot of the axis on which the encodings are compared.
+
+
+@dataclass(frozen=True)
+class _Plot:
+    """A figure of one panel. Its caption says what is drawn, and concludes nothing."""
+
+    x: str
+    y: str
+    x_label: str
+    y_label: str
+    caption: str
+    logarithmic: bool = False
+
+
+_PLOTS = {
+    "variants": _Plot("step", "log10_p_c", "step", _LOG_P_C, "Cumulative success by variant."),
+    "convergence": _Plot(
+        "points", "error", "cells", "largest error", "Error against the PDE.", logarithmic=True
+    ),
+    "intrinsic": _Plot(
         "refinement",
         "change",
         "refinement factor",
         f"change in {_LOG_P_C}",
-        True,
-        "What each halving still changes.",
+        "What each halving changes.",
+        logarithmic=True,
     ),
-    "shifted": ("step", "log10_p_c", "step", _LOG_P_C, False, "Cumulative success by wall value."),
+    "shifted": _Plot("step", "log10_p_c", "step", _LOG_P_C, "Cumulative success by wall value."),
 }
 
 
 def study_picture(part: str, table: pd.DataFrame) -> Picture:
+    """`table` holds the part's curves, or its rows if it has none."""
     if part == "encodings":
         return _encodings(table)
     if part == "gates":
         return _gates(table)
-    x, y, x_label, y_label, logarithmic, caption = _SINGLE[part]
+    plot = _PLOTS[part]
     curves = pd.concat(thinned(curve) for _, curve in table.groupby("name", sort=False))
     with canvas(size=(9.5, 4)) as drawing:
         axes = drawing.axes[0, 0]
-        lines(axes, curves, x, y, "name", markers=logarithmic)
-        axes.set(xlabel=x_label, ylabel=y_label)
-        if logarithmic:
-            ticks = sorted(set(curves[x]))
+        lines(axes, curves, plot.x, plot.y, "name", markers=plot.logarithmic)
+        axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
+        if plot.logarithmic:
+            ticks = sorted(set(curves[plot.x]))
             axes.set(xscale="log", yscale="log")
             axes.set_xticks(ticks, map(str, ticks))
             axes.minorticks_off()
         legend_beside(axes)
-        return drawing.picture(caption)
+        return drawing.picture(plot.caption)
+
+
+def encodings_caption(curves: pd.DataFrame) -> str:
+    last = curves.groupby("name", sort=False).tail(1)
+    off_scale = last[last["log10_p_c"] < _LOWEST_LOG_P_C]
+    caption = "Above, cumulative success. Below, the field's error against FD."
+    if off_scale.empty:
+        return caption
+    ends = "; ".join(f"{row.name} at {row.log10_p_c:.1f}" for row in off_scale.itertuples())
+    return f"{caption} Below the scale, log₁₀ p_c ends for {ends}."
 
 
 def _encodings(curves: pd.DataFrame) -> Picture:
@@ -49,13 +78,10 @@ def _encodings(curves: pd.DataFrame) -> Picture:
             success, error = drawing.axes[:, column]
             lines(success, table, "step", "log10_p_c", "encoding", legend=column == 1)
             lines(error, table, "step", "field_error", "encoding", legend=False)
-            success.set(title=problem, ylabel=_LOG_P_C, ylim=(-6, 0.3))
+            success.set(title=problem, ylabel=_LOG_P_C, ylim=(_LOWEST_LOG_P_C, 0.3))
             error.set(yscale="log", ylabel="relative error against FD")
         legend_beside(drawing.axes[0, 1])
-        return drawing.picture(
-            "Above, encodings with α > 1 fall off the scale. Below, the price of Hamiltonian "
-            "simulation: the wrong physics for heat, a small error for advection."
-        )
+        return drawing.picture(encodings_caption(curves))
 
 
 def _gates(table: pd.DataFrame) -> Picture:

@@ -1,11 +1,15 @@
 """The report of `qverify study`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from qverify.reporting.report import Record, Report, Section
+from qverify.reporting.report import Report, Section
+from qverify.reporting.study_findings import findings
 from qverify.reporting.tables import checks_table, failures, table_of, tally
+from qverify.verification.studies.row import Row
+from qverify.verification.studies.study import Study
+from qverify.verification.studies.variants import Refusal, Variant
 
 _VARIANT_COLUMNS = {
     "name": "variant",
@@ -18,81 +22,110 @@ _VARIANT_COLUMNS = {
     "p_c": "p_c",
     "attempts": "attempts",
 }
-_TEXTS = {
+_HEADINGS = {
+    "variants": "Boundary variants",
+    "convergence": "Order of convergence",
+    "intrinsic": "p_c under refinement",
+    "shifted": "The shifted register",
+    "encodings": "Block encodings",
+    "gates": "Gate counts",
+}
+# What was run, and what the columns mean. What came of it is in study_findings.py.
+_EXPLANATIONS = {
     "variants": (
-        "Boundary variants",
         "The gap is |λ₁| − |λ₂|. The limit of p^t is (|λ₁|/α)², for a start that holds the slowest "
-        "mode. The expected number of attempts is 1/p_c.",
+        "mode. The expected number of attempts is 1/p_c."
     ),
     "convergence": (
-        "Order of convergence",
         "The quantum march against exact 1-D solutions of the PDE at t = 0.05, r = 0.2, in the "
-        "maximum norm. dirichlet-node is second order only for a wall half a cell further out.",
+        "maximum norm."
     ),
     "intrinsic": (
-        "p_c is intrinsic",
-        "At a fixed end time p_c converges: at first order as r shrinks, at second as Δx does.",
+        "r or Δx is halved three times, at a fixed end time. The changes are those of log₁₀ p_c, "
+        "and the order comes from the last two."
     ),
     "shifted": (
-        "The shifted register",
-        "Between cold walls p_c vanishes. With walls and field raised by c the register keeps a "
-        "constant, and p_c tends to c²N/(c²N + ‖φ⁰ − c‖²).",
+        "The field and its cold walls are raised by c, which the register holds too. The limit is "
+        "that constant's share of the start, c²N/(c²N + ‖φ⁰ − c‖²)."
     ),
     "encodings": (
-        "Block encodings",
-        "Each step costs a factor 1/α² in p_c, so α > 1 ruins a march. Hamiltonian simulation has "
-        "α = 1 but approximates M: it all but erases diffusion, yet suits nearly unitary "
-        "advection, where the shift LCU needs a negative weight. sqrt and qr are exact, but dense.",
+        "Heat between insulated walls, and Lax–Wendroff advection, on 32 cells for 300 steps. The "
+        "encoding error is the largest entry of α·block − A. Only lcu is built without a dense "
+        "matrix."
     ),
     "gates": (
-        "Gate counts",
         "One step with Neumann walls, and the run to t = 0.1 at r = 0.1. CX and depth are "
-        "Qiskit's, with no extra qubit; an X with k controls counts as 2k − 3 Toffolis.",
+        "Qiskit's, with no extra qubit; an X with k controls counts as 2k − 3 Toffolis."
     ),
 }
 
 
-def study_report(title: str, parts: dict[str, list[Record]]) -> Report:
-    curves = {name: _take_curves(records) for name, records in parts.items()}
-    everything = [record for records in parts.values() for record in records]
-    failed, variants = failures(everything), parts["variants"]
-    remarks = [f"Problem: {title}.", *failed]
-    remarks += [
-        f"{row['name']} was left out: {row['reason']}" for row in variants if "reason" in row
-    ]
-    if transient := [row["name"] for row in variants if row.get("transient_only")]:
-        remarks.append(f"p_c describes the transient only for: {'; '.join(transient)}.")
-    if sunk := [row["name"] for row in variants if row.get("p_c_resolved") is False]:
-        remarks.append(f"p_c may describe rounding, not the start, for: {'; '.join(sunk)}.")
-    ran = [row for row in variants if "reason" not in row]
-    tables = {name: table_of(records) for name, records in parts.items()}
+def study_report(title: str, study: Study) -> Report:
+    records = {part: [row.record() for row in rows] for part, rows in study.parts.items()}
+    everything = [record for part in records.values() for record in part]
+    tables = {part: table_of(records[part]) for part in records}
+    curves = {part: curves_of(rows) for part, rows in study.parts.items()}
+    ran = [row.record() for row in study.variants if isinstance(row, Variant)]
+    unshown = ["problem", "encoding", "log10_p_c", "log10_p_c_fd"]
     summaries = {
         "Boundary variants": table_of(ran, list(_VARIANT_COLUMNS)).rename(columns=_VARIANT_COLUMNS),
         "Order of convergence": tables["convergence"],
-        "Block encodings": tables["encodings"].drop(columns=["problem", "encoding"]),
+        "Block encodings": tables["encodings"].drop(columns=unshown),
     }
 
     def sections() -> Iterator[Section]:
         from qverify.reporting.study_figures import study_picture
 
-        for name, records in parts.items():
-            heading, text = _TEXTS[name]
-            picture = study_picture(name, tables[name] if curves[name].empty else curves[name])
-            table = None if heading in summaries else tables[name]
-            yield Section(heading, [text], table, [picture], checks_table(records))
+        for part, found in findings(study).items():
+            heading = _HEADINGS[part]
+            picture = study_picture(part, tables[part] if curves[part].empty else curves[part])
+            table = None if heading in summaries else tables[part]
+            text = [_EXPLANATIONS[part], *found]
+            yield Section(heading, text, table, [picture], checks_table(records[part]))
 
-    files = {f"{name}.csv": table for name, table in tables.items()}
-    files |= {f"curves/{name}.csv": table for name, table in curves.items() if not table.empty}
-    verdict = f"{'FAILED' if failed else 'The study holds'} (checks: {tally(everything)})."
+    files = {f"{part}.csv": table for part, table in tables.items()}
+    files |= {f"curves/{part}.csv": table for part, table in curves.items() if not table.empty}
     files["checks.csv"] = checks_table(everything)
-    return Report("study", not failed, verdict, parts, summaries, files, remarks, sections=sections)
+    failed = failures(everything)
+    return Report(
+        "study",
+        not failed,
+        f"{_headline(study)} (checks: {tally(everything)}).",
+        records,
+        summaries,
+        files,
+        [f"Problem: {title}.", *failed, *_caveats(study.variants)],
+        sections=sections,
+    )
 
 
-def _take_curves(records: list[Record]) -> pd.DataFrame:
-    """Curves go to CSV and figures, and stay out of the JSON."""
-    curves = [
-        pd.DataFrame({"name": record["name"], **record.pop("curve")})
-        for record in records
-        if "curve" in record
-    ]
+def curves_of(rows: Sequence[Row]) -> pd.DataFrame:
+    curves = [pd.DataFrame({"name": row.name, **row.curve}) for row in rows if row.curve]
     return pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
+
+
+def _headline(study: Study) -> str:
+    failed = [
+        _HEADINGS[part]
+        for part, rows in study.parts.items()
+        if any(check.status == "failed" for row in rows for check in row.checks)
+    ]
+    if failed:
+        return f"FAILED: {'; '.join(failed)}"
+    variants = sum(row.passed for row in study.variants)
+    miss = max(abs(row.order - row.expected_order) for row in study.convergence)
+    return (
+        f"The march matches finite differences in {variants} boundary variants, and its orders of "
+        f"convergence are within {miss:.2g} of theory's"
+    )
+
+
+def _caveats(variants: Sequence[Variant | Refusal]) -> Iterator[str]:
+    for row in variants:
+        if isinstance(row, Refusal):
+            yield f"{row.name} was left out: {row.reason}"
+    ran = [row for row in variants if isinstance(row, Variant)]
+    if transient := [row.name for row in ran if row.transient_only]:
+        yield f"p_c describes the transient only for: {'; '.join(transient)}."
+    if sunk := [row.name for row in ran if not row.p_c_resolved]:
+        yield f"p_c may describe rounding, not the start, for: {'; '.join(sunk)}."

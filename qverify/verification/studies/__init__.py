@@ -1,1 +1,1 @@
-"""The numerical analysis behind `qverify study`. Each part returns one record per row."""
+"""The numerical analysis behind `qverify study`. Each part returns typed rows."""

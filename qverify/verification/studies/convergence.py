@@ -1,9 +1,6 @@
 """Observed orders of convergence of the quantum march, against exact solutions of the PDE."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import asdict
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +8,7 @@ from qverify.classical.solutions import ExactSolution, exact_solutions
 from qverify.problem.case import Case
 from qverify.simulation.march import march
 from qverify.verification.check import measured
+from qverify.verification.studies.row import Row
 
 _POINTS = (16, 32, 64, 128)
 _R = 0.2  # Not 1/6, where the errors in time and space cancel and the order rises to 4.
@@ -18,25 +16,33 @@ _T_END = 0.05
 _ORDER_TOLERANCE = 0.1
 
 
-def convergence_orders() -> Iterator[dict[str, Any]]:
-    return map(observed_order, exact_solutions())
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Convergence(Row):
+    expected_order: int
+    order: float
+    finest_error: float
 
 
-def observed_order(solution: ExactSolution) -> dict[str, Any]:
-    errors = [_error(solution, points) for points in _POINTS]
-    order = math.log2(errors[-2] / errors[-1])
+def convergence_orders() -> list[Convergence]:
+    return [observed_order(solution) for solution in exact_solutions()]
+
+
+def observed_order(solution: ExactSolution) -> Convergence:
+    errors = np.array([_error(solution, points) for points in _POINTS])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        order = float(np.log2(errors[-2] / errors[-1]))
     detail = (
         f"Order {order:.3f} from {_POINTS[-2]} to {_POINTS[-1]} cells; theory has {solution.order}."
     )
     check = measured("order_of_convergence", abs(order - solution.order), _ORDER_TOLERANCE, detail)
-    return {
-        "name": solution.name,
-        "expected_order": solution.order,
-        "order": order,
-        "finest_error": errors[-1],
-        "checks": [asdict(check)],
-        "curve": {"points": _POINTS, "error": errors},
-    }
+    return Convergence(
+        name=solution.name,
+        expected_order=solution.order,
+        order=order,
+        finest_error=float(errors[-1]),
+        checks=(check,),
+        curve={"points": np.array(_POINTS), "error": errors},
+    )
 
 
 def _error(solution: ExactSolution, points: int) -> float:
@@ -51,4 +57,5 @@ def _error(solution: ExactSolution, points: int) -> float:
         scheme=solution.scheme,
         initial=solution.field(x, 0.0, dx),
     )
-    return float(np.abs(march(case).final - solution.field(x, case.steps * case.dt, dx)).max())
+    exact = solution.field(x, case.steps * case.dt, dx)
+    return float(np.abs(march(case).final - exact).max())

@@ -1,15 +1,36 @@
 """All parts of the study."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
 
 from qverify.problem.case import Case
 from qverify.verification.models import model
-from qverify.verification.studies.convergence import convergence_orders
-from qverify.verification.studies.encodings import compare_encodings
-from qverify.verification.studies.gates import gate_growth
-from qverify.verification.studies.intrinsic import intrinsic_probability, shifted_register
-from qverify.verification.studies.variants import boundary_variants
+from qverify.verification.studies.convergence import Convergence, convergence_orders
+from qverify.verification.studies.encodings import EncodingRun, compare_encodings
+from qverify.verification.studies.gates import GateCount, gate_growth
+from qverify.verification.studies.intrinsic import Refinement, intrinsic_probability
+from qverify.verification.studies.row import Row
+from qverify.verification.studies.shifted import ShiftedRun, shifted_register
+from qverify.verification.studies.variants import Refusal, Variant, boundary_variants
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Each field is a section of results.json."""
+
+    variants: Sequence[Variant | Refusal]
+    convergence: Sequence[Convergence]
+    intrinsic: Sequence[Refinement]
+    shifted: Sequence[ShiftedRun]
+    encodings: Sequence[EncodingRun]
+    gates: Sequence[GateCount]
+
+    @property
+    def parts(self) -> dict[str, Sequence[Row]]:
+        return {name: getattr(self, name) for name in PARTS}
+
+
+PARTS = tuple(part.name for part in fields(Study))
 
 
 def default_problem() -> Case:
@@ -17,13 +38,18 @@ def default_problem() -> Case:
     return model([32, 32], ["neumann", "dirichlet"], steps=1000, name="default", title=title)
 
 
-def study_parts(case: Case) -> dict[str, Callable[[], Iterator[dict[str, Any]]]]:
-    """A record's "curve" holds the columns of a line to plot."""
-    return {
-        "variants": lambda: boundary_variants(case),
-        "convergence": convergence_orders,
-        "intrinsic": lambda: intrinsic_probability(case),
-        "shifted": shifted_register,
-        "encodings": compare_encodings,
-        "gates": gate_growth,
-    }
+def run_study(case: Case, advance: Callable[[int], None] = lambda _: None) -> Study:
+    """`advance(1)` is called as each part ends."""
+    variants = boundary_variants(case)
+    advance(1)
+    convergence = convergence_orders()
+    advance(1)
+    intrinsic = intrinsic_probability(case)
+    advance(1)
+    shifted = shifted_register()
+    advance(1)
+    encodings = compare_encodings()
+    advance(1)
+    gates = gate_growth()
+    advance(1)
+    return Study(variants, convergence, intrinsic, shifted, encodings, gates)
