@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.problem.errors import InputError
 from qverify.verification.claims.claim import EXACT, Claim, Verdict, gap, verdict
 from qverify.verification.claims.controls import checked_march, distance
-from qverify.verification.measures import EncodedStep, fd_field, fd_operator
+from qverify.verification.measures import EncodedStep, fd_field
 from qverify.verification.models import model
 
 _HELD = {"kind": "dirichlet", "value": 0.5}
@@ -132,18 +131,15 @@ _CORNERS = {"1-1": (0, 0), "1-n": (0, -1), "n-1": (-1, 0), "n-n": (-1, -1)}
 def table_two() -> Iterator[Claim]:
     node = EncodedStep.of(model([_CELLS], "dirichlet-node", r=_R)).block.toarray()
     for wall, (on_diagonal, off_diagonal) in _PRINTED.items():
-        case = model([_CELLS], wall, method="images", r=_R)
-        reflected = EncodedStep.of(case).block.toarray()
-        stencil = fd_operator(case).toarray()
-        # A matrix of zeros would have the printed corners too, where those are 0.
-        elsewhere = distance(_but_corners(reflected), _but_corners(stencil))
+        step = EncodedStep.of(model([_CELLS], wall, method="images", r=_R))
+        reflected = step.block.toarray()
+        # The control: a wrong matrix can have the printed corners too.
+        miss = step.miss
         for corner, place in _CORNERS.items():
             diagonal = place[0] == place[1]
             published = on_diagonal if diagonal else off_diagonal
             holds = abs(reflected[place] - published) <= EXACT
-            # Two discretisations may differ, but the reflection must be right for its own.
-            is_fd = abs(reflected[place] - stencil[place]) <= EXACT
-            at_node = wall == "dirichlet" and is_fd and abs(node[place] - published) <= EXACT
+            at_node = wall == "dirichlet" and abs(node[place] - published) <= EXACT
             computed = _in_r(reflected[place], diagonal)
             if at_node and not holds:
                 computed += f" by reflection ({_CELLS} cells); "
@@ -155,14 +151,7 @@ def table_two() -> Iterator[Claim]:
                 _in_r(published, diagonal),
                 computed,
                 verdict(holds, at_node),
-            ).provided(elsewhere <= EXACT, f"away from its corners the step is {gap(elsewhere)}")
-
-
-def _but_corners(matrix: Array) -> Array:
-    rest = matrix.copy()
-    for place in _CORNERS.values():
-        rest[place] = 0
-    return rest
+            ).provided(miss <= EXACT, f"the encoding and FD's step are {gap(miss)}")
 
 
 def _in_r(entry: float, diagonal: bool) -> str:

@@ -73,7 +73,7 @@ def simulations() -> Iterator[Claim]:
 def _is_ratio_of_norms(run: Verification, check_name: str) -> bool:
     """The checks allow for α, and stop where the state sinks into rounding. The paper does not."""
     passed = any(check.name == check_name and check.passed for check in run.checks)
-    return passed and math.isclose(run.alpha, 1, rel_tol=1e-13) and run.record()["p_c_resolved"]
+    return passed and math.isclose(run.alpha, 1, rel_tol=1e-13) and run.p_c_resolved
 
 
 def _of_a_verified_run(claim: Claim, run: Verification) -> Claim:

@@ -11,7 +11,7 @@ from qverify.verification.studies.row import Row, success_curve
 from qverify.verification.verify import verify_encoding
 
 # Hamiltonian simulation is approximate by design. Its distance from FD is a column, as α is.
-_AGAINST_FD = ("block_equals_fd", "field_error", "p_step", "p_c")
+_AGAINST_FD = ("block_equals_fd", "field_error", "saved_fields", "p_step", "p_c")
 _LEAST_DRAWN = 1e-17  # A logarithmic axis has no place for an error of 0.
 
 

@@ -36,7 +36,7 @@ class Refinement(Row):
 def intrinsic_probability(case: Case) -> list[Refinement]:
     rows = []
     refinable = case.steps * _REFINEMENTS[-1] <= limits.STEPS and case.encoding == "lcu"
-    if refinable and verify(case).record()["p_c_resolved"]:
+    if refinable and verify(case).p_c_resolved:
         finer = [_with_shorter_steps(case, factor) for factor in _REFINEMENTS]
         # A user's r may be too coarse for the asymptotic order, so only shrinking is asked of it.
         rows.append(refinement("this case, as r shrinks", finer, order=0))

@@ -8,7 +8,7 @@ from qverify.problem.arrays import Array
 from qverify.verification.check import Check, all_hold
 from qverify.verification.verify import Verification
 
-_OF_THE_MARCH = ("field_error", "p_step", "p_c")
+_OF_THE_MARCH = ("field_error", "saved_fields", "p_step", "p_c")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
