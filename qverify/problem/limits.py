@@ -1,11 +1,7 @@
 """Every limit on the size of input. docs/limits.md lists them for users."""
 
-import sys
-from pathlib import Path
-
-import psutil
-
 from qverify.problem.errors import InputError
+from qverify.problem.memory import available_memory
 
 QUBITS = 26
 CELLS = 2**23
@@ -35,20 +31,6 @@ def require_at_most(amount: float, limit: int, what: str, remedy: str) -> None:
     if amount > limit:
         count = f"{amount:,}" if amount < 10**18 else "more than 10^18"
         raise InputError(f"{count} {what}, but the limit is {limit:,}. {remedy}")
-
-
-def available_memory() -> int:
-    """Bytes that this process may still take: free memory, `ulimit -v` and container caps."""
-    bounds = [int(psutil.virtual_memory().available)]
-    if sys.platform == "linux":
-        process = psutil.Process()
-        address_space, _ = process.rlimit(psutil.RLIMIT_AS)
-        if address_space != psutil.RLIM_INFINITY:
-            bounds.append(address_space - process.memory_info().vms)
-        container = Path("/sys/fs/cgroup/memory.max")
-        if container.exists() and (cap := container.read_text().strip()).isdigit():
-            bounds.append(int(cap) - process.memory_info().rss)
-    return max(0, min(bounds))
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
