@@ -1,4 +1,5 @@
 import json
+import math
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,6 +9,7 @@ from helpers import QUICK, ROOT, write_case
 from qverify import load_case
 
 FORMATS = ROOT / "tests/formats/schema-1"
+FAILED = {"name": "unitary_v", "status": "failed"}
 
 
 @pytest.fixture
@@ -31,6 +33,14 @@ def scale(section, key, factor):
     return edit
 
 
+def change(section, **values):
+    def edit(results):
+        record = results[section] if section == "audit" else results[section][0]
+        record.update(values)
+
+    return edit
+
+
 @pytest.mark.parametrize(
     ("command", "edit", "status"),
     [
@@ -49,6 +59,24 @@ def scale(section, key, factor):
         ("study", scale("convergence", "order", 0.99), "drifted"),
         ("claims", lambda r: r["claims"][0].update(verdict="qualified"), "drifted"),
         ("benchmarks", scale("benchmarks", "time_ratio", 2.1), "drifted"),
+        ("run", lambda r: r.update(passed=False), "stopped passing"),
+        ("run", change("cases", passed=False), "stopped passing"),
+        ("run", change("cases", p_c_resolved=False), "stopped passing"),
+        ("run", change("cases", transient_only=True), "drifted"),
+        ("run", change("cases", p_c=0.6, p_c_rounding=10), "drifted"),
+        ("noise", change("noise", trusted=False), "stopped passing"),
+        ("noise", lambda r: r["noise"][0].pop("trusted"), "stopped passing"),
+        ("noise", change("budget", trusted=False), "stopped passing"),
+        ("noise", change("budget", outcome="none"), "drifted"),
+        ("audit", change("audit", exact=False), "stopped passing"),
+        ("audit", change("audit", ancillas=[0, 1, 2, 7]), "drifted"),
+        ("audit", change("audit", bit_order="little"), "drifted"),
+        ("audit", change("audit", phase=3.14), "drifted"),
+        ("study", change("variants", status="refused"), "stopped passing"),
+        ("study", change("encodings", relative_field_error=1e-3), "drifted"),
+        ("study", scale("convergence", "finest_error", 1.1), "drifted"),
+        ("study", lambda r: r["shifted"].append({"name": "x", "checks": [FAILED]}), "new"),
+        ("run", lambda r: r["cases"][0]["checks"].insert(0, FAILED), "stopped passing"),
     ],
 )
 def test_regressions(compare_edited, command, edit, status):
@@ -67,6 +95,8 @@ def test_regressions(compare_edited, command, edit, status):
         ("run", lambda r: r["cases"][0]["checks"][0].update(value=3e-16)),
         ("run", lambda r: r["cases"].append({**r["cases"][0], "name": "another"})),
         ("run", lambda r: r["cases"][0]["inputs"].update(later_key=1)),
+        ("noise", change("noise", fidelity_trusted=False)),
+        ("audit", change("audit", phase=2 * math.pi)),
         ("benchmarks", scale("benchmarks", "seconds", 5)),
         ("benchmarks", scale("benchmarks", "time_ratio", 0.1)),
     ],
@@ -122,6 +152,15 @@ def test_refusals(cli, text, cause):
     run = cli("compare", FORMATS / "run.json", "new.json")
     assert run.code == 2
     assert cause in run.err
+
+
+@pytest.mark.parametrize("cases", [[], [{"name": "a"}]])
+def test_an_empty_baseline_is_refused(cli, cases):
+    Path("empty.json").write_text(json.dumps({"schema": 1, "command": "run", "cases": cases}))
+    run = cli("compare", "empty.json", "empty.json")
+    assert run.code == 2
+    assert "nothing could regress" in run.err
+    assert cli("compare", FORMATS / "run.json", "empty.json", *QUICK).code == 1
 
 
 def test_it_never_overwrites_what_it_compares(cli):

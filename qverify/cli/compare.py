@@ -1,10 +1,12 @@
 """`qverify compare`."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from qverify.cli.terminal import deliver
 from qverify.problem.errors import InputError
 from qverify.reporting.compare_report import compare_report
+from qverify.reporting.comparing import has_content
 from qverify.reporting.results import RESULTS_FILE, load_results, results_path
 
 
@@ -21,4 +23,15 @@ def compare(arguments: Namespace) -> int:
                 f"{paths[0]} comes from `{results[0].get('command')}` but {path} from "
                 f"`{result.get('command')}`. Compare results of one command."
             )
-    return deliver(compare_report([str(path) for path in paths], results), arguments)
+    if not has_content(results[0]):
+        raise InputError(
+            f"{paths[0]} holds no value and no check, so nothing could regress. Save it again."
+        )
+    folders = _folder_of(paths[0]), _folder_of(paths[-1])
+    return deliver(compare_report([str(path) for path in paths], results, folders), arguments)
+
+
+def _folder_of(path: Path) -> Path | None:
+    """The files beside a renamed results.json may be another run's."""
+    file = results_path(path)
+    return file.parent if file.name == RESULTS_FILE else None

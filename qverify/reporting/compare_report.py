@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from qverify.reporting.comparing import changed_versions, compare_results, long_table
+from qverify.reporting.comparing import Folders, changed_versions, compare_results, long_table
 from qverify.reporting.report import Picture, Record, Report, Section
 from qverify.reporting.tables import cell_text, markdown_table, markdown_text, printable
 
@@ -13,11 +13,14 @@ _TRENDS = ("log10_p_c", "fidelity", "alpha", "time_ratio")
 _MOST_LINES = 10
 
 
-def compare_report(labels: Sequence[str], results: Sequence[Record]) -> Report:
+def compare_report(
+    labels: Sequence[str], results: Sequence[Record], folders: Folders = (None, None)
+) -> Report:
     """The verdict is on the last result against the first."""
-    table = compare_results(results[0], results[-1])
+    table = compare_results(results[0], results[-1], folders)
     for side in ("old", "new"):
-        table[side] = [f"{v:.12g}" if isinstance(v, float) else v for v in table[side]]
+        cells = [f"{value:.12g}" if isinstance(value, float) else value for value in table[side]]
+        table[side] = pd.Series(cells, table.index, object)
     changes = table[table["status"] != "same"].sort_values(
         "regression", ascending=False, kind="stable"
     )
@@ -25,11 +28,18 @@ def compare_report(labels: Sequence[str], results: Sequence[Record]) -> Report:
     verdict = f"No regression in {len(table)} comparisons."
     if count:
         verdict = f"REGRESSION in {count} of {len(table)} comparisons."
+    if skipped := int((table["status"] == "not compared").sum()):
+        verdict += f" {skipped} of them could not be made."
     libraries = changed_versions(results[0], results[-1])
     remarks = [f"{labels[0]} → {labels[-1]}"]
     remarks += ["{name} went from {old} to {new}.".format(**library) for library in libraries]
     if (changes["status"] == "input changed").any():
         remarks.append("Where an input changed on purpose, update the baseline.")
+    if names := _cases_without_fields(table):
+        remarks.append(
+            f"The fields of {', '.join(names)} were not compared: the old results have no summary "
+            "of them, and fields.npz is not in both folders. Update the baseline."
+        )
     summary = changes[["item", "quantity", "status", "old", "new", "detail"]]
     markdown = "\n\n".join([f"### qverify: {verdict}", *map(markdown_text, remarks), ""])
     markdown += "" if summary.empty else markdown_table(summary)
@@ -58,6 +68,13 @@ def compare_report(labels: Sequence[str], results: Sequence[Record]) -> Report:
     )
 
 
+def _cases_without_fields(table: pd.DataFrame) -> list[str]:
+    cases = table[table["section"] == "cases"]
+    in_both = cases.loc[cases["quantity"] == "p_c", "item"]
+    with_fields = set(cases.loc[cases["quantity"].str.startswith(("field", "final")), "item"])
+    return [name for name in in_both if name not in with_fields]
+
+
 def _junit(table: pd.DataFrame) -> bytes:
     counts = {"tests": str(len(table)), "failures": str(table["regression"].sum()), "errors": "0"}
     suites = ElementTree.Element("testsuites")
@@ -83,12 +100,10 @@ def _trends(results: Sequence[Record]) -> Iterator[Picture]:
     from qverify.reporting.plotting import canvas, legend_beside, lines
 
     table = pd.concat(long_table(r).assign(result=n) for n, r in enumerate(results, start=1))
-    table = table.assign(value=pd.to_numeric(table["value"], errors="coerce")).reset_index(
-        drop=True
-    )
-    table["change"] = table["value"] - table.groupby(["item", "quantity"])["value"].transform(
-        "first"
-    )
+    table = table.reset_index(drop=True)
+    table["value"] = pd.to_numeric(table["value"], errors="coerce")
+    first = table.groupby(["item", "quantity"])["value"].transform("first")
+    table["change"] = table["value"] - first
     for quantity in _TRENDS:
         rows = table[table["quantity"] == quantity].dropna(subset="change")
         if rows.empty:

@@ -1,72 +1,51 @@
 """Lines two results up, and judges each difference."""
 
+import json
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, TypeGuard
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from qverify.reporting.compare_fields import (
+    entry_differences,
+    fields_file,
+    load_fields,
+    summary_differences,
+)
+from qverify.reporting.differences import SAME, Difference, Judgement, Pair, number_in, table_in
 from qverify.reporting.report import Record
 from qverify.reporting.results import records_of
+from qverify.reporting.thresholds import THRESHOLDS, judge_value
 
-
-@dataclass(frozen=True)
-class Threshold:
-    relative: float = 0.0
-    absolute: float = 0.0
-    rise_only: bool = False
-    rounds_with_p_c: bool = False  # Widened to the run's own bound on rounding, if that is larger.
-
-
-_PROBABILITY = Threshold(1e-8, 1e-300, rounds_with_p_c=True)
-_WEIGHT = Threshold(1e-8, 1e-10, rounds_with_p_c=True)
-_LOGARITHM = Threshold(1e-12, 5e-9, rounds_with_p_c=True)
-_TIMING = Threshold(1.0, rise_only=True)  # On a shared machine even ratios vary nearly twofold.
-THRESHOLDS = {
-    **dict.fromkeys(("p_c", "p_c_intrinsic", "p_last"), _PROBABILITY),
-    **dict.fromkeys(("log10_p_c", "log10_p_c_intrinsic"), _LOGARITHM),
-    **dict.fromkeys(("fidelity", "purity", "leak"), _WEIGHT),
-    **dict.fromkeys(("alpha", "norm", "p_step_limit"), Threshold(1e-10)),
-    **dict.fromkeys(("qubits", "ancillas", "terms", "toffoli", "verdict"), Threshold()),
-    **dict.fromkeys(("max_error", "residual"), Threshold(100, 1e-10, rise_only=True)),
-    **dict.fromkeys(("time_ratio", "memory_ratio"), _TIMING),
-    "spectral_gap": Threshold(1e-8, 1e-9),
-    "order": Threshold(absolute=1e-4),
-    "encoding_error": Threshold(1e-6, 1e-11),
-    "rate": Threshold(0.02),
-}
-_KEYS = ["section", "item", "quantity"]
-_COLUMNS = [*_KEYS, "old", "new", "status", "regression", "detail"]
+Folders = tuple[Path | None, Path | None]  # Where the old and the new results' other files are.
+_COLUMNS = ["section", "item", "quantity", "old", "new", "status", "regression", "detail"]
+_FLAGS = ("trusted", "p_c_resolved", "exact")
+_FAILING = ("failed", "error")
+_NEW = Judgement("new")
 
 
 def long_table(results: Record) -> pd.DataFrame:
-    """A row for each record's presence, each compared quantity and each check."""
+    """A row for each compared value."""
     rows = [
         (section, name, quantity, value)
         for (section, name), record in records_of(results).items()
-        for quantity, value in _quantities(record)
+        for quantity, value in _values(record).items()
     ]
-    return pd.DataFrame(rows, columns=[*_KEYS, "value"], dtype=object)
+    return pd.DataFrame(rows, columns=["section", "item", "quantity", "value"], dtype=object)
 
 
-def compare_results(old: Record, new: Record) -> pd.DataFrame:
-    before, after = records_of(old), records_of(new)
-    tables = [
-        long_table(results).rename(columns={"value": side})
-        for side, results in (("old", old), ("new", new))
+def has_content(results: Record) -> bool:
+    return any(_values(record) or _checks(record) for record in records_of(results).values())
+
+
+def compare_results(old: Record, new: Record, folders: Folders = (None, None)) -> pd.DataFrame:
+    """A row for each comparison made."""
+    rows = [
+        {"section": section, "item": name, **vars(found), **asdict(found.judgement)}
+        for section, name, found in _differences(old, new, folders)
     ]
-    rows = []
-    for row in pd.merge(*tables, "outer", _KEYS, indicator="found").itertuples():
-        key = (row.section, row.item)
-        was, now = (None if pd.isna(value) else value for value in (row.old, row.new))
-        if key in before and key in after:
-            judgement = _judge(row.quantity, was, now, row.found, before[key], after[key])
-        elif row.quantity == "record":
-            failing = now in ("failed", "error")
-            judgement = ("gone", True, "") if key in before else ("new", failing, "")
-        else:
-            continue
-        rows.append((*key, row.quantity, was, now, *judgement))
     return pd.DataFrame(rows, columns=_COLUMNS, dtype=object).astype({"regression": bool})
 
 
@@ -76,59 +55,129 @@ def changed_versions(old: Record, new: Record) -> list[Record]:
     return [{"name": name, "old": before.get(name), "new": after.get(name)} for name in names]
 
 
-def _quantities(record: Record) -> Iterator[tuple[str, Any]]:
-    if "passed" in record:
-        yield "record", "passed" if record["passed"] is True else "failed"
-    else:
-        yield "record", str(record.get("status", "present"))
-    values = {**_table(record.get("gates_per_step")), **record}
-    for quantity in THRESHOLDS:
-        if quantity in values and not isinstance(values[quantity], list | dict):
-            yield quantity, values[quantity]
+def _differences(
+    old: Record, new: Record, folders: Folders
+) -> Iterator[tuple[str, str, Difference]]:
+    yield "results", "all", _flag("passed", old.get("passed"), new.get("passed"))
+    before, after = records_of(old), records_of(new)
+    samplers_differ = _samplers(before) != _samplers(after)
+    for key in {**before, **after}:
+        section, name = key
+        if key not in after:
+            yield *key, _missing(before[key], _moves_with_a_budget(name, before, after))
+        elif key not in before:
+            yield *key, _added(after[key])
+        else:
+            sampled = _is_sampled(before[key]) and _is_sampled(after[key])
+            pair = Pair(section, before[key], after[key], sampled and samplers_differ)
+            for found in (*_record_differences(pair), *_saved_fields(pair, name, folders)):
+                yield section, name, found
+
+
+def _record_differences(pair: Pair) -> Iterator[Difference]:
+    yield _outcome(pair)
+    for name in {**pair.old, **pair.new}:
+        if name in _FLAGS or name.endswith("_trusted"):
+            yield _flag(name, pair.old.get(name), pair.new.get(name))
+
+    old, new = _values(pair.old), _values(pair.new)
+    for quantity in {**old, **new}:
+        was, now = old.get(quantity), new.get(quantity)
+        judgement = judge_value(pair, quantity, was, now) if quantity in old else _NEW
+        yield Difference(quantity, was, now, judgement)
+    yield from summary_differences(pair)
+
+    old, new = _checks(pair.old), _checks(pair.new)
+    for name in {**old, **new}:
+        was, now = old.get(name), new.get(name)
+        yield Difference(f"check {name}", was, now, _judge_status(pair, was, now))
+
+
+def _saved_fields(pair: Pair, name: str, folders: Folders) -> Iterator[Difference]:
+    if pair.section == "cases":
+        old, new = (fields_file(folder, name) for folder in folders)
+        if old and new:
+            yield from entry_differences(pair, load_fields(old), load_fields(new))
+
+
+def _outcome(pair: Pair) -> Difference:
+    old, new = _status(pair.old), _status(pair.new)
+    judgement = _judge_status(pair, old, new)
+    if not judgement.regression and pair.changed_inputs:
+        judgement = Judgement("input changed", detail=pair.moved().detail)
+    return Difference("record", old, new, judgement)
+
+
+def _judge_status(pair: Pair, old: str | None, new: str | None) -> Judgement:
+    if old == new:
+        return SAME
+    if old == "passed" or new in _FAILING:
+        return Judgement("stopped passing", True, pair.moved().detail)
+    if old in _FAILING and new != "passed":
+        return Judgement("gone", True, "It failed, and is no longer measured.")
+    return _NEW
+
+
+def _flag(name: str, old: Any, new: Any) -> Difference:
+    """One that held must go on holding. A flag that the old results lack promises nothing."""
+    if old is True and new is not True:
+        return Difference(name, old, new, Judgement("stopped passing", True))
+    return Difference(name, old, new, SAME if old == new else _NEW)
+
+
+def _missing(record: Record, moves_with_a_budget: bool) -> Difference:
+    judgement = Judgement("gone", True)
+    if moves_with_a_budget:
+        judgement = Judgement("not compared", detail="It is named after the budget's rate.")
+    return Difference("record", _status(record), None, judgement)
+
+
+def _added(record: Record) -> Difference:
+    status = _status(record)
+    failing = status in _FAILING or "failed" in _checks(record).values()
+    return Difference("record", None, status, Judgement("new", failing))
+
+
+def _moves_with_a_budget(
+    name: str, before: dict[tuple[str, str], Record], after: dict[tuple[str, str], Record]
+) -> bool:
+    """Whether this is the run at a budget's rate, and that rate, which is judged itself, moved."""
+    for key, budget in before.items():
+        if key[0] == "budget" and key in after and budget.get("rate") != after[key].get("rate"):
+            rate = number_in(budget, "rate") or number_in(budget, "lowest")
+            if name == f"{key[1]} {rate:.12g}":
+                return True
+    return False
+
+
+def _status(record: Record) -> str:
+    status = str(record.get("status", "passed" if "passed" in record else "present"))
+    return status if record.get("passed", True) is True else "failed"
+
+
+def _values(record: Record) -> Record:
+    values = {**table_in(record, "gates_per_step"), **record}
+    return {
+        quantity: json.dumps(value) if isinstance(value, list | dict) else value
+        for quantity, value in values.items()
+        if quantity in THRESHOLDS
+    }
+
+
+def _checks(record: Record) -> dict[str, str]:
+    """Each check's status. Of several with one name, one that did not pass counts."""
+    statuses: dict[str, str] = {}
     for check in record.get("checks", ()):
-        yield f"check {check['name']}", str(check["status"])
+        name, status = str(check["name"]), str(check["status"])
+        if statuses.get(name, "passed") == "passed" or status == "failed":
+            statuses[name] = status
+    return statuses
 
 
-def _judge(
-    quantity: str, old: Any, new: Any, found: str, before: Record, after: Record
-) -> tuple[str, bool, str]:
-    """The status, whether it is a regression, and why."""
-    inputs = _table(before.get("inputs")), _table(after.get("inputs"))
-    # A key that only one side has came with another release, and is no change of the user's.
-    changed = ", ".join(
-        key for key in inputs[0] if inputs[0][key] != inputs[1].get(key, inputs[0][key])
-    )
-    because = f"Changed inputs: {changed}." if changed else ""
-    if quantity not in THRESHOLDS:
-        if old != new and (old == "passed" or new in ("failed", "error")):
-            return "stopped passing", True, because
-        if quantity == "record" and changed:
-            return "input changed", False, because
-        return "same" if old == new else "new", False, ""
-    if found == "right_only":
-        return "new", False, ""
-    threshold = THRESHOLDS[quantity]
-    if (
-        threshold.rounds_with_p_c
-        and before.get("p_c_resolved") is after.get("p_c_resolved") is False
-    ):
-        return "not compared", False, "It is rounding, in both results."
-    if _is_number(old) and _is_number(new):
-        allowed = threshold.absolute + threshold.relative * abs(old)
-        if threshold.rounds_with_p_c and _is_number(rounding := before.get("p_c_rounding")):
-            allowed = max(allowed, rounding * (1 if threshold is _LOGARITHM else abs(old)))
-        drifted = (new - old if threshold.rise_only else abs(new - old)) > allowed
-        because = f"Moved by {new - old:+.3g}; {allowed:.3g} is allowed. {because}".strip()
-    else:
-        drifted = old != new
-    if not drifted:
-        return "same", False, ""
-    return "input changed" if changed else "drifted", True, because
+def _is_sampled(record: Record) -> bool:
+    return table_in(record, "inputs").get("engine", record.get("engine")) == "trajectories"
 
 
-def _is_number(value: Any) -> TypeGuard[float]:
-    return isinstance(value, int | float) and abs(value) < 1e308
-
-
-def _table(value: Any) -> Record:
-    return value if isinstance(value, dict) else {}
+def _samplers(records: dict[tuple[str, str], Record]) -> set[str]:
+    """One sampler made all of a file's draws, though a budget may not name it."""
+    return {str(record["sampler"]) for record in records.values() if "sampler" in record}

@@ -81,10 +81,21 @@ def records_of(results: Record) -> dict[tuple[str, str], Record]:
     return found
 
 
+def _is_field_summary(field: Any) -> bool:
+    if not isinstance(field, dict):
+        return field is None
+    projections = field.get("projections")
+    if not {"norm", "rounding"} <= field.keys() or not isinstance(projections, list):
+        return False
+    numbers = [field["norm"], field["rounding"], *projections]
+    return bool(projections) and all(isinstance(number, int | float | None) for number in numbers)
+
+
 def _well_formed(record: Record) -> bool:
     checks = record.get("checks", [])
     return (
         isinstance(record.get("inputs", {}), dict)
+        and _is_field_summary(record.get("field"))
         and isinstance(checks, list)
         and all(isinstance(check, dict) and {"name", "status"} <= check.keys() for check in checks)
     )
