@@ -5,12 +5,13 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK, run_limited, write_case
+from helpers import QUICK, QVERIFY, run_limited, write_case
 
 import qverify
 from qverify.problem.casefiles import shipped_cases
@@ -113,6 +114,68 @@ def test_a_write_that_the_system_cuts_short(cli, tmp_path):
     assert snapshot("reports") == before
 
 
+def lock(monkeypatch, is_locked):
+    """As Windows does with a file that another program has open."""
+    replace = Path.replace
+
+    def locked_replace(source, target):
+        if is_locked(source, target):
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", locked_replace)
+
+
+@pytest.mark.parametrize("locked", ["cases.csv", "results.json"])
+@pytest.mark.parametrize("links", [True, False])
+def test_a_locked_file_rolls_the_others_back(cli, monkeypatch, locked, links):
+    cli("run", write_case("a.toml"), "--out", "out", "--no-report")
+    Path("out/report.html").write_text("the first run's page")
+    before = snapshot("out")
+    lock(monkeypatch, lambda _, target: target.name == locked)
+    if not links:
+        monkeypatch.setattr(Path, "hardlink_to", Mock(side_effect=OSError(95, "Not supported")))
+    run = cli("run", write_case("a.toml", ("20", "30")), "periodic", "--out", "out", *QUICK)
+    assert run.code == 2
+    assert f"{locked}: cannot write it" in run.err
+    assert snapshot("out") == before
+
+
+def test_a_failed_rollback_is_told_and_loses_nothing(cli, monkeypatch):
+    cli("run", write_case("a.toml"), "--out", "out", "--no-report")
+    before = Path("out/a/fields.npz").read_bytes()
+    lock(monkeypatch, lambda source, target: target.name == "cases.csv" or "old" in source.parts)
+    run = cli("run", write_case("a.toml", ("20", "30")), "--out", "out", *QUICK)
+    assert run.code == 2
+    assert "mixes two runs" in run.err
+    assert "fields.npz" in run.err
+    assert "as they were" not in run.err
+    assert next(Path("out").glob(".qverify-*/old/a/fields.npz")).read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "fault", [ZeroDivisionError("x"), SystemExit(1), BaseException("panic"), OSError("no libm")]
+)
+def test_a_fault_of_our_own_is_no_failed_check(cli, monkeypatch, fault):
+    monkeypatch.setattr("qverify.cli.run.verify_encoding", Mock(side_effect=fault))
+    monkeypatch.delenv("QVERIFY_TRACEBACK", raising=False)
+    run = cli("run", "periodic")
+    assert run.code == 3
+    assert type(fault).__name__ in run.err
+    assert run.err.count("\n") == 1
+    monkeypatch.setenv("QVERIFY_TRACEBACK", "1")
+    assert "Traceback (most recent" in cli("run", "periodic").err
+
+
+def test_a_library_that_does_not_import(tmp_path):
+    (tmp_path / "pandas.py").write_text("raise ImportError('DLL load failed')")
+    command = [*QVERIFY, "run", "periodic"]  # `python -m` looks in the working folder first.
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 3
+    assert "DLL load failed" in run.stderr
+    assert "Traceback" not in run.stderr
+
+
 def test_an_unwritable_folder_is_refused(cli):
     Path("file").write_text("kept")
     run = cli("run", "periodic", "--out", "file/out")
@@ -141,6 +204,5 @@ def test_users_text_stays_text(cli):
     assert cli("compare", "old", "old", "new", "--out", "both").code == 1  # Its trend has the name.
     assert not re.search("<b>|<script", Path("both/report.html").read_text("utf-8"))
     assert r"=1+1 \<b\>\$x^\$ \[red\]\|\*" in Path("both/report.md").read_text("utf-8")
-    assert (
-        ElementTree.parse("both/junit.xml").find(".//testcase").get("classname") == f"cases.{name}"
-    )
+    failure = ElementTree.parse("both/junit.xml").find(".//testcase[failure]")
+    assert failure.get("classname") == f"cases.{name}"

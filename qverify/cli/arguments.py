@@ -27,7 +27,8 @@ def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="qverify",
         description="Verify and benchmark quantum time-marching for linear transport.",
-        epilog="Exit codes: 0 all held, 1 a check failed, 2 the input was refused.",
+        epilog="Exit codes: 0 all held, 1 a check failed, 2 the input was refused, "
+        "3 qverify or its machine broke.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action=_Version, nargs=0, default=SUPPRESS, help="show it")

@@ -1,50 +1,79 @@
-"""The entry point: 0 if all held, 1 if a check failed, 2 if the input was refused."""
+"""The entry point. Whatever happens, it ends in one of the exit codes."""
 
 import atexit
 import gc
 import io
 import os
 import sys
+import traceback
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
 from qverify.cli.arguments import build_parser
+from qverify.cli.exit_codes import ExitCode
 from qverify.problem.errors import InputError
+
+_TRACEBACK = "QVERIFY_TRACEBACK"
+_LONGEST_CAUSE = 300
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A legacy console has no α.
-    arguments = build_parser().parse_args(argv)
-    # Collections walk every object of the large libraries, and took a seventh of the main job.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            # Imported only now, so that --help does not wait for SciPy.
-            module, _, function = arguments.handler.partition(":")
-            return int(getattr(import_module(f"qverify.cli.{module}"), function)(arguments))
+        arguments = build_parser().parse_args(argv)
+    except Exception as error:  # --version, where the package's metadata is lost.
+        return _broke(error)
+    try:
+        return _run(arguments)
     except InputError as refusal:
-        return _stop(f"error: {refusal}", 2)
+        return _stop(f"error: {refusal}", ExitCode.REFUSED)
     except MemoryError:
-        return _stop("error: out of memory. Use a smaller case or file.", 2)
+        return _stop("error: out of memory. Use a smaller case or file.", ExitCode.REFUSED)
     except KeyboardInterrupt:
-        return _stop("interrupted. Files already written are whole.", 130)
+        return _stop("interrupted. Files already written are whole.", ExitCode.INTERRUPTED)
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return int(ExitCode.PIPE_CLOSED)
     except OSError as error:
-        return _stop(f"error: {error}", 2)
+        # One that names no file, such as a shared library that will not load, is not the input's.
+        return _stop(f"error: {error}", ExitCode.REFUSED) if error.filename else _broke(error)
+    except BaseException as error:  # Neither a panic in Qiskit's Rust nor sys.exit is an Exception.
+        return _broke(error)
+
+
+def _run(arguments: Namespace) -> int:
+    # Each collection walks every object of the large libraries, so make them rare.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        # Imported this late so that --help does not wait for SciPy.
+        module, _, function = arguments.handler.partition(":")
+        handler = getattr(import_module(f"qverify.cli.{module}"), function)
+        return int(handler(arguments))
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
     print(f"qverify: warning: {message}", file=sys.stderr)
 
 
-def _stop(message: str, code: int) -> int:
+def _broke(error: BaseException) -> int:
+    cause = " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_CAUSE]
+    message = f"qverify or its machine broke ({cause}). This is no verdict on the input."
+    if isinstance(error, ImportError):
+        message += " A library is missing or damaged: install qverify again."
+    if os.environ.get(_TRACEBACK):
+        traceback.print_exception(error)
+    else:
+        message += f" Set {_TRACEBACK}=1 to see where."
+    return _stop(f"error: {message}", ExitCode.BROKEN)
+
+
+def _stop(message: str, code: ExitCode) -> int:
     print(f"qverify: {message}", file=sys.stderr)
-    return code
+    return int(code)

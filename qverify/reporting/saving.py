@@ -14,13 +14,14 @@ OLD_PAGE_FILE = "report.previous.html"
 
 
 def save_report(report: Report, folder: Path, with_page: bool = True) -> None:
-    def files() -> Iterator[tuple[str, bytes]]:
+    def files() -> Iterator[tuple[str, bytes | None]]:
         yield from report.files.items()
         yield from ((name, csv_bytes(table)) for name, table in report.tables.items())
         if with_page:
             yield PAGE_FILE, render_page(report).encode(errors="replace")
+        elif (folder / PAGE_FILE).is_file():  # Its verdict is another run's.
+            yield OLD_PAGE_FILE, (folder / PAGE_FILE).read_bytes()
+            yield PAGE_FILE, None
         yield RESULTS_FILE, results_text(report).encode()  # Last: it vouches for the rest.
 
     write_files(folder, files())
-    if not with_page and (folder / PAGE_FILE).is_file():
-        (folder / PAGE_FILE).replace(folder / OLD_PAGE_FILE)  # Its verdict is another run's.
