@@ -3,6 +3,7 @@
 import re
 from argparse import Namespace
 from contextlib import closing
+from dataclasses import dataclass
 from typing import Any
 
 from qverify.cli.noise_flags import channels_of, options_of
@@ -14,11 +15,21 @@ from qverify.reporting.folder import require_writable
 from qverify.reporting.journal import Journal
 from qverify.reporting.sweep_report import sweep_report
 from qverify.simulation.engines import usable_cores
+from qverify.verification.cluster import on_cluster
 from qverify.verification.noisy import NoiseOptions
 from qverify.verification.sweep import Point, Row, problem_row, sweep_points
-from qverify.verification.workers import on_cluster, on_local_cores
+from qverify.verification.sweep_scales import effects_of, scales_of
+from qverify.verification.workers import on_local_cores
 
 _QUOTED_OR_BARE_WORD = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z][\w-]*+)(?!\s*=)""")
+_BARE_DECIMAL_POINT = re.compile(r"(?<!\d)\.(?=\d)")
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    point: Point
+    key: str
+    scales: dict[str, Any]  # Empty if the point was refused.
 
 
 def sweep(arguments: Namespace) -> int:
@@ -32,9 +43,9 @@ def sweep(arguments: Namespace) -> int:
     require_writable(arguments.out)
 
     journal = Journal(arguments.out)
-    keys, rows = _look_up(points, journal)
-    reused = sum(key in rows and rows[key]["status"] != "refused" for key in keys)
-    missing = {key: point for key, point in zip(keys, points, strict=True) if key not in rows}
+    entries, rows = _look_up(points, journal)
+    reused = sum(entry.key in rows for entry in entries if entry.scales)
+    missing = {entry.key: entry.point for entry in entries if entry.key not in rows}
     if arguments.scheduler and missing:
         finished = on_cluster(missing, arguments.scheduler)
     else:
@@ -45,27 +56,33 @@ def sweep(arguments: Namespace) -> int:
             advance(1)
 
     table = [
-        {"name": point.name, **point.parameters, **rows[key], "key": key}
-        for point, key in zip(points, keys, strict=True)
+        {"name": entry.point.name, **entry.point.parameters, **rows[entry.key], "key": entry.key}
+        for entry in entries
     ]
     if all(row["status"] == "refused" for row in table):
         raise InputError(f"every point was refused. {table[0]['name']}: {table[0]['reason']}")
-    return deliver(sweep_report(case.name, list(points[0].parameters), table, reused), arguments)
+    parameters = list(points[0].parameters)
+    scales = [entry.scales for entry in entries if entry.scales]
+    effects = effects_of(parameters, scales, [row for row in table if "p_c" in row])
+    for row, entry in zip(table, entries, strict=True):
+        row |= {name: entry.scales[name] for name in effects.follows if name in entry.scales}
+    return deliver(sweep_report(case.name, parameters, table, effects, reused), arguments)
 
 
-def _look_up(points: list[Point], journal: Journal) -> tuple[list[str], dict[str, Row]]:
-    """Each point's key, and the rows that need no work: those saved, and those refused."""
-    keys, rows = [], {}
+def _look_up(points: list[Point], journal: Journal) -> tuple[list[_Entry], dict[str, Row]]:
+    """Each point's entry, and the rows that need no work: those saved, and those refused."""
+    entries, rows = [], {}
     for number, point in enumerate(points):
         try:
-            key = point.key()
-            row = journal.load(key)
+            entry = _Entry(point, point.key(), scales_of(point.case()))
+            row = journal.load(entry.key)
         except InputError as refusal:
-            key, row = f"refused-{number}", problem_row("refused", str(refusal))
-        keys.append(key)
+            entry = _Entry(point, f"refused-{number}", {})
+            row = problem_row("refused", str(refusal))
+        entries.append(entry)
         if row is not None:
-            rows[key] = row
-    return keys, rows
+            rows[entry.key] = row
+    return entries, rows
 
 
 def _varied(flags: list[str]) -> dict[str, list[Any]]:
@@ -77,8 +94,7 @@ def _varied(flags: list[str]) -> dict[str, list[Any]]:
             if not text.strip() or tidy_key(key) in varied:
                 raise InputError("write KEY=A,B, and each key once.")
             quoted = _QUOTED_OR_BARE_WORD.sub(lambda word: word[1] or f'"{word[2]}"', text)
-            values = parse_toml("values = [" + re.sub(r"(?<!\d)\.(?=\d)", "0.", quoted) + "]")[
-                "values"
-            ]
+            with_zeros = _BARE_DECIMAL_POINT.sub("0.", quoted)
+            values = parse_toml(f"values = [{with_zeros}]")["values"]
         varied[tidy_key(key)] = list({str(value): value for value in values}.values())
     return varied

@@ -1,26 +1,35 @@
 """The report of `qverify sweep`."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import asdict
 
 import pandas as pd
 
 from qverify.reporting.report import Picture, Record, Report, Section
-from qverify.reporting.tables import probability_text, table_of
+from qverify.reporting.tables import cell_text, probability_text, table_of
 from qverify.verification.rounding import SUNK
+from qverify.verification.sweep_scales import Effects
 from qverify.verification.verify import TRANSIENT_ONLY
 
 _MOST_FACETS = 12
 _PLOTTED = {"log10_p_c": r"$\log_{10}\,p_c$", "fidelity": "fidelity", "max_error": "max ε"}
 
 
-def sweep_report(case: str, parameters: list[str], rows: list[Record], reused: int) -> Report:
+def sweep_report(
+    case: str, parameters: list[str], rows: list[Record], effects: Effects, reused: int
+) -> Report:
     counts = Counter(row["status"] for row in rows)
     passed = not counts["failed"] and not counts["error"]
     verdict = f"Sweep of {case}: " + ", ".join(f"{n} {status}" for status, n in counts.items())
+    broken = bool(counts["error"]) and not counts["failed"]
+    if not passed:
+        verdict = f"{'INCOMPLETE' if broken else 'FAILED'}. {verdict}"
     shown = [{**row, "p_c": probability_text(row.get("p_c"), row.get("log10_p_c"))} for row in rows]
-    summary = table_of(shown, [*parameters, "status", "qubits", "p_c", "fidelity", "max_error"])
-    remarks = list(_reasons(rows))
+    results = ["status", "qubits", "p_c", "fidelity", "max_error"]
+    summary = table_of(shown, [*parameters, *effects.follows, *results])
+    remarks = [*_effects(effects), *_reasons(rows)]
     for row in rows:
         if row.get("p_c_resolved") is False:
             remarks.append(f"{row['name']}: {SUNK}")
@@ -34,13 +43,24 @@ def sweep_report(case: str, parameters: list[str], rows: list[Record], reused: i
     return Report(
         "sweep",
         passed,
-        "FAILED. " * (not passed) + verdict + ".",
-        {"sweep": rows},
+        verdict + ".",
+        {"sweep": rows, "effects": asdict(effects)},
         {"": summary},
         {"sweep.csv": table},
         remarks,
         sections=lambda: [Section("Figures", pictures=list(_pictures(table, parameters)))],
+        broken=broken,
     )
+
+
+def _effects(effects: Effects) -> Iterator[str]:
+    if effects.held:
+        values = (f"{name} = {cell_text(value)}" for name, value in effects.held.items())
+        yield f"Held fixed: {', '.join(values)}."
+    if effects.follows:
+        yield f"Following the varied keys: {', '.join(effects.follows)}."
+    for key in effects.no_effect:
+        yield f"Varying {key} changed none of this case's results."
 
 
 def _reasons(rows: list[Record]) -> Iterator[str]:
@@ -67,7 +87,7 @@ def _pictures(table: pd.DataFrame, parameters: list[str]) -> Iterator[Picture]:
     facets = facets[:_MOST_FACETS]
     columns = min(3, len(facets))
     for y in (name for name in _PLOTTED if name in table and facets):
-        rows = -(-len(facets) // columns)
+        rows = math.ceil(len(facets) / columns)
         with canvas(rows, columns, (3.3 * columns + 2.4, 3.2 * rows), sharey=True) as drawing:
             for axes in drawing.axes.flat[len(facets) :]:
                 axes.set_axis_off()

@@ -18,6 +18,7 @@ from qverify.problem.errors import InputError, unknown
 from qverify.problem.schema import tidy_keys
 from qverify.simulation.channels import Channel
 from qverify.verification.noisy import NoiseOptions, run_noisy
+from qverify.verification.sweep_scales import time_keys
 from qverify.verification.verify import verify
 
 Row = dict[str, Any]
@@ -25,8 +26,9 @@ _PER_AXIS = ("points", "boundaries")  # A single value stands for every axis.
 _FIXED = ("title", "expected", "obstacles", "initial")
 _RESULTS = (
     *("qubits", "alpha", "p_c", "log10_p_c", "p_last", "max_error", "fidelity", "trusted"),
-    *("engine", "transient_only", "p_c_resolved", "p_c_rounding", "inputs"),
+    *("engine", "transient_only", "p_c_resolved", "p_c_rounding", "inputs", "field", "sampler"),
 )
+_RESULT_ENDINGS = ("_interval", "_trusted")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,24 +49,28 @@ class Point:
                 keys[key] = [value] * len(self.base.points)
             else:
                 keys[key] = value
-        return self.base.replace(**keys)
+        return self.base.replace(**keys | time_keys(self.base, self.changes))
 
     def key(self) -> str:
         """A hash of all that decides the row. It refuses a point that cannot run."""
         case, channel = self.case(), self.channel
         require_encodable(case)
-        noise = channel and [channel.name, channel.rate, channel.t2_over_t1, vars(self.options)]
+        noise = None
+        if channel is not None:
+            noise = [channel.name, channel.rate, channel.t2_over_t1, vars(self.options)]
         text = json.dumps([case.inputs, noise, self.code], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:24]
 
     @property
     def parameters(self) -> dict[str, Any]:
         """The varied values, as cells of a table."""
-        values = self.changes | ({"rate": self.channel.rate} if self.channel else {})
-        return {
-            k: v if isinstance(v, str | int | float) else json.dumps(v, default=str)
-            for k, v in values.items()
+        cells: dict[str, Any] = {
+            key: value if isinstance(value, str | int | float) else json.dumps(value, default=str)
+            for key, value in self.changes.items()
         }
+        if self.channel is not None:
+            cells["rate"] = self.channel.rate
+        return cells
 
     @property
     def name(self) -> str:
@@ -101,14 +107,16 @@ def evaluate(point: Point) -> Row:
     try:
         case = point.case()
         result = run_noisy(case, point.channel, point.options) if point.channel else verify(case)
+        record = result.record()
     except InputError as refusal:
         return problem_row("refused", str(refusal))
     except Exception as error:
         return problem_row("error", repr(error))
-    record = result.record()
-    failed = [f"{c['name']}: {c['detail']}" for c in record["checks"] if c["status"] == "failed"]
+    failed = [check for check in record["checks"] if check["status"] == "failed"]
+    reason = " ".join(f"{check['name']}: {check['detail']}" for check in failed)
     values = {key: record[key] for key in _RESULTS if key in record}
-    return {"status": "failed" if failed else "passed", "reason": " ".join(failed), **values}
+    values |= {key: value for key, value in record.items() if key.endswith(_RESULT_ENDINGS)}
+    return {"status": "failed" if failed else "passed", "reason": reason, **values}
 
 
 def problem_row(status: str, reason: str) -> Row:

@@ -1,4 +1,4 @@
-"""Evaluates a sweep's points on the local cores or on a Dask cluster, as they finish."""
+"""Evaluates a sweep's points on the local cores, as they finish."""
 
 import multiprocessing
 import os
@@ -9,11 +9,10 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 
-from qverify.problem.errors import InputError
 from qverify.verification.sweep import Point, Row, evaluate, problem_row
 
-_DIED = "Its worker died, perhaps for want of memory."
-_CONNECT_SECONDS = 10
+WORKER_DIED = "Its worker died, perhaps for want of memory."
+_WINDOWS_WORKERS = 61  # Windows can wait on no more processes at once.
 
 
 def on_local_cores(
@@ -25,7 +24,7 @@ def on_local_cores(
         # A death breaks the whole pool, so only a run alone shows whose fault it was.
         for key in suspects:
             if (yield from _until_a_worker_dies({key: points[key]}, 1)):
-                yield key, problem_row("error", _DIED)
+                yield key, problem_row("error", WORKER_DIED)
 
 
 def _until_a_worker_dies(
@@ -33,7 +32,7 @@ def _until_a_worker_dies(
 ) -> Generator[tuple[str, Row], None, list[str]]:
     """Takes points out of `waiting`. Returns those that were running at a death."""
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+    pool, workers = _open_pool(workers)
     running: dict[Future[Row], str] = {}
     try:
         with suppress(BrokenProcessPool):
@@ -52,6 +51,17 @@ def _until_a_worker_dies(
         pool.shutdown()
 
 
+def _open_pool(workers: int) -> tuple[ProcessPoolExecutor, int]:
+    """A pool as near that size as the platform allows, and its size."""
+    context = multiprocessing.get_context("spawn")
+    try:
+        return ProcessPoolExecutor(workers, context, _follow_parent), workers
+    except ValueError:
+        if workers <= _WINDOWS_WORKERS:
+            raise
+        return _open_pool(_WINDOWS_WORKERS)
+
+
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -62,22 +72,3 @@ def _follow_parent() -> None:
             os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def on_cluster(points: dict[str, Point], address: str) -> Generator[tuple[str, Row], None, None]:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError('--scheduler needs the dask extra: pip install ".[dask]".') from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {address}: no Dask scheduler answers ({error}).") from None
-    with client:
-        keys = {client.submit(evaluate, point, pure=False): key for key, point in points.items()}
-        for future in as_completed(keys, loop=client.loop):
-            try:
-                row = future.result()
-            except Exception as error:  # Dask has already tried it on other workers.
-                row = problem_row("error", f"{_DIED} {error!r}")
-            yield keys[future], row
