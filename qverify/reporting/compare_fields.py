@@ -19,7 +19,6 @@ from qverify.reporting.differences import (
     number_in,
     table_in,
 )
-from qverify.reporting.report import Record
 
 _RELATIVE = 1e-8
 _ERROR_MARGIN = 10  # max_error is measured against FD, which has a rounding of its own.
@@ -89,7 +88,7 @@ def entry_differences(pair: Pair, old: Fields, new: Fields) -> Iterator[Differen
     measured = 2 * _ERROR_MARGIN * errors
 
     # max_error dates from the first steps, and would hide a field that has since decayed.
-    rounding = min(measured, _resolved_rounding(pair.old, old.final))
+    rounding = min(measured, _resolved_rounding(pair, old.final))
     if "field" in pair.old and "field" in pair.new:
         rounding = min(rounding, _roundings(pair))
     yield _worst_entry(pair, "final field", old.final, new.final, rounding)
@@ -97,7 +96,7 @@ def entry_differences(pair: Pair, old: Fields, new: Fields) -> Iterator[Differen
     for step, field in old.snapshots.items():
         quantity = f"field at step {step}"
         if step in new.snapshots:
-            rounding = min(measured, _resolved_rounding(pair.old, field)) if step else measured
+            rounding = min(measured, _resolved_rounding(pair, field)) if step else measured
             yield _worst_entry(pair, quantity, field, new.snapshots[step], rounding)
         else:
             yield Difference(quantity, "present", None, pair.moved("It was not saved."))
@@ -113,8 +112,9 @@ def _worst_entry(pair: Pair, quantity: str, old: Array, new: Array, rounding: fl
     return Difference(quantity, float(old[cell]), float(new[cell]), judgement)
 
 
-def _resolved_rounding(record: Record, field: Array) -> float:
+def _resolved_rounding(pair: Pair, field: Array) -> float:
     """p_c_rounding bounds two runs' relative distance, where the register holds the whole field."""
+    record = pair.old if pair.old.get("p_c_resolved") is True else pair.new
     if record.get("p_c_resolved") is not True or record.get("transient_only"):
         return math.inf
     most = float(np.abs(_finite(field)).max()) * math.sqrt(field.size)  # ‖field‖₂ could underflow.
