@@ -94,7 +94,6 @@ def test_a_mask_of_words_and_a_field_that_looks_like_a_header(tmp_path):
         (EUROPEAN.replace("1234,5", "1.234,5"), (4, 3), "'1.234,5'"),
         (PLAIN.replace("1234.5", '"1,234"'), (4, 3), "group thousands"),
         ("1.234;5\n6;12.000", (2, 2), "group thousands"),
-        ("x,T\n10,25\n20,31\n30,42\n40,37", (4,), r"shape \(4, 2\)"),
         ("0,5\n1,5\n2,5\n3,5", (4,), "decimal mark or follow an index"),
         (PLAIN, (2, 2, 3), r"Use \.npy"),
         ("", (4, 3), "no numbers"),

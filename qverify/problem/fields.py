@@ -7,22 +7,40 @@ import numpy as np
 
 from qverify.problem import limits
 from qverify.problem.arrays import Array
+from qverify.problem.delimited import cut_text
 from qverify.problem.errors import InputError, located
+from qverify.problem.matlab_files import read_variable
 from qverify.problem.numpy_files import pick_array, read_arrays
-from qverify.problem.tables import parse_table, wrong_shape
+from qverify.problem.tables import fit_table, wrong_shape
 from qverify.problem.text import read_text
+from qverify.problem.workbooks import read_sheet
 
-_NOT_TEXT = (".xlsx", ".xls", ".ods", ".mat", ".pkl", ".pickle", ".h5")
+_NOT_READ = (".xls", ".xlsb", ".ods", ".pkl", ".pickle", ".h5", ".hdf5")
 
 
 def read_field(path: Path, points: tuple[int, ...], key: str | None) -> Array:
+    """The values in a file, shaped as `points`. `key` picks an array, a variable or a sheet."""
     with located(path):
-        suffix = path.suffix.lower()
-        if suffix in _NOT_TEXT:
-            raise InputError(f"{suffix} files are not read. Save it as .csv, .npy or .npz.")
-        if suffix in (".npy", ".npz"):
-            return as_field(pick_array(read_arrays(path), key), points)
-        return as_field(parse_table(read_text(path, limits.TABLE_FILE_BYTES), points), points)
+        return as_field(_read_values(path, points, key), points)
+
+
+def _read_values(path: Path, points: tuple[int, ...], key: str | None) -> Array:
+    suffix = path.suffix.lower()
+    if suffix in _NOT_READ:
+        raise InputError(f"{suffix} files are not read. Save it as .csv, .xlsx, .mat or .npy.")
+    if suffix in (".npy", ".npz"):
+        return pick_array(read_arrays(path), key)
+    if suffix == ".mat":
+        variable = read_variable(path, key)
+        # The shape comes first, since a small sparse matrix may be vast when dense.
+        if tuple(size for size in variable.shape if size != 1) != points:
+            raise wrong_shape(variable.shape, points)
+        return variable if isinstance(variable, np.ndarray) else np.asarray(variable.toarray())
+    if suffix in (".xlsx", ".xlsm"):
+        name, sheet = read_sheet(path, key)
+        with located(f"sheet {name!r}"):
+            return fit_table([sheet], points, path)
+    return fit_table(cut_text(read_text(path, limits.TABLE_FILE_BYTES)), points, path)
 
 
 def as_field(values: object, points: tuple[int, ...]) -> Array:

@@ -1,184 +1,221 @@
-"""Fields saved as text by NumPy, MATLAB, pandas or a spreadsheet.
+"""Fits a grid of cells to the points: finds its size line, header, labels and values."""
 
-Guessing one dialect would risk a silent misread. So each is tried, and the file is accepted only
-if those that fit the grid agree.
-"""
-
-import csv
 import math
 import re
-from collections import Counter
-from itertools import dropwhile
-from typing import NamedTuple
+import warnings
 
 import numpy as np
 
 from qverify.problem.arrays import Array
+from qverify.problem.cells import (
+    Row,
+    Sheet,
+    counts_up,
+    has_decimals,
+    is_word,
+    split_headings,
+    to_numbers,
+    usual_width,
+)
+from qverify.problem.coordinates import (
+    ascending_order,
+    axis_letter,
+    from_list,
+    named_axes,
+    positions_in,
+)
 from qverify.problem.errors import InputError, shown
 
-_DELIMITERS = (";", "\t", ",", "|", " ")
-_NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?|nan|inf)", re.I | re.ASCII)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_STARTS_AS_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,' ]*$")
-_TRUTH = {"true": "1", "false": "0"}
+Points = tuple[int, ...]
+
+_INDEX_NAME = re.compile(r"|#|index|idx|id|row|cell|n[or]?\.?|unnamed: 0", re.I)
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-    skipped: int = 0  # Columns dropped on the left, so that messages count as the file does.
-
-
-def parse_table(text: str, points: tuple[int, ...]) -> Array:
-    if len(points) > 2:
-        raise InputError(f"text has two axes at most, but points has {len(points)}. Use .npy.")
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.replace("\u2212", "-").split("\n"), start=1)
-        if line.strip(' \t,;|"') and not re.match(r"\s*(#(?![A-Z/]+[!?0]|N/A)|%|sep=.$)", line)
-    ]
-    if not lines:
-        raise InputError("holds no numbers.")
-    readings, refusals = [], []
-    for delimiter in _likely_delimiters([line for _, line in lines]):
+def fit_table(sheets: list[Sheet], points: Points, source: object) -> Array:
+    """The field in a file, provided that all of its cuts which fit the points agree."""
+    fits, refusals = [], []
+    for sheet in sheets:
         try:
-            rows = [_Row(number, _split(line, delimiter, number)) for number, line in lines]
-            readings.append(_numbers(_body(rows, points), points, delimiter))
+            fits.append((sheet, _fit(sheet, points)))
         except InputError as refusal:
             refusals.append(refusal)
-    if not readings:
+    if not fits:
         raise refusals[0]
-    if any(not np.array_equal(readings[0], other) for other in readings[1:]):
+    sheet, field = fits[0]
+    if sheet.refusal:
+        raise InputError(sheet.refusal)
+    if any(not np.array_equal(field, other) for _, other in fits[1:]):
         raise InputError(
-            f"line {lines[-1][0]}: the comma in {shown(lines[-1][1])} may be a decimal mark or "
-            "follow an index. Add a header row, or save it with decimal points."
+            "its commas may be decimal marks or separate columns. "
+            "Put a header such as x,T over the columns, or save it with decimal points."
         )
-    return readings[0]
+    if sheet.warning:
+        warnings.warn(f"{source}: {sheet.warning}", stacklevel=2)
+    return field
 
 
-def wrong_shape(shape: tuple[int, ...], points: tuple[int, ...]) -> InputError:
+def wrong_shape(shape: Points, points: Points) -> InputError:
     hint = " It looks transposed: rows run along axis 0." if shape == points[::-1] else ""
-    if len(shape) == 2 and shape == (points[0], points[-1] + 1):
+    if len(shape) == len(points) == 2 and shape == (points[0], points[1] + 1):
         hint = " If one column is an index, it must come first and count 0, 1, 2, …"
     return InputError(f"has shape {shape}, but points = {list(points)}.{hint}")
 
 
-def _likely_delimiters(lines: list[str]) -> list[str]:
-    """Those on most lines, and a space, which also reads a single column."""
-    likely = [d for d in _DELIMITERS if d == " " or 2 * sum(d in x for x in lines) >= len(lines)]
-    # Under a header such as "x,T", a comma on every line separates columns.
-    if all("," in line for line in lines) and _is_heading(lines[0].split(",")):
-        likely.remove(" ")
-    return likely
-
-
-def _split(line: str, delimiter: str, number: int) -> list[str]:
-    if delimiter == " ":
-        cells = [cell.strip('"') for cell in line.split()]
-    else:
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"line {number}: {error}.") from None
-    return [_TRUTH.get(cell.strip().lower(), cell.strip()) for cell in cells]
-
-
-def _body(rows: list[_Row], points: tuple[int, ...]) -> list[_Row]:
-    """The rows without titles, header, index and empty margins."""
-    body = list(dropwhile(lambda row: _is_heading(row.cells), rows))
-    headed = len(body) < len(rows)
-    blank_corner = headed and rows[-len(body) - 1].cells[:1] == [""]
-    rows = body
-    if not rows:
-        raise InputError("holds no row of numbers.")
+def _fit(sheet: Sheet, points: Points) -> Array:
+    headings, rows = split_headings(sheet.rows)
+    if _starts_with_size(rows, points):
+        headings, rows = split_headings(rows[1:])
     used = {column for row in rows for column, cell in enumerate(row.cells) if cell}
     left, right = min(used), max(used) + 1
-    rows = [_Row(row.line, row.cells[left:right], left) for row in rows]
+    rows = [row.columns(left, right) for row in rows]
+    header = headings[-1].columns(left, right) if headings else None
 
-    columns = points[1] if len(points) == 2 else 1
-    if len(points) == 1 and right - left >= points[0] and len(rows) < points[0]:
-        columns = points[0]
-    height = math.prod(points) // columns
-    first = rows[0].cells
-    if len(rows) > 1 and first[0] == "" and _counts_up(first[1:]):
-        rows, blank_corner = rows[1:], True
-    elif _counts_up(first) and len(rows) == height + 1 and (columns > 1 or first == ["0"]):
-        if columns == 1 and not headed and not _has_decimals(rows[1:]):
-            raise InputError(f"line {rows[0].line}: 0 may be a header or one value too many.")
-        rows, headed = rows[1:], True
-    elif not headed and columns > 2 and _counts_up(first) and _has_decimals(rows[1:]):
+    # One axis may be saved as a column or as a row.
+    in_a_row = len(points) == 1 and len(rows) < points[0] <= right - left
+    if sheet.may_split_numbers and len(points) == 1 and not in_a_row:
+        raise InputError("two columns of whole numbers need a header such as x,T.")
+    columns = points[-1] if len(points) > 1 or in_a_row else 1
+    shape = (math.prod(points) // columns, columns)
+    if _starts_with_numeric_header(rows, shape, points, headed=header is not None):
+        header, rows = rows[0], rows[1:]
+    width = usual_width(rows)
+    if header and len(header.cells) == columns == width - 1:  # As R writes it, with no corner.
+        header = header._replace(cells=["", *header.cells])
+    if header and len(header.cells) != width:
+        header = None  # A title.
+
+    names = header.cells if header else list(sheet.commented_names)
+    if not in_a_row and (listed := _as_list(rows, names, sheet, points)) is not None:
+        return listed
+    if len(points) > 2:
         raise InputError(
-            f"line {rows[0].line} looks like a header of column numbers, and without it the file "
-            f"has {len(rows) - 1} rows, not {height}. If it is data, write 0.0 for 0."
+            f"points has {len(points)} axes, so each row needs {len(points)} coordinates and a "
+            f"value, not {width} cells. Use .npy or .mat for a whole array."
         )
+    labelled = []
+    if _has_index(rows, header, columns):
+        labelled, rows = [row.columns(0, 1) for row in rows], [row.columns(1) for row in rows]
+        header = header.columns(1) if header else None
 
-    labels = [row.cells[0] if row.cells else "" for row in rows]
-    if _counts_up(labels) or all(cell and not _looks_numeric(cell) for cell in labels):
-        indexed = right - left == columns + 1
-        # These mark an index even if dropping it spoils the shape.
-        marked = (blank_corner and left == 0) or (headed and len(rows) > 2 and _has_decimals(rows))
-        if indexed or (marked and right - left > 1):
-            rows = [_Row(row.line, row.cells[1:], left + 1) for row in rows]
-    return rows
-
-
-def _looks_numeric(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _STARTS_AS_NUMBER.match(cell))
-
-
-def _is_heading(cells: list[str]) -> bool:
-    """A title, column names, or column numbers after the name of the index."""
-    filled = [cell for cell in cells if cell]
-    if not any(_looks_numeric(cell) for cell in filled):
-        return True
-    words = sum(not _looks_numeric(cell) for cell in filled)
-    return not _looks_numeric(filled[0]) and (words > 1 or _counts_up(filled[1:]))
-
-
-def _counts_up(cells: list[str]) -> bool:
-    return bool(cells) and any(
-        cells == [str(number) for number in range(first, first + len(cells))] for first in (0, 1)
-    )
-
-
-def _has_decimals(rows: list[_Row]) -> bool:
-    return bool(rows) and all(re.search("[.,]", "".join(row.cells)) for row in rows)
-
-
-def _numbers(rows: list[_Row], points: tuple[int, ...], delimiter: str) -> Array:
-    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    if points[-1] in {len(row.cells) for row in rows}:
-        width = points[-1]
-    values = []
-    for row in rows:
-        if any(row.cells[width:]):
-            raise InputError(f"line {row.line} has {len(row.cells)} values, others have {width}.")
-        for column, cell in enumerate([*row.cells, *[""] * (width - len(row.cells))][:width]):
-            if not _NUMBER.fullmatch(cell) or cell[-1].isalpha():
-                fault = f"is {shown(cell)}" if cell else "is empty"
-                raise InputError(
-                    f"line {row.line}, column {row.skipped + column + 1} {fault}, "
-                    "but every cell needs a finite number."
-                )
-            values.append(float(cell.lower().replace(",", ".").replace("d", "e")))
-    table = np.array(values).reshape(len(rows), width)
+    width = points[-1] if any(len(row.cells) == points[-1] for row in rows) else usual_width(rows)
+    table = to_numbers(rows, width, sheet.semicolons)
     if table.squeeze().shape != points:
-        raise wrong_shape(table.shape, points)
-    _require_plain_marks(rows, delimiter)
-    return table.reshape(points)
+        short = headings and (len(table) + 1, width) == shape
+        hint = f" {_taken_as_header(headings[-1])}" if short else ""
+        raise InputError(f"{wrong_shape(table.shape, points)}{hint}")
+    return _in_order(table, labelled, header).reshape(points)
 
 
-def _require_plain_marks(rows: list[_Row], delimiter: str) -> None:
-    """Refuse a file in which 1,234 or 1.234 could be a thousand times larger."""
-    commas, points = (
-        [(row.line, cell) for row in rows for cell in row.cells if mark in cell] for mark in ",."
+def _in_order(table: Array, labelled: list[Row], header: Row | None) -> Array:
+    """The table with its rows and columns sorted by their coordinates, where they have any."""
+    index = [row.first for row in labelled]
+    if (positions := positions_in(index)) is not None:
+        table = table[ascending_order(positions, f"column {labelled[0].skipped + 1}")]
+    elif not all(is_word(label) for label in index):
+        to_numbers(labelled, 1, semicolons=False)  # Names the coordinate that is no number.
+    if header and (positions := positions_in(header.cells)) is not None:
+        table = table[:, ascending_order(positions, header.place)]
+    return table
+
+
+def _taken_as_header(row: Row) -> str:
+    return f"{row.place.capitalize()} ({shown(row.filled[:3])[1:-1]}) was taken as a header."
+
+
+def _starts_with_size(rows: list[Row], points: Points) -> bool:
+    """Whether the first row states the shape, as Fortran and C programs often write it."""
+    first, rest = rows[0], rows[1:]
+    if not rest or not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in first.filled):
+        return False
+    if rest[-1].first and not first.first:  # A header with an empty corner.
+        return False
+    size = tuple(int(cell) for cell in first.filled)
+    below = (len(rest), len(rest[-1].filled))
+    stands_out = len(size) != below[1]
+    if size != points and not (size == below and size in ((*points, 1), (1, *points))):
+        if stands_out and size in (below, below[::-1]):
+            raise InputError(f"{first.place} gives the size {size}, but points = {list(points)}.")
+        return False
+    if stands_out:
+        return True
+    if len(rest) != points[0]:
+        return False
+    if not any(has_decimals([row]) for row in rest):
+        raise InputError(f"{first.place} may be the size or one row too many. Remove it.")
+    return True
+
+
+def _starts_with_numeric_header(
+    rows: list[Row], shape: Points, points: Points, headed: bool
+) -> bool:
+    """Whether the first row numbers the columns or gives their coordinates."""
+    if len(rows) < 2:
+        return False
+    (height, columns), first, rest = shape, rows[0].cells, rows[1:]
+    corner = rows[0].first
+    if corner == "" and counts_up(first[1:]):
+        return True
+    if len(points) > 1 and len(rest) == math.prod(points) and counts_up(first):
+        return True  # Over a list of coordinates and values.
+    if len(rest) != height:
+        if not headed and columns > 2 and counts_up(first) and has_decimals(rest):
+            raise InputError(
+                f"{rows[0].place} looks like a header of column numbers, and without it the file "
+                f"has {len(rest)} rows, not {height}. If it is data, write 0.0 for 0."
+            )
+        return False
+    if columns == 1:
+        if first == ["0"] and not headed and not has_decimals(rest):
+            raise InputError(f"{rows[0].place}: 0 may be a header or one value too many.")
+        return first == ["0"]
+    if counts_up(first):
+        return True
+    # A pivot's corner is empty, a name or left out. A number there may be a value of a larger grid.
+    named = is_word(corner) and (height == 1 or not is_word(rest[0].first))
+    coordinates = first[1:] if corner == "" or named else first
+    return len(coordinates) == columns == usual_width(rest) - 1 and (
+        positions_in(coordinates) is not None
     )
-    # Semicolons go with decimal commas, so there it is the points that may group digits.
-    doubtful = points if delimiter == ";" else commas
-    grouped = all(_THOUSANDS.fullmatch(cell) for _, cell in doubtful)
-    if doubtful and (grouped or (commas and points)):
-        line, cell = doubtful[0]
+
+
+def _as_list(rows: list[Row], names: list[str], sheet: Sheet, points: Points) -> Array | None:
+    """The field, if each row holds one cell's coordinates and value; None for another layout."""
+    axes, width = len(points), usual_width(rows)
+    names = names if len(names) == width else []
+    if width == axes + 2 and names and _INDEX_NAME.fullmatch(names[0]):
+        rows, names, width = [row.columns(1) for row in rows], names[1:], width - 1
+    labels = [row.first for row in rows]
+    if width != axes + 1 or all(is_word(label) for label in labels):
+        return None
+    if axes == 2 and len(rows) <= points[0] + 1:
+        return None
+    # Any two numbers are evenly spaced, so they do not show that they are coordinates.
+    if points == (2,) and not names and not counts_up(labels):
+        return None
+    table = to_numbers(rows, width, sheet.semicolons)
+    try:
+        return from_list(table, rows, names, points)
+    except InputError as fault:
+        if named_axes(names, axes):
+            raise
         raise InputError(
-            f"line {line}: the mark in {cell!r} may be a decimal mark or group thousands. "
-            "Save the file with commas between cells, decimal points and no grouping."
-        )
+            f"{wrong_shape(table.shape, points)} Read as coordinates and a value, {fault}"
+        ) from None
+
+
+def _has_index(rows: list[Row], header: Row | None, columns: int) -> bool:
+    """Whether the first column labels the rows."""
+    labels, width = [row.first for row in rows], max(len(row.cells) for row in rows)
+    plain_labels = counts_up(labels) or all(is_word(label) for label in labels)
+    if plain_labels and width == columns + 1:
+        return True
+    if header is None or width < 2:
+        return False
+    # These mark an index even if dropping it spoils the shape.
+    corner = header.first
+    if positions_in([corner]) is None and positions_in(header.cells[1:]) is not None:
+        return True
+    announced = bool(_INDEX_NAME.fullmatch(corner) or axis_letter(corner))
+    if plain_labels:
+        return corner == "" or (announced and len(rows) > 2 and has_decimals(rows))
+    return announced and width == columns + 1 and positions_in(labels) is not None

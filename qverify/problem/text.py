@@ -28,13 +28,17 @@ def require_file(path: Path, limit: int) -> None:
         raise InputError(f"cannot be read: {error.strerror}.") from None
 
 
-def read_text(path: Path, limit: int) -> str:
-    """Decode a file as editors and spreadsheets save it, with plain newlines and spaces."""
+def read_bytes(path: Path, limit: int) -> bytes:
     require_file(path, limit)
     try:
-        raw = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.") from None
+
+
+def read_text(path: Path, limit: int) -> str:
+    """Decode a file as editors and spreadsheets save it, with plain newlines and spaces."""
+    raw = read_bytes(path, limit)
     encoding = _encoding_of(raw)
     try:
         text = raw.decode(encoding)
