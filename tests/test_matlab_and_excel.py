@@ -99,7 +99,9 @@ def workbook(tmp_path):
 def test_workbooks(workbook):
     rows = FIELD.tolist()
     titled = [["Plate", datetime.date(2020, 1, 2)], [], *([None, *row] for row in rows)]
-    assert_array_equal(read_field(workbook(empty=[], T=titled), (2, 3), None), FIELD)
+    assert_array_equal(
+        read_field(workbook(empty=[], notes=[["Read me"]], T=titled), (2, 3), None), FIELD
+    )
     path = workbook(T=rows, mask=(FIELD > 1).tolist())
     assert_array_equal(read_field(path, (2, 3), "mask"), FIELD > 1)
     with pytest.raises(InputError, match=r"2 sheets \(T, mask\)"):

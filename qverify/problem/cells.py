@@ -50,7 +50,7 @@ class Sheet:
     """One way to cut a file into cells. Empty rows and comments are left out."""
 
     rows: list[Row]
-    commented_names: tuple[str, ...] = ()  # The last comment above the numbers, cut likewise.
+    commented_names: tuple[str, ...] = ()  # Column names, which may stand in a comment.
     semicolons: bool = False
     may_split_numbers: bool = False  # Cut at commas that may be decimal marks.
     refusal: str = ""  # Why this cut must not be used, even if it has the right shape.

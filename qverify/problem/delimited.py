@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qverify.problem.cells import SPREADSHEET_ERROR, Row, Sheet, is_heading, tidy
+from qverify.problem.coordinates import axis_letter
 from qverify.problem.errors import InputError, shown
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
@@ -40,7 +41,7 @@ def cut_text(text: str) -> list[Sheet]:
         raise InputError("holds no numbers.")
     body = _below_headings(lines)
     above = [line.text for line in everything if body and line.number < body[0].number]
-    names = next((x.strip(" \t#%") for x in reversed(above) if re.search(r"\w", x)), "")
+    names = _column_names(above)
 
     has_commas = any("," in line.text for line in body)
     if has_commas and not any(re.search(r'[\s;|"]', line.text.strip()) for line in body):
@@ -57,6 +58,15 @@ def cut_text(text: str) -> list[Sheet]:
 def _is_comment(line: str) -> bool:
     first_cell = re.split(r"[;\t,|]| +(?=[-+.\d#])", line.strip(), maxsplit=1)[0]
     return bool(_COMMENT.match(line)) and not SPREADSHEET_ERROR.fullmatch(first_cell.strip())
+
+
+def _column_names(above: list[str]) -> str:
+    """The last line above the values. A comment may be any prose, so it must name an axis."""
+    for line in reversed(above):
+        names = line.strip(" \t#%")
+        if not _is_comment(line) or any(map(axis_letter, re.split(r"[\s;,|]+", names))):
+            return names
+    return ""
 
 
 def _below_headings(lines: list[_Line]) -> list[_Line]:
@@ -82,7 +92,8 @@ def _one_column_or_more(lines: list[_Line], body: list[_Line], names: str) -> li
     columns = replace(columns, may_split_numbers=True)
     decimals = Sheet([Row(line.number, [tidy(line.text)]) for line in lines])
     if body[0].text.strip() in ("0", str(len(body) - 1)):
-        body = body[1:]  # It may be a header or a size, and so says nothing of the comma.
+        # It may be a header or a size, and so says nothing of the comma.
+        body, names = body[1:], ""
     pairs = [pair for line in body if (pair := _PAIR.fullmatch(line.text.strip()))]
     if len(pairs) < len(body):
         return [_doubted(decimals, body), columns]

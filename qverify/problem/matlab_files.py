@@ -11,10 +11,9 @@ import zlib
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.io import loadmat
 from scipy.io.matlab import MatReadError, matfile_version
 
@@ -66,11 +65,12 @@ def read_variable(path: Path, key: str | None) -> Array | Sparse:
 
 
 def _read_variable(raw: bytes, key: str | None) -> Array | Sparse:
-    version, _ = matfile_version(io.BytesIO(raw))
+    stream: Any = io.BytesIO(raw)
+    version, _ = matfile_version(stream)
     if version == 2:
         raise InputError(f"is a MATLAB 7.3 (HDF5) file, which is not read. {_SAVE_AGAIN}")
     if version == 0:  # Version 4, whose reader is plain Python.
-        loaded = loadmat(io.BytesIO(raw), spmatrix=False)
+        loaded = _load(raw)
         return loaded[_choose({name: x.dtype.kind in "iufc" for name, x in loaded.items()}, key)]
 
     header = raw[:_HEADER_BYTES]
@@ -79,13 +79,17 @@ def _read_variable(raw: bytes, key: str | None) -> Array | Sparse:
     name = _choose({name: data is not None for name, data in variables.items()}, key)
     data = variables[name] or b""
     alone = header + struct.pack(f"{order}II", _MATRIX, len(data)) + data
-    variable = loadmat(io.BytesIO(alone), spmatrix=False)[name]
-    if sparse.issparse(variable):
+    variable = _load(alone)[name]
+    if not isinstance(variable, np.ndarray):
         variable.check_format(full_check=True)
         if np.any(np.diff(variable.indptr) < 0):  # SciPy skips this if there are no entries.
             raise ValueError("its columns are out of order")
-        return variable
-    return np.asarray(variable)
+    return variable
+
+
+def _load(content: bytes) -> dict[str, Any]:
+    stream: Any = io.BytesIO(content)
+    return dict(loadmat(stream, spmatrix=False))
 
 
 def _choose(is_numeric: dict[str, bool], key: str | None) -> str:

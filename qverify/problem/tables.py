@@ -70,6 +70,9 @@ def _fit(sheet: Sheet, points: Points) -> Array:
     rows = [row.columns(left, right) for row in rows]
     header = headings[-1].columns(left, right) if headings else None
 
+    if header and axis_letter(header.first) and any(headings[-1].cells[right:]) and right == 1:
+        raise InputError(f"holds the coordinates {shown(header.first)}, but no values beside them.")
+
     # One axis may be saved as a column or as a row.
     in_a_row = len(points) == 1 and len(rows) < points[0] <= right - left
     if sheet.may_split_numbers and len(points) == 1 and not in_a_row:
@@ -155,6 +158,11 @@ def _starts_with_numeric_header(
     corner = rows[0].first
     if corner == "" and counts_up(first[1:]):
         return True
+    # An empty corner is a hole only if the table has the right shape with this row.
+    if corner == "" and columns > 1 and (len(rows), usual_width(rows)) != shape:
+        if positions_in(first[1:]) is None:
+            to_numbers([rows[0].columns(1)], len(first) - 1, semicolons=False)  # Names the fault.
+        return True
     if len(points) > 1 and len(rest) == math.prod(points) and counts_up(first):
         return True  # Over a list of coordinates and values.
     if len(rest) != height:
@@ -170,9 +178,9 @@ def _starts_with_numeric_header(
         return first == ["0"]
     if counts_up(first):
         return True
-    # A pivot's corner is empty, a name or left out. A number there may be a value of a larger grid.
+    # A pivot's corner may be a name or left out. A number there may be a value of a larger grid.
     named = is_word(corner) and (height == 1 or not is_word(rest[0].first))
-    coordinates = first[1:] if corner == "" or named else first
+    coordinates = first[1:] if named else first
     return len(coordinates) == columns == usual_width(rest) - 1 and (
         positions_in(coordinates) is not None
     )
@@ -192,6 +200,14 @@ def _as_list(rows: list[Row], names: list[str], sheet: Sheet, points: Points) ->
     # Any two numbers are evenly spaced, so they do not show that they are coordinates.
     if points == (2,) and not names and not counts_up(labels):
         return None
+    if axes == 1 and named_axes(names, axes) == [1]:
+        if _INDEX_NAME.fullmatch(names[0]):
+            names = []  # After an index, the one column left holds the values, whatever its name.
+        elif counts_up(labels):
+            raise InputError(
+                f"column {shown(names[0])} may be an index or the values. "
+                "Put the coordinates first, and call them x."
+            )
     table = to_numbers(rows, width, sheet.semicolons)
     try:
         return from_list(table, rows, names, points)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from qverify.problem import limits
-from qverify.problem.cells import UNCOMPUTED, Row, Sheet, tidy
+from qverify.problem.cells import UNCOMPUTED, Row, Sheet, is_word, tidy
 from qverify.problem.errors import InputError, shown, unknown
 from qverify.problem.text import read_bytes
 
@@ -20,7 +20,7 @@ _RECALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
 def read_sheet(path: Path, key: str | None) -> tuple[str, Sheet]:
-    """The name and the cells of the sheet `key`, or else of the only one that is not empty."""
+    """The name and the cells of the sheet `key`, or else of the only one that holds values."""
     raw = read_bytes(path, limits.TABLE_FILE_BYTES)
     try:
         from openpyxl import load_workbook
@@ -73,7 +73,7 @@ def _choose(workbook: Any, key: str | None) -> str:
     filled = [
         name
         for name in names
-        if any(cell.value is not None for row in _cells(workbook[name]) for cell in row)
+        if any(_is_value(cell) for row in _cells(workbook[name]) for cell in row)
     ]
     if not filled:
         raise InputError("holds no numbers.")
@@ -83,6 +83,11 @@ def _choose(workbook: Any, key: str | None) -> str:
             'or, in a case file, choose one with key = "name".'
         )
     return filled[0]
+
+
+def _is_value(cell: Any) -> bool:
+    text = "" if cell.value is None else tidy(str(cell.value))
+    return cell.data_type == "f" or (text != "" and not is_word(text))
 
 
 def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
