@@ -1,5 +1,7 @@
 """Fields and matrices, as people's tools save them."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -124,6 +126,17 @@ def test_array_refusals(tmp_path, array, cause):
     np.save(tmp_path / "a.npy", array)
     with pytest.raises(InputError, match=cause):
         read_field(tmp_path / "a.npy", (4, 3), None)
+
+
+def test_a_declared_header_length_is_not_allocated(tmp_path):
+    (tmp_path / "a.npy").write_bytes(b"\x93NUMPY\2\0" + (2**30).to_bytes(4, "little"))
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="not a readable NumPy file"):
+            read_field(tmp_path / "a.npy", (4, 3), None)
+        assert tracemalloc.get_traced_memory()[1] < 2**24
+    finally:
+        tracemalloc.stop()
 
 
 def test_nothing_is_unpickled(tmp_path):

@@ -1,5 +1,6 @@
 """Reads .npy and .npz files without unpickling, and without trusting their declared sizes."""
 
+import io
 import math
 import tokenize
 import zipfile
@@ -14,6 +15,8 @@ from qverify.problem import limits
 from qverify.problem.arrays import Array
 from qverify.problem.errors import InputError, unknown
 from qverify.problem.text import require_file
+
+_HEADER_BYTES = 2**16  # More than NumPy accepts.
 
 # What NumPy's header parser and zipfile raise on damaged files.
 _DAMAGE = (
@@ -56,8 +59,10 @@ def read_arrays(path: Path) -> dict[str, Array]:
 
 def _read_array(stream: IO[bytes], size: int) -> Array:
     stream.seek(0)
-    old = npy.read_magic(stream) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+    # NumPy would allocate whatever length the header declares for itself.
+    head = io.BytesIO(stream.read(_HEADER_BYTES))
+    old = npy.read_magic(head) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(head)
     if dtype.hasobject:
         raise InputError("holds pickled objects, which are never loaded. Save plain numbers.")
     if math.prod(shape) * max(dtype.itemsize, 1) > size:
