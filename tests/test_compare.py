@@ -178,3 +178,14 @@ def test_released_case_files_give_their_released_results(cli):
     assert len([load_case(file) for file in files]) == 2
     cli("run", *files, "--out", "now", "--no-report")
     assert cli("compare", FORMATS / "run.json", "now", *QUICK).code == 0
+
+
+@pytest.mark.parametrize(("failed_before", "code"), [(True, 0), (False, 1)])
+def test_a_later_check_may_fail_a_case_that_failed_already(cli, failed_before, code):
+    results = json.loads((FORMATS / "run.json").read_text())
+    checks = results["cases"][0]["checks"]
+    checks[0]["status"] = "failed" if failed_before else "passed"
+    Path("old.json").write_text(json.dumps(results))
+    checks.append({"name": "saved_fields", "status": "failed"})
+    Path("new.json").write_text(json.dumps(results))
+    assert cli("compare", "old.json", "new.json", *QUICK).code == code

@@ -57,6 +57,12 @@ BOMBS = {
     "shape.npz": (sparse_npz([2**40, 2**40]), "rows"),
     "zip.npz": (zip_bomb, "unpacked"),
     "memory.toml": (CASE_TEXT.replace("[8, 4]", "[1024, 1024]"), "memory"),
+    "factorised.toml": (
+        'points = [512, 512]\nr = 0.2\nsteps = 5\ninitial = {kind = "mode", index = [0, 0]}\n'
+        'boundaries = [{kind = "dirichlet", value = 1}, "neumann"]\n'
+        "obstacles = [{low = [0.4, 0.4], high = [0.6, 0.6]}]",
+        "needs about",
+    ),
     "nested.toml": ("points = " + "[" * 100_000, "nested too deeply"),
     "dotted.toml": ("a." * 100_000 + "a = 1", "nested too deeply"),
     "large.toml": ("#" * 2**21, "bytes"),

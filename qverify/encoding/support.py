@@ -15,6 +15,8 @@ from qverify.problem.walls import Wall, describe
 _BYTES_PER_AMPLITUDE_AND_TERM = 45
 _BYTES_PER_ENTRY_OF_W = 90
 _BYTES_PER_STEP = 400
+_BYTES_PER_FACTORISED_CELL = 800  # SuperLU's fill, for a steady state or a spectrum.
+_RESERVED_PER_FACTORISED_CELL = 3000  # It asks for far more address space than it fills.
 _BYTES_FIXED = 100 * 2**20
 
 
@@ -34,7 +36,10 @@ def require_encodable(case: Case) -> None:
     needed = _BYTES_PER_AMPLITUDE_AND_TERM * 2**qubits * (terms + 2)
     if (entries := terms**3 * 2**working) <= MOST_ENTRIES:
         needed += _BYTES_PER_ENTRY_OF_W * entries
-    limits.require_memory(_BYTES_FIXED + needed, f"a case of {qubits} qubits", fewer)
+    factorised = case.start.size if case.obstacle_walls or case.has_offsets else 0
+    needed += _BYTES_PER_FACTORISED_CELL * factorised
+    reserved = _RESERVED_PER_FACTORISED_CELL * factorised
+    limits.require_memory(_BYTES_FIXED + needed, f"a case of {qubits} qubits", fewer, reserved)
     history = _BYTES_PER_STEP * case.steps
     limits.require_memory(needed + history, f"a run of {case.steps:,} steps", "Take fewer steps.")
 

@@ -33,8 +33,8 @@ def require_at_most(amount: float, limit: int, what: str, remedy: str) -> None:
         raise InputError(f"{count} {what}, but the limit is {limit:,}. {remedy}")
 
 
-def require_memory(needed: float, what: str, remedy: str) -> None:
-    available = available_memory()
+def require_memory(needed: float, what: str, remedy: str, reserved: float = 0) -> None:
+    available = available_memory(reserved)
     if needed > available:
         raise InputError(
             f"{what} needs about {needed / 2**30:.1f} GB of memory, "

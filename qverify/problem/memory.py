@@ -32,14 +32,17 @@ _VERSIONS = (
 )
 
 
-def available_memory() -> int:
-    """In bytes: the least that free memory, `ulimit -v` and any control group leave."""
-    bounds = [int(psutil.virtual_memory().available)]
+def available_memory(reserved: float = 0) -> float:
+    """In bytes: the least that free memory, `ulimit -v` and any control group leave.
+
+    `reserved` bytes will be asked for but never touched. Only `ulimit -v` counts them.
+    """
+    bounds = [float(psutil.virtual_memory().available)]
     if sys.platform == "linux":
         process = psutil.Process()
         address_space, _ = process.rlimit(psutil.RLIMIT_AS)
         if address_space != psutil.RLIM_INFINITY:
-            bounds.append(address_space - process.memory_info().vms)
+            bounds.append(address_space - process.memory_info().vms - reserved)
         bounds += cgroup_headroom()
     return max(0, min(bounds))
 

@@ -23,6 +23,7 @@ Folders = tuple[Path | None, Path | None]  # Where the old and the new results' 
 _COLUMNS = ["section", "item", "quantity", "old", "new", "status", "regression", "detail"]
 _FLAGS = ("trusted", "p_c_resolved", "exact")
 _FAILING = ("failed", "error")
+_LATER_CHECKS = ("saved_fields",)  # Those that the first release did not have.
 _NEW = Judgement("new")
 
 
@@ -90,7 +91,10 @@ def _record_differences(pair: Pair) -> Iterator[Difference]:
     old, new = _checks(pair.old), _checks(pair.new)
     for name in {**old, **new}:
         was, now = old.get(name), new.get(name)
-        yield Difference(f"check {name}", was, now, _judge_status(pair, was, now))
+        # A later release's check that fails where others failed already tells nothing new.
+        is_old_news = was is None and "failed" in old.values() and name in _LATER_CHECKS
+        judgement = _NEW if is_old_news else _judge_status(pair, was, now)
+        yield Difference(f"check {name}", was, now, judgement)
 
 
 def _saved_fields(pair: Pair, name: str, folders: Folders) -> Iterator[Difference]:

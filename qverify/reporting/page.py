@@ -10,7 +10,9 @@ from qverify.reporting.tables import cell_text
 
 _TONES = {
     **dict.fromkeys(("passed", "confirmed"), "good"),
-    **dict.fromkeys(("failed", "error", "drifted", "gone", "stopped passing"), "bad"),
+    **dict.fromkeys(
+        ("failed", "error", "not-evaluated", "drifted", "gone", "stopped passing"), "bad"
+    ),
     **dict.fromkeys(
         ("skipped", "refused", "qualified", "not-reproduced", "input changed"), "mixed"
     ),

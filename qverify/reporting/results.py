@@ -16,7 +16,7 @@ from qverify.reporting.report import Record, Report
 
 SCHEMA = 1
 RESULTS_FILE = "results.json"
-_LIBRARIES = ("qverify", "numpy", "scipy", "numba", "qutip", "qiskit", "pandas")
+_LIBRARIES = ("qverify", "numpy", "scipy", "llvmlite", "qutip", "qiskit", "pandas")
 
 
 def versions() -> dict[str, str]:
