@@ -70,7 +70,7 @@ def test_the_exact_engine_is_the_whole_register(name, case, check):
         encoding, state, kraus, case.steps, projector if check else None, name == "readout"
     )
     result, ideal = run_noisy(case, channel, NoiseOptions(check)), ideal_state(case)
-    found = (result.p_c, result.fidelity, result.extras["purity"], result.extras["leak"])
+    found = (result.p_c, result.fidelity, result.purity, result.leak)
     wanted = (p_c, ideal @ rho @ ideal, np.trace(rho @ rho), 1 - np.trace(projector @ rho))
     assert_allclose(found, np.real(wanted), atol=1e-12)
 

@@ -35,11 +35,11 @@ def noise(arguments: Namespace) -> int:
         runs = []
         if arguments.fidelity is not None:
             run = partial(_run, variant, options)
-            best, budget = error_budget(run, channel_at, arguments.fidelity)
-            runs.append(best)
+            budget = error_budget(run, channel_at, arguments.fidelity)
+            runs += [budget.result, *budget.failed]
             budgets.append(budget)
         runs += [_run(variant, options, channel) for channel in channels]
-        results |= {run.extras["name"]: run for run in runs}
+        results |= {run.name: run for run in runs}
     return deliver(noise_report(list(results.values()), budgets), arguments)
 
 

@@ -1,11 +1,14 @@
 """The report of `qverify noise`."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from qverify.reporting.report import Picture, Record, Report, Section
 from qverify.reporting.tables import checks_table, failures, probability_text, table_of
+from qverify.verification.budget import Budget
+from qverify.verification.noise_trust import QUANTITIES
 from qverify.verification.noisy import NoisyMarch
 
 _BUDGET_TEXTS = {
@@ -15,7 +18,7 @@ _BUDGET_TEXTS = {
 }
 
 
-def noise_report(results: Sequence[NoisyMarch], budgets: list[Record]) -> Report:
+def noise_report(results: Sequence[NoisyMarch], budgets: Sequence[Budget]) -> Report:
     records = [result.record() for result in results]
     failed, doubted = failures(records), sum(not result.trusted for result in results)
     verdict = f"{records[0]['case']} under {records[0]['channel']} noise: "
@@ -23,7 +26,7 @@ def noise_report(results: Sequence[NoisyMarch], budgets: list[Record]) -> Report
     span = f"fidelity {low:.7g}" + (f" to {high:.7g}" if high > low else "")
     verdict += "no run survives post-selection" if pd.isna(low) else span
     verdict += f"; {doubted} of {len(results)} estimates not to be trusted." if doubted else "."
-    remarks = [_BUDGET_TEXTS[budget["outcome"]].format(**budget) for budget in budgets]
+    remarks = [_budget_text(budget) for budget in budgets]
     remarks += [
         f"{r['variant']}, rate {r['rate']:g}: {note}" for r in records for note in r["notes"]
     ]
@@ -38,6 +41,10 @@ def noise_report(results: Sequence[NoisyMarch], budgets: list[Record]) -> Report
         "checks.csv": checks_table(records),
     }
 
+    data = {"noise": records}
+    if budgets:
+        data["budget"] = [budget.record() for budget in budgets]
+
     def sections() -> Iterator[Section]:
         text = (
             "Fidelity is ⟨ψ|ρ|ψ⟩ with the noiseless state ψ. The leak is the weight outside the "
@@ -49,8 +56,8 @@ def noise_report(results: Sequence[NoisyMarch], budgets: list[Record]) -> Report
     return Report(
         "noise",
         not failed,
-        "FAILED. " * bool(failed) + verdict,
-        {"noise": records, **({"budget": budgets} if budgets else {})},
+        f"FAILED. {verdict}" if failed else verdict,
+        data,
         {"": table_of(map(_summary_row, records))},
         tables,
         [*failed, *remarks],
@@ -58,12 +65,24 @@ def noise_report(results: Sequence[NoisyMarch], budgets: list[Record]) -> Report
     )
 
 
+def _budget_text(budget: Budget) -> str:
+    text = _BUDGET_TEXTS[budget.outcome].format(**budget.record())
+    return text if budget.trusted else f"{text} Do not trust this: it rests on an untrusted run."
+
+
 def _interval_columns(record: Record) -> Record:
-    return {
-        f"{quantity}_{end}": value
-        for quantity in ("p_c", "fidelity")
-        for end, value in zip(("low", "high"), record.get(f"{quantity}_interval", ()), strict=False)
-    }
+    columns = {}
+    for quantity in QUANTITIES:
+        if interval := record.get(f"{quantity}_interval"):
+            columns[f"{quantity}_low"], columns[f"{quantity}_high"] = interval
+    return columns
+
+
+def _interval_text(low: float, high: float) -> str:
+    """With enough digits to tell the ends apart."""
+    digits = 2 - math.floor(math.log10((high - low) / high)) if high > low else 0
+    digits = min(max(digits, 5), 16)
+    return f"{low:.{digits}g} to {high:.{digits}g}"
 
 
 def _summary_row(record: Record) -> Record:
@@ -71,8 +90,9 @@ def _summary_row(record: Record) -> Record:
     row["p_c"] = probability_text(record["p_c"], record["log10_p_c"])
     row |= {"fidelity": f"{record['fidelity']:.8g}", "leak": f"{record['leak']:.3g}"}
     if "fidelity_interval" in record:
-        row["interval"] = "{:.5g} to {:.5g}".format(*record["fidelity_interval"])
-        row |= {"ESS": round(record["effective_sample_size"]), "trusted": record["trusted"]}
+        row["interval"] = _interval_text(*record["fidelity_interval"])
+        row["ESS"] = round(record["fidelity_effective_sample_size"])
+        row["trusted"] = record["trusted"]
     return row
 
 

@@ -1,6 +1,8 @@
 """One-qubit noise channels, as QuTiP superoperators."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,9 +17,26 @@ from qverify.problem.errors import InputError, one_of, shown
 
 CHANNELS = ("depolarizing", "dephasing", "bit-flip", "amplitude-damping", "thermal", "readout")
 CHANNEL_TOLERANCE = 1e-13
+_QUTIP_OPTIONS = {
+    "auto_tidyup": False,
+    "auto_tidyup_atol": 0.0,
+    "auto_tidyup_dims": True,
+    "auto_real_casting": True,
+    "atol": 1e-12,
+    "rtol": 1e-12,
+    "default_dtype": "core",
+    "default_dtype_scope": "creation",
+}
 
 _I, _X, _Z = np.eye(2), np.array([[0.0, 1.0], [1.0, 0.0]]), np.diag([1.0, -1.0])
 _LOWER = np.array([[0.0, 1.0], [0.0, 0.0]])
+
+
+@contextmanager
+def plain_qutip() -> Iterator[None]:
+    """QuTiP drops no small entry, and ignores the options that the user's program has set."""
+    with qutip.CoreOptions(**_QUTIP_OPTIONS):
+        yield
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +44,7 @@ class Channel:
     name: str
     rate: float | None  # None for a user's own channel.
     superoperator: Any
-    kraus: tuple[Array, ...]
+    kraus: tuple[Array, ...]  # The likeliest first.
     t2_over_t1: float | None = None
 
     @property
@@ -56,6 +75,7 @@ class Relaxation:
             raise InputError(f"duration = {duration:g}, but it must lie between 0 and 30·T1.")
         return -math.expm1(-duration / self.t1)
 
+    @plain_qutip()
     def superoperator(self, rate: float) -> Any:
         if rate == 1:
             raise InputError("rate = 1, but thermal relaxation reaches that in no finite time.")
@@ -66,6 +86,7 @@ class Relaxation:
         return qutip.propagator(qutip.qzero(2), -math.log1p(-rate), jumps, options=options)
 
 
+@plain_qutip()
 def named_channel(name: str, rate: float, relaxation: Relaxation | None = None) -> Channel:
     name = one_of("channel", name, CHANNELS)
     if not isinstance(rate, int | float | np.floating) or not 0 <= rate <= 1:
@@ -88,6 +109,7 @@ def named_channel(name: str, rate: float, relaxation: Relaxation | None = None) 
     return _from_kraus(name, rate, kraus[name])
 
 
+@plain_qutip()
 def custom_channel(given: Any) -> Channel:
     """Kraus operators, or a superoperator: a Qobj, or a 4 × 4 array that stacks columns."""
     if isinstance(given, qutip.Qobj) and given.issuper and given.shape == (4, 4):
@@ -108,6 +130,7 @@ def custom_channel(given: Any) -> Channel:
     )
 
 
+@plain_qutip()
 def channel_defects(superoperator: Any) -> tuple[float, float]:
     """How far from completely positive, and from trace preserving.
 
@@ -141,7 +164,7 @@ def weighted_branches(encoding: BlockEncoding, channel: Channel) -> dict[int, tu
 def _from_kraus(name: str, rate: float | None, kraus: list[Array]) -> Channel:
     superoperator = qutip.kraus_to_super([qutip.Qobj(k) for k in kraus]).to("dense")
     _require_physical(superoperator)
-    return Channel(name, rate, superoperator, tuple(_real_if_so(k) for k in kraus if k.any()))
+    return Channel(name, rate, superoperator, _likeliest_first(kraus))
 
 
 def _from_superoperator(name: str, rate: float | None, superoperator: Any) -> Channel:
@@ -151,8 +174,13 @@ def _from_superoperator(name: str, rate: float | None, superoperator: Any) -> Ch
     weights, vectors = np.linalg.eigh(_real_if_so(qutip.to_choi(superoperator).full()))
     vectors[np.abs(vectors) < 1e-15] = 0
     pairs = zip(weights, vectors.T, strict=True)
-    kraus = tuple(math.sqrt(w) * v.reshape(2, 2).T for w, v in pairs if w > 4e-16)
-    return Channel(name, rate, superoperator, kraus)
+    kraus = [math.sqrt(w) * v.reshape(2, 2).T for w, v in pairs if w > 4e-16]
+    return Channel(name, rate, superoperator, _likeliest_first(kraus))
+
+
+def _likeliest_first(kraus: list[Array]) -> tuple[Array, ...]:
+    possible = [_real_if_so(k) for k in kraus if np.linalg.norm(k) > 0]
+    return tuple(sorted(possible, key=lambda k: -float(np.linalg.norm(k))))
 
 
 def _real_if_so(matrix: Array) -> Array:

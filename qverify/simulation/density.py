@@ -13,23 +13,33 @@ from qverify.circuits.step import decompose, step_circuit
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.permutations import qubits_for
 from qverify.problem.arrays import Array, Sparse
-from qverify.simulation.channels import weighted_branches
+from qverify.simulation.channels import plain_qutip, weighted_branches
 from qverify.simulation.march import squared_norm
 from qverify.simulation.noise import Advance, NoiseHistory, NoiseProblem
 
 Step = Callable[[Any], Any]  # From the working register's ρ to the next, unnormalised.
 
 
+@plain_qutip()
 def march_density(
-    problem: NoiseProblem, step: Step, advance: Advance, dust: float = 0.0
+    problem: NoiseProblem,
+    step: Step,
+    advance: Advance,
+    dust: float = 0.0,
+    observe: Callable[[Array, Array], None] | None = None,
 ) -> NoiseHistory:
-    """`dust` is a weight spread over all states at each step, to see what rounding could do."""
+    """`dust` is a weight spread over all states at each step, to see what rounding could do.
+
+    `observe` is shown ρ before and after each step, ahead of any symmetry check.
+    """
     sector, state = problem.sector, problem.start.state
-    rho = _operator(np.outer(state, state))
+    rho = np.outer(state, state)
     log_p_step = np.full(problem.steps, -np.inf)
     fidelity, purity, leak = np.full((3, problem.steps), np.nan)
     for index, ideal in enumerate(problem.noiseless_states(np.arange(problem.steps) + 1)):
-        matrix = step(rho).full()
+        matrix = step(_operator(rho)).full()
+        if observe is not None:
+            observe(rho, matrix)
         matrix[np.diag_indices(state.size)] += dust / state.size
         if problem.projects and not sector.is_everything:
             for _ in ("rows", "columns"):
@@ -42,16 +52,18 @@ def march_density(
         fidelity[index] = np.einsum("i,ij,j", ideal.conj(), matrix, ideal).real
         purity[index] = squared_norm(matrix)
         leak[index] = 0.0 if problem.projects else max(0.0, sector.weight_outside(matrix))
-        rho = _operator(matrix)
+        rho = matrix
         advance(1 / problem.steps)
     return NoiseHistory(np.cumsum(log_p_step), fidelity, purity, leak)
 
 
+@plain_qutip()
 def per_step_noise(problem: NoiseProblem) -> Step:
     """ρ → channels(Σ_b w_b Ã_b ρ Ã_b†): the ancillas never enter the matrix."""
     channel, qubits = problem.channel, qubits_for(problem.encoding.parts.size)
     branches = [(w, _operator(b)) for w, b in weighted_branches(problem.encoding, channel).values()]
-    noisy = range(qubits if channel.on_working_qubits and not channel.is_identity else 0)
+    acts = channel.on_working_qubits and not channel.is_identity
+    noisy = range(qubits) if acts else ()
 
     def step(rho: Any) -> Any:
         total = 0 * rho
@@ -70,6 +82,7 @@ def noisy_gates(encoding: BlockEncoding) -> list[Gate]:
     return [gate for gate in gate_list(circuit).gates if gate.targets]
 
 
+@plain_qutip()
 def per_gate_noise(problem: NoiseProblem) -> Step:
     """The channel follows each gate, on the qubits that it touches."""
     encoding, noise = problem.encoding, problem.channel.superoperator

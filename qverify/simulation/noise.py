@@ -45,12 +45,21 @@ class NoiseProblem:
 
 
 @dataclass(frozen=True)
+class Spread:
+    """The sampling error of one quantity at the last step."""
+
+    half_width: float  # Of its 95 % interval.
+    effective_size: float  # How many trajectories carry the sampled part.
+    sampled_part: float  # What the trajectories with errors add to it.
+
+
+@dataclass(frozen=True)
 class Sampling:
     trajectories: int
-    effective_size: float
-    p_c_interval: tuple[float, float]  # Relative to the estimate, since p_c may underflow.
-    fidelity_interval: tuple[float, float]
     error_probability: float  # That a run meets any error.
+    p_c: Spread  # Relative to the estimate, since p_c may underflow.
+    fidelity: Spread  # Its sampled part is that of 1 − fidelity.
+    leak: Spread
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,136 +1,135 @@
 """Noise by sampled trajectories, each weighted by its probability of passing post-selection.
 
-The run with no error is marched once, exactly. The samples all have an error, and at low rates are
-drawn with more errors than is likely and reweighted: a leak may need two, and outweigh the rest.
+A run is a head and, in its last tenth, a tail. Diffusion heals the head's errors, so the tail's
+decide the fidelity, and a tail is cheap: a head that survives goes on into many. That makes four
+groups of runs, by where they have errors. Each has a known probability, and only the mean within a
+group is sampled. The run with no error is marched once, exactly.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import logsumexp, stdtrit
+from scipy.special import softmax
 
 from qverify.problem.arrays import Array
-from qverify.simulation.engines import Engine
-from qverify.simulation.march import Stepper, squared_norm
+from qverify.simulation.faults import FaultModel, Faults, Timing, pick
 from qverify.simulation.noise import Advance, NoiseHistory, NoiseProblem, Sampling
+from qverify.simulation.tally import Tally, combine, spreads
 from qverify.simulation.unravelling import Unravelling
+from qverify.simulation.walkers import Span, choose_walker
+
+SAMPLER = 2  # Recorded with each result: another sampler gives other numbers for the same seed.
 
 _CHECKPOINTS = 100  # Fidelity and leak cost more than a step, so are measured at this many.
 _STORED_AMPLITUDES = 2**25
-_CONFIDENCE = 0.95
-
-
-class _Run(NamedTuple):
-    log_weight: Array  # Per step.
-    fidelity: Array  # Per checkpoint, as is the leak.
-    leak: Array
+_BATCH_VALUES = 2**23  # States and per-step weights held at once.
+_TAIL_FRACTION = 0.1
+_TAILS = 3  # Per sampled head, on average. The error-free head gets as many as they do together.
+_HEAD_TIMING = Timing(even=0.5, early=0.25, late=0.25)
+_TAIL_TIMING = Timing(even=0.25, early=0.0, late=0.75)
 
 
 def march_trajectories(
     problem: NoiseProblem, count: int, seed: int, advance: Advance
 ) -> NoiseHistory:
-    steps, model = problem.steps, Unravelling(problem)
+    sampler = _Sampler(problem, np.random.default_rng(seed))
+    error_probability = -math.expm1(problem.steps * sampler.faults.log_quiet)
+    if error_probability:
+        sampler.sample_tails(count * _TAILS, lambda done: advance(0.15 * done))
+        if sampler.head.steps:
+            sampler.sample_heads(count, lambda done: advance(0.85 * done))
+    log_p_c, infidelity, leak = combine(sampler.groups, problem.steps)
+    if problem.projects:
+        leak *= 0  # What is left after a projection is rounding.
+    found = spreads(sampler.groups, log_p_c[-1], infidelity[-1], leak[-1])
+    sampling = Sampling(count if error_probability else 0, error_probability, *found)
+    return NoiseHistory(log_p_c, 1 - infidelity, np.full(problem.steps, np.nan), leak, sampling)
+
+
+class _Sampler:
+    """Collects the groups, starting with the error-free run."""
+
+    def __init__(self, problem: NoiseProblem, random: np.random.Generator) -> None:
+        model = Unravelling(problem)
+        self.faults, self._walker = FaultModel(model.chances), choose_walker(model)
+        self._random, self._start = random, problem.start.state[None]
+        self.head, self.tail = _spans(problem)
+        self._log_quiet_head = self.head.steps * self.faults.log_quiet
+        self._log_quiet_tail = self.tail.steps * self.faults.log_quiet
+
+        self._quiet_head = Tally(self.head, self._log_quiet_head)
+        runs = self._walker.march(self._start, [[{}]], self.head)
+        self._quiet_head.add(runs, np.zeros(1))
+        self._quiet_state = runs.states
+        quiet_tail = Tally(self.tail, self._log_quiet_tail, after=self._quiet_head)
+        quiet_tail.add(self._walker.march(self._quiet_state, [[{}]], self.tail), np.zeros(1))
+        self.groups = [self._quiet_head, quiet_tail]
+
+    def sample_tails(self, count: int, advance: Advance) -> None:
+        """The runs whose errors are all in the tail."""
+        draw = self.faults.draw(count, self.tail.steps, _TAIL_TIMING, self._random)
+        tails = Tally(self.tail, _log_not(self._log_quiet_tail), self._quiet_head, draw.strata)
+        for batch in self._batches(count, self.tail.steps):
+            runs = self._walker.march(self._quiet_state, [draw.faults[batch]], self.tail)
+            tails.add(runs, draw.log_ratios[batch])
+            advance(len(runs.states) / count)
+        self.groups.append(tails)
+
+    def sample_heads(self, count: int, advance: Advance) -> None:
+        """The runs with an error in the head. Each gets a quiet tail, and loud ones by weight."""
+        head_draw = self.faults.draw(count, self.head.steps, _HEAD_TIMING, self._random)
+        tail_draw = self.faults.draw(count * _TAILS, self.tail.steps, _TAIL_TIMING, self._random)
+        shuffled = self._random.permutation(count * _TAILS).reshape(count, _TAILS)
+        heads = Tally(self.head, _log_not(self._log_quiet_head), strata=head_draw.strata)
+        quiet_tails = Tally(self.tail, self._log_quiet_tail, after=heads)
+        loud_tails = Tally(self.tail, _log_not(self._log_quiet_tail), after=heads)
+        for batch in self._batches(count, self.head.steps, states_each=_TAILS + 2):
+            runs = self._walker.march(self._start, [head_draw.faults[batch]], self.head)
+            log_shares = heads.add(runs, head_draw.log_ratios[batch])
+
+            drawn = shuffled[batch].ravel()
+            owners, log_share_each = _deal(drawn.size, log_shares, self._random)
+            families: list[list[Faults]] = [[{}] for _ in log_shares]
+            for owner, tail in zip(owners, drawn, strict=True):
+                families[owner].append(tail_draw.faults[tail])
+            tails = self._walker.march(runs.states, families, self.tail)
+            is_loud = np.array([bool(faults) for family in families for faults in family])
+            quiet_tails.add(tails, log_shares, ~is_loud)
+            log_tail_shares = log_share_each + tail_draw.log_ratios[drawn]
+            loud_tails.add(tails, log_tail_shares, is_loud, units=batch.start + owners)
+            advance(len(runs.states) / count)
+        self.groups += [heads, quiet_tails, loud_tails]
+
+    def _batches(self, count: int, steps: int, states_each: int = 1) -> Iterator[slice]:
+        size = max(1, _BATCH_VALUES // (steps + states_each * self._start.size))
+        return (slice(first, first + size) for first in range(0, count, size))
+
+
+def _spans(problem: NoiseProblem) -> tuple[Span, Span]:
+    """The head, which may be empty, and the tail."""
+    steps = problem.steps
     most = max(1, min(_CHECKPOINTS, _STORED_AMPLITUDES // problem.start.state.size))
     checkpoints = np.unique(np.ceil(np.arange(1, most + 1) * steps / most).astype(int))
-    ideals = dict(zip(checkpoints.tolist(), problem.noiseless_states(checkpoints), strict=True))
-    engine = model.quiet_engine()
-
-    def totals(run: _Run) -> list[Array]:
-        """The logarithms of the weight, and of the weight times fidelity and leak."""
-        at_checkpoints = run.log_weight[checkpoints - 1]
-        with np.errstate(divide="ignore"):
-            return [run.log_weight, *(at_checkpoints + np.log(part) for part in run[1:])]
-
-    quiet, log_no_error = _run(model, engine, ideals, {}), steps * model.log_quiet
-    error_probability = -math.expm1(log_no_error)
-    sums = [log_no_error + total for total in totals(quiet)]
-    finals = np.zeros((count if error_probability else 0, 3))
-    sampled = [np.full(total.size, -np.inf) for total in sums]
-    for sample in range(len(finals)):
-        errors, log_ratio = _draw_errors(model, np.random.default_rng([seed, sample]))
-        run = _run(model, engine, ideals, errors)
-        sampled = [
-            np.logaddexp(a, log_ratio + b) for a, b in zip(sampled, totals(run), strict=True)
-        ]
-        finals[sample] = log_ratio, run.log_weight[-1], run.fidelity[-1]
-        advance(1 / count)
-    if error_probability:
-        share = math.log(error_probability) - logsumexp(finals[:, 0])
-        sums = [np.logaddexp(a, share + b) for a, b in zip(sums, sampled, strict=True)]
-
-    log_p_c, (fidelity, purity, leak) = sums[0], np.full((3, steps), np.nan)
-    with np.errstate(invalid="ignore"):
-        for series, total in ((fidelity, sums[1]), (leak, sums[2])):
-            series[checkpoints - 1] = np.exp(total - log_p_c[checkpoints - 1])
-        sampling = _intervals(finals, error_probability, log_p_c[-1], float(fidelity[-1]))
-    return NoiseHistory(log_p_c, fidelity, purity, leak, sampling)
+    ideals = zip((checkpoints - 1).tolist(), problem.noiseless_states(checkpoints), strict=True)
+    cut = steps - math.ceil(_TAIL_FRACTION * steps)
+    in_head: dict[int, Array] = {}
+    in_tail: dict[int, Array] = {}
+    for step, ideal in ideals:
+        if step < cut:
+            in_head[step] = ideal
+        else:
+            in_tail[step - cut] = ideal
+    return Span(cut, in_head), Span(steps - cut, in_tail)
 
 
-def _draw_errors(
-    model: Unravelling, random: np.random.Generator
-) -> tuple[dict[int, list[int]], float]:
-    """The loud steps with their choices, and the log of true over drawn probability."""
-    steps, loud = model.problem.steps, -math.expm1(model.log_quiet)
-    drawn = max(loud, 1 / (steps + 1))
-    while not (count := int(random.binomial(steps, drawn))):
-        pass
-    times = sorted(random.choice(steps, count, replace=False).tolist())
-    log_ratio = 0.0
-    if drawn > loud:
-        log_ratio = count * math.log(loud / drawn)
-        log_ratio += (steps - count) * (model.log_quiet - math.log1p(-drawn))
-    return {time + 1: model.draw_loud(random) for time in times}, log_ratio
+def _deal(count: int, log_shares: Array, random: np.random.Generator) -> tuple[Array, float]:
+    """An owner for each of `count` tails, in order and in proportion; and each tail's log share."""
+    log_total = float(np.logaddexp.reduce(log_shares))
+    chances = softmax(log_shares) if log_total > -math.inf else np.ones(log_shares.size)
+    quantiles = (np.arange(count) + random.random()) / count
+    return pick(chances, quantiles), log_total - math.log(count)
 
 
-def _run(
-    model: Unravelling, engine: Engine, ideals: dict[int, Array], errors: dict[int, list[int]]
-) -> _Run:
-    problem, sector = model.problem, model.sector
-    stepper = Stepper(engine, problem.start.state, sector if model.quiet_keeps_sector else None)
-    log_weight, done = np.empty(problem.steps), 0
-    fidelity, leak = [], []
-    for stop in sorted({*ideals, *errors}):
-        while done < stop - (stop in errors):
-            logs = stepper.advance(stop - (stop in errors) - done)[1]
-            log_weight[done : done + len(logs)], done = logs, done + len(logs)
-        if stop in errors:
-            stepper.restart(model.step(engine.state, errors[stop]))
-            stepper.sector = sector if problem.symmetry_check else None  # This leak is real.
-            log_norm = math.log(stepper.norm) if stepper.norm else -math.inf
-            log_weight[done], done = log_norm + 2 * stepper.exponent * math.log(2), stop
-        if stop in ideals:
-            state, norm = engine.state, stepper.norm or math.inf
-            fidelity.append(abs((ideals[stop].conj() * state).sum()) ** 2 / norm)
-            confined = stepper.sector is not None or sector.is_everything
-            leak.append(0.0 if confined else squared_norm(sector.outside(state)) / norm)
-    log_weight += model.log_gain * np.arange(1, problem.steps + 1)
-    return _Run(log_weight, np.array(fidelity), np.array(leak))
-
-
-def _intervals(
-    finals: Array, error_probability: float, log_p_c: float, fidelity: float
-) -> Sampling:
-    """Delta-method intervals, with Student's t at the effective sample size."""
-    if not len(finals):
-        return Sampling(0, 0.0, (1.0, 1.0), (fidelity, fidelity), 0.0)
-    log_ratios, log_weights, fidelities = finals.T
-    log_shares = log_ratios - logsumexp(log_ratios)
-    shares = np.exp(log_shares)
-    parts = np.nan_to_num(np.exp(log_shares + log_weights + math.log(error_probability) - log_p_c))
-    largest = parts.max() or 1.0
-    effective = float((parts / largest).sum() ** 2 / (np.square(parts / largest).sum() or 1.0))
-    quantile = stdtrit(max(effective - 1, 1), (1 + _CONFIDENCE) / 2)
-
-    def half_width(terms: Array) -> float:
-        variance = np.square(terms - shares * terms.sum()).sum() * len(terms) / (len(terms) - 1)
-        return float(quantile * math.sqrt(variance))
-
-    of_p_c, of_fidelity = half_width(parts), half_width(parts * (fidelities - fidelity))
-    return Sampling(
-        len(finals),
-        effective,
-        (max(0.0, 1 - of_p_c), 1 + of_p_c),
-        (max(0.0, fidelity - of_fidelity), min(1.0, fidelity + of_fidelity)),
-        error_probability,
-    )
+def _log_not(log_probability: float) -> float:
+    return math.log(-math.expm1(log_probability))

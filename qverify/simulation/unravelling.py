@@ -6,6 +6,7 @@ the likeliest choice everywhere is "quiet", and runs on the kernel.
 """
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -20,12 +21,14 @@ from qverify.simulation.noise import NoiseProblem
 
 
 class Unravelling:
+    """Site 0 is the ancillas, whose choices are branches. The others are the working qubits, whose
+    choices are the channel's Kraus operators, in its order."""
+
     def __init__(self, problem: NoiseProblem) -> None:
         self.problem, self.sector = problem, problem.sector
         channel, encoding = problem.channel, problem.encoding
         self._qubits = qubits_for(encoding.parts.size)
-        kraus = sorted(channel.kraus, key=squared_norm, reverse=True)
-        kraus = kraus if channel.on_working_qubits else [np.eye(2)]
+        kraus = channel.kraus if channel.on_working_qubits else (np.eye(2),)
         chances = np.array([squared_norm(k) / 2 for k in kraus])
         self._kraus = [k / math.sqrt(chance) for k, chance in zip(kraus, chances, strict=True)]
         first = self._kraus[0]
@@ -38,41 +41,27 @@ class Unravelling:
         weights = np.array([found[key][0] for key in keys])
         self.log_gain = math.log(weights.sum())  # Per step, as the weights need not sum to 1.
 
-        # Site 0 is the ancillas; the others are the working qubits.
-        self._chances = [weights / weights.sum(), *[chances / chances.sum()] * self._qubits]
-        self._loud = np.array([chances[1:].sum() for chances in self._chances])
-        self.log_quiet = float(np.log1p(-self._loud).sum())
+        self.chances = [weights / weights.sum()] + [chances / chances.sum()] * self._qubits
+        self.is_real = not any(
+            np.iscomplexobj(operator) for operator in self._kraus + self._branches
+        )
 
-    @property
-    def quiet_keeps_sector(self) -> bool:
-        return self.problem.projects or (self._quiet_is_identity and self._quiet_is_success)
-
-    def draw_loud(self, random: np.random.Generator) -> list[int]:
-        """A choice per site, given that at least one is not the quiet one."""
-        first_here = self._loud * np.cumprod(np.append(1, 1 - self._loud[:-1]))
-        first = _draw(first_here, random)
-        loud = random.random(self._loud.size) < self._loud
-        loud[:first], loud[first] = False, True
-        sites = zip(loud, self._chances, strict=True)
-        return [1 + _draw(chances[1:], random) if is_loud else 0 for is_loud, chances in sites]
-
-    def step(self, state: Array, choices: list[int] | None = None) -> Array:
-        branch, *operators = choices or [0] * len(self._chances)
-        state = self._branches[branch] @ state
+    def step(self, states: Array, choices: Sequence[int] | None = None) -> Array:
+        """One step of a state, or of each column. Without `choices` it is the quiet step."""
+        branch, *operators = choices or [0] * len(self.chances)
+        shape, states = states.shape, self._branches[branch] @ states
         for qubit, choice in enumerate(operators):
             if choice or not self._quiet_is_identity:
                 (a, b), (c, d) = self._kraus[choice]
-                low, high = state.reshape(2**qubit, 2, -1).swapaxes(0, 1)
-                state = np.stack([a * low + b * high, c * low + d * high], axis=1).ravel()
-        return state - self.sector.outside(state) if self.problem.symmetry_check else state
+                low, high = states.reshape(2**qubit, 2, -1).swapaxes(0, 1)
+                states = np.stack([a * low + b * high, c * low + d * high], axis=1).reshape(shape)
+        return states - self.sector.outside(states) if self.problem.projects else states
 
     def quiet_engine(self) -> Engine:
         parts, quiet = self.problem.encoding.parts, self._kraus[0]
-        is_real = not any(np.iscomplexobj(k) for k in self._kraus)
-        is_real &= not any(np.iscomplexobj(branch.data) for branch in self._branches)
         is_diagonal = quiet[0, 1] == quiet[1, 0] == 0
         fits = isinstance(parts, Combination) and kernel_can_take(parts)
-        if not (fits and is_real and is_diagonal and self._quiet_is_success):
+        if not (fits and self.is_real and is_diagonal and self._quiet_is_success):
             return _PlainEngine(self, parts.size)
         assert isinstance(parts, Combination)
         if self._quiet_is_identity:
@@ -94,8 +83,3 @@ class _PlainEngine:
     def advance(self, steps: int, floor: float, cells: Array = NO_CELLS) -> tuple[Array, Array]:
         self.state[:] = self._unravelling.step(self.state)
         return np.array([[squared_norm(self.state)]]), self.state[None, cells]
-
-
-def _draw(weights: Array, random: np.random.Generator) -> int:
-    totals = np.cumsum(weights)
-    return int(np.searchsorted(totals, random.random() * totals[-1], side="right"))

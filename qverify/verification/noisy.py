@@ -1,18 +1,13 @@
 """Noisy marches: choosing the engine and running it."""
 
-import math
 import os
-from dataclasses import asdict, dataclass, field
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from qverify.circuits.step import why_no_circuit
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
 from qverify.encoding.support import register_shift
 from qverify.problem import limits
-from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_case
 from qverify.problem.errors import InputError, one_of
@@ -21,49 +16,35 @@ from qverify.simulation.channels import (
     custom_channel,
     named_channel,
 )
-from qverify.simulation.density import march_density, per_gate_noise, per_step_noise
+from qverify.simulation.density import march_density, noisy_gates, per_gate_noise, per_step_noise
 from qverify.simulation.engines import choose_engine
 from qverify.simulation.march import run_march
-from qverify.simulation.noise import Advance, NoiseProblem
+from qverify.simulation.noise import Advance, NoiseHistory, NoiseProblem
 from qverify.simulation.preparation import prepare
 from qverify.simulation.trajectories import march_trajectories
-from qverify.verification.check import all_hold
-from qverify.verification.noise_checks import density_rounding, noise_checks, sampling_doubts
+from qverify.verification.channel_checks import channel_checks
+from qverify.verification.check import Check
+from qverify.verification.noise_checks import (
+    TraceWatch,
+    density_checks,
+    physical_check,
+    rate_zero_check,
+)
+from qverify.verification.noise_reference import Reference
+from qverify.verification.noise_trust import (
+    Doubt,
+    density_rounding,
+    sampling_doubts,
+    trajectory_rounding,
+)
+from qverify.verification.noisy_result import NoiseOptions, NoisyMarch
 from qverify.verification.rounding import RESOLVED, SUNK, marched_error, step_error
-from qverify.verification.verify import TRANSIENT_ONLY
+from qverify.verification.trajectory_checks import trajectory_checks
+
+__all__ = ["NoiseOptions", "NoisyMarch", "march_noisy", "plan_engine", "run_noisy"]
 
 _ALWAYS_EXACT_QUBITS = 8
 _EXACT_WORK = 2**28  # Steps times entries of ρ: about a minute.
-
-
-@dataclass(frozen=True)
-class NoiseOptions:
-    symmetry_check: bool = False
-    engine: str | None = None
-    trajectories: int = 400
-    seed: int = 0
-
-
-@dataclass(frozen=True, eq=False)
-class NoisyMarch:
-    """A march under noise, at its last step.
-
-    The public attributes are `p_c`, `log10_p_c`, `fidelity`, `engine`, `trusted`, `notes` and
-    `history` (the columns of history.csv).
-    """
-
-    p_c: float
-    log10_p_c: float
-    fidelity: float
-    engine: str
-    trusted: bool
-    notes: tuple[str, ...]
-    history: dict[str, Array] = field(repr=False)
-    extras: dict[str, Any] = field(repr=False)
-
-    def record(self) -> dict[str, Any]:
-        public = ("p_c", "log10_p_c", "fidelity", "engine", "trusted", "notes")
-        return {**self.extras, **{key: getattr(self, key) for key in public}}
 
 
 def march_noisy(
@@ -131,57 +112,55 @@ def run_noisy(
     noiseless = run_march(case, encoding, start, choose_engine(encoding)).log_p_c
     rounding = 2.2 * marched_error(case, encoding, noiseless, step_error(encoding))[-1]
     if engine == "trajectories":
-        history = march_trajectories(problem, options.trajectories, options.seed, advance)
+        run = _run_trajectories(problem, options, advance)
     else:
-        step = per_gate_noise(problem) if engine == "per-gate" else per_step_noise(problem)
-        history = march_density(problem, step, advance)
-        rounding += density_rounding(case, problem, history, step)
-    doubts = list(sampling_doubts(case, problem, history))
+        run = _run_density(case, problem, engine == "per-gate", advance)
+    rounding = float(rounding + run.rounding)
+
+    gates = len(noisy_gates(encoding)) if engine == "per-gate" else 0
+    checks = list(channel_checks(channel))
+    if channel.is_identity:
+        checks.append(rate_zero_check(case, problem, run.history, noiseless, gates))
+    checks += [*run.checks, physical_check(case, problem, run.history, gates)]
+
+    doubts = list(sampling_doubts(case, problem, run.history, rounding))
     if not rounding < RESOLVED:
-        doubts.append(f"Do not trust this result. {SUNK}")
-    checks = list(noise_checks(case, problem, history, noiseless, engine == "per-gate"))
-    variant = case.method + (" with check" if options.symmetry_check else "")
-    p_c, rate = math.exp(history.log_p_c[-1]), channel.rate
-    inputs = {**case.inputs, "engine": engine, "t2_over_t1": channel.t2_over_t1}
-    extras: dict[str, Any] = {
-        "name": f"{case.name}, {variant}, {channel.name}"
-        + (f" {rate:.12g}" if rate is not None else ""),
-        "case": case.name,
-        "variant": variant,
-        "channel": channel.name,
-        "rate": rate,
-        "symmetry_check": options.symmetry_check,
-        "passed": all_hold(checks),
-        "qubits": encoding.qubits,
-        "p_last": float(history.p_step[-1]),
-        "p_c_resolved": bool(rounding < RESOLVED),
-        "p_c_rounding": rounding,
-        "transient_only": start.particular is not None,
-        "purity": float(history.purity[-1]),
-        "leak": float(history.leak[-1]),
-        "inputs": inputs,
-        "checks": [asdict(check) for check in checks],
-    }
-    if sampling := history.sampling:
-        extras["inputs"] |= {"trajectories": options.trajectories, "seed": options.seed}
-        extras |= {
-            "trajectories": sampling.trajectories,
-            "effective_sample_size": sampling.effective_size,
-            "p_c_interval": [p_c * bound for bound in sampling.p_c_interval],
-            "fidelity_interval": list(sampling.fidelity_interval),
-        }
-    columns = {
-        "step": np.arange(1, case.steps + 1),
-        "p_step": history.p_step,
-        "p_c": np.exp(history.log_p_c),
-        "log10_p_c": history.log_p_c / math.log(10),
-        **{key: getattr(history, key) for key in ("fidelity", "purity", "leak")},
-    }
-    notes = (
-        *doubts,
-        *[TRANSIENT_ONLY] * (start.particular is not None),
-        *["No run passes post-selection, so there is no fidelity."]
-        * (p_c == 0 and math.isnan(history.fidelity[-1])),
+        doubts.append(Doubt(f"Do not trust this result. {SUNK}"))
+    if failed := [check.name for check in checks if check.status == "failed"]:
+        doubts.insert(0, Doubt(f"Do not trust this result: it fails {', '.join(failed)}."))
+    return NoisyMarch(
+        case=case,
+        channel=channel,
+        options=options,
+        engine=engine,
+        qubits=encoding.qubits,
+        transient_only=start.particular is not None,
+        series=run.history,
+        rounding=rounding,
+        checks=tuple(checks),
+        doubts=tuple(doubts),
     )
-    log10_p_c, fidelity = float(columns["log10_p_c"][-1]), float(history.fidelity[-1])
-    return NoisyMarch(p_c, log10_p_c, fidelity, engine, not doubts, notes, columns, extras)
+
+
+class _EngineRun(NamedTuple):
+    history: NoiseHistory
+    rounding: float  # What this engine adds to the noiseless march's bound.
+    checks: list[Check]
+
+
+def _run_trajectories(problem: NoiseProblem, options: NoiseOptions, advance: Advance) -> _EngineRun:
+    checks = list(trajectory_checks(problem, Reference(problem)))
+    history = march_trajectories(problem, options.trajectories, options.seed, advance)
+    return _EngineRun(history, trajectory_rounding(problem, history), checks)
+
+
+def _run_density(case: Case, problem: NoiseProblem, per_gate: bool, advance: Advance) -> _EngineRun:
+    reference = Reference(problem)
+    step = per_gate_noise(problem) if per_gate else per_step_noise(problem)
+    # Noise between the gates leaves no closed form for the trace.
+    watch = None if per_gate else TraceWatch(reference)
+    history = march_density(problem, step, advance, observe=watch)
+    checks = list(density_checks(problem, reference, history, per_gate))
+    if watch is not None:
+        checks.append(watch.check(problem))
+    return _EngineRun(history, density_rounding(case, problem, history, step), checks)

@@ -134,4 +134,8 @@ def as_subject(given: Any) -> Subject:
 
 def matrix_from(given: Any) -> Sparse:
     is_qobj = type(given).__module__.startswith("qutip")  # By name, to spare QuTiP's import.
-    return as_matrix(given.to("csr").data_as("csr_matrix") if is_qobj else given)
+    if not is_qobj:
+        return as_matrix(given)
+    # In the format that it has: QuTiP's conversions drop entries below 1e-14.
+    data = given.data_as()
+    return as_matrix(sparse.csr_array(data) if sparse.issparse(data) else given.full())
