@@ -35,8 +35,16 @@ _LOWER = np.array([[0.0, 1.0], [0.0, 0.0]])
 @contextmanager
 def plain_qutip() -> Iterator[None]:
     """QuTiP drops no small entry, and ignores the options that the user's program has set."""
-    with qutip.CoreOptions(**_QUTIP_OPTIONS):
+    # Only those that differ: qutip.CoreOptions rebuilds QuTiP's dispatch tables each time.
+    core = qutip.settings.core
+    theirs = {key: core[key] for key, ours in _QUTIP_OPTIONS.items() if core[key] != ours}
+    try:
+        for key in theirs:
+            core[key] = _QUTIP_OPTIONS[key]
         yield
+    finally:
+        for key, value in theirs.items():
+            core[key] = value
 
 
 @dataclass(frozen=True, eq=False)

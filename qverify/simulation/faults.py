@@ -20,21 +20,28 @@ Faults = dict[int, tuple[int, ...]]
 
 _STRATUM = 20  # Trajectories whose forced step lies in one slice of time.
 _DOUBLE_SHARE = 0.25  # Forced steps with two faults.
+_LEARNT_SHARE = 0.6  # The rest stays as it was, for what the pilot missed.
 _EVEN_SHARE = 0.25  # Forced faults whose kind is drawn evenly, so that rare kinds are seen.
 
 
-@dataclass(frozen=True)
-class Timing:
-    """The shares of forced steps that are spread evenly, and geometrically from either end."""
+@dataclass(frozen=True, eq=False)
+class Focus:
+    """The chance that each step is the forced one, and that each site is its only forced fault."""
 
-    even: float
-    early: float
-    late: float
+    steps: Array
+    sites: Array
 
-    def chances(self, steps: int) -> Array:
-        from_start = np.log1p(1 / np.arange(1, steps + 1)) / math.log1p(steps)
-        return np.asarray(
-            self.even / steps + self.early * from_start + self.late * from_start[::-1]
+    def sharpened(self, faults: list[Faults], effects: Array) -> "Focus":
+        """Moved towards the ages and sites of the last errors that had these effects."""
+        last = [max(errors) for errors in faults]
+        faulty = np.array([errors[max(errors)] for errors in faults]) > 0
+        by_site = effects @ faulty
+        octaves = np.log2(np.arange(self.steps.size, 0, -1)).astype(int)
+        by_octave = np.bincount(octaves[last], effects, octaves[0] + 1) / np.bincount(octaves)
+        by_step = by_octave[octaves]
+        return Focus(
+            (1 - _LEARNT_SHARE) * self.steps + _LEARNT_SHARE * by_step / by_step.sum(),
+            (1 - _LEARNT_SHARE) * self.sites + _LEARNT_SHARE * by_site / by_site.sum(),
         )
 
 
@@ -61,13 +68,19 @@ class FaultModel:
         self._pairs = np.triu(np.outer(self._site_shares, self._site_shares), 1)
         self._double_share = _DOUBLE_SHARE if self._pairs.any() else 0.0
 
-    def draw(self, count: int, steps: int, timing: Timing, random: np.random.Generator) -> Draw:
-        """`count` trajectories of `steps` steps, each with at least one error."""
+    def focus(self, steps: int, early: float, late: float) -> Focus:
+        """These shares are spread geometrically from either end, and the rest evenly."""
+        from_start = np.log1p(1 / np.arange(1, steps + 1)) / math.log1p(steps)
+        chances = (1 - early - late) / steps + early * from_start + late * from_start[::-1]
+        return Focus(chances, self._site_shares)
+
+    def draw(self, count: int, focus: Focus, random: np.random.Generator) -> Draw:
+        """`count` trajectories, each with at least one error."""
+        steps = focus.steps.size
         expected = count * (2 + steps * self._loud)
         remedy = "Use fewer trajectories, fewer steps or a lower rate."
         limits.require_memory(expected * (200 + 40 * len(self._kinds)), "this sample", remedy)
-        time_chances = timing.chances(steps)
-        forced_times, strata = _stratified(time_chances, count, random)
+        forced_times, strata = _stratified(focus.steps, count, random)
         rates, rate_shares = self._other_rates(steps)
         others = random.binomial(steps - 1, random.choice(rates, count, p=rate_shares))
         times = []
@@ -79,11 +92,11 @@ class FaultModel:
         owners = np.repeat(np.arange(count), others + 1)
         is_forced = np.diff(owners, prepend=-1) > 0
         choices = np.empty((len(times), len(self._kinds)), dtype=int)
-        choices[is_forced] = self._forced_choices(count, random)
+        choices[is_forced] = self._forced_choices(count, focus, random)
         choices[~is_forced] = self._natural_choices(len(times) - count, random)
 
         # Any of a trajectory's loud steps could have been the forced one, at any of the rates.
-        log_forcing = np.log(time_chances[times]) + self._log_forced_over_true(choices)
+        log_forcing = np.log(focus.steps[times]) + self._log_forced_over_true(choices, focus)
         log_any_step = np.logaddexp.reduceat(log_forcing, np.flatnonzero(is_forced))
         log_by_rate = [self._log_others(rate, others, steps) for rate in rates]
         log_any_rate = logsumexp(log_by_rate, b=rate_shares[:, None], axis=0)
@@ -118,10 +131,10 @@ class FaultModel:
         faulty = random.random((count, sites.size)) < self._site_loud
         return _choices((faulty & (sites > first)) | (sites == first), self._kinds, random)
 
-    def _forced_choices(self, count: int, random: np.random.Generator) -> Array:
+    def _forced_choices(self, count: int, focus: Focus, random: np.random.Generator) -> Array:
         """Steps with one or two sites forced to fail. The other sites are left to nature."""
         sites = np.arange(self._site_loud.size)
-        one = other = pick(self._site_shares, random.random(count))
+        one = other = pick(focus.sites, random.random(count))
         if self._double_share:
             pair = np.divmod(pick(self._pairs.ravel(), random.random(count)), sites.size)
             one, other = np.where(random.random(count) < self._double_share, pair, one)
@@ -133,13 +146,14 @@ class FaultModel:
             _choices(natural, self._kinds, random),
         )
 
-    def _log_forced_over_true(self, choices: Array) -> Array:
+    def _log_forced_over_true(self, choices: Array, focus: Focus) -> Array:
         """For each loud step, log of its probability when forced over its true one."""
-        singles, doubles = np.zeros((2, len(choices)))
+        earlier, singles, doubles = np.zeros((3, len(choices)))
         for site, (kinds, forced) in enumerate(zip(self._kinds, self._forced_kinds, strict=True)):
             favour = np.append(0, forced / kinds)[choices[:, site]]
-            doubles += singles * favour
-            singles += favour
+            singles += favour * focus.sites[site] / (self._site_shares[site] or 1)
+            doubles += favour * earlier
+            earlier += favour
         total = self._site_loud.sum()
         by_double = self._double_share * doubles / (self._pairs.sum() or 1)
         with np.errstate(divide="ignore"):

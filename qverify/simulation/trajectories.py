@@ -13,11 +13,11 @@ import numpy as np
 from scipy.special import softmax
 
 from qverify.problem.arrays import Array
-from qverify.simulation.faults import FaultModel, Faults, Timing, pick
+from qverify.simulation.faults import FaultModel, Faults, Focus, pick
 from qverify.simulation.noise import Advance, NoiseHistory, NoiseProblem, Sampling
 from qverify.simulation.tally import Tally, combine, spreads
 from qverify.simulation.unravelling import Unravelling
-from qverify.simulation.walkers import Span, choose_walker
+from qverify.simulation.walkers import DenseWalker, Span, choose_walker
 
 SAMPLER = 2  # Recorded with each result: another sampler gives other numbers for the same seed.
 
@@ -25,9 +25,8 @@ _CHECKPOINTS = 100  # Fidelity and leak cost more than a step, so are measured a
 _STORED_AMPLITUDES = 2**25
 _BATCH_VALUES = 2**23  # States and per-step weights held at once.
 _TAIL_FRACTION = 0.1
-_TAILS = 3  # Per sampled head, on average. The error-free head gets as many as they do together.
-_HEAD_TIMING = Timing(even=0.5, early=0.25, late=0.25)
-_TAIL_TIMING = Timing(even=0.25, early=0.0, late=0.75)
+# Loud tails per sampled head. The error-free head gets as many as they do together.
+_TAILS, _TAILS_WHERE_CHEAP = 3, 6
 
 
 def march_trajectories(
@@ -36,9 +35,10 @@ def march_trajectories(
     sampler = _Sampler(problem, np.random.default_rng(seed))
     error_probability = -math.expm1(problem.steps * sampler.faults.log_quiet)
     if error_probability:
-        sampler.sample_tails(count * _TAILS, lambda done: advance(0.15 * done))
+        focus = sampler.tail_focus(count * sampler.tails_each // 2)
+        sampler.sample_tails(count * sampler.tails_each, focus, lambda done: advance(0.15 * done))
         if sampler.head.steps:
-            sampler.sample_heads(count, lambda done: advance(0.85 * done))
+            sampler.sample_heads(count, focus, lambda done: advance(0.85 * done))
     log_p_c, infidelity, leak = combine(sampler.groups, problem.steps)
     if problem.projects:
         leak *= 0  # What is left after a projection is rounding.
@@ -54,6 +54,7 @@ class _Sampler:
         model = Unravelling(problem)
         self.faults, self._walker = FaultModel(model.chances), choose_walker(model)
         self._random, self._start = random, problem.start.state[None]
+        self.tails_each = _TAILS_WHERE_CHEAP if isinstance(self._walker, DenseWalker) else _TAILS
         self.head, self.tail = _spans(problem)
         self._log_quiet_head = self.head.steps * self.faults.log_quiet
         self._log_quiet_tail = self.tail.steps * self.faults.log_quiet
@@ -66,9 +67,20 @@ class _Sampler:
         quiet_tail.add(self._walker.march(self._quiet_state, [[{}]], self.tail), np.zeros(1))
         self.groups = [self._quiet_head, quiet_tail]
 
-    def sample_tails(self, count: int, advance: Advance) -> None:
+    def tail_focus(self, count: int) -> Focus:
+        """A pilot finds the errors that cost fidelity. It is not counted, so it adds no bias."""
+        focus = self.faults.focus(self.tail.steps, early=0.0, late=0.75)
+        draw, log_effects = self.faults.draw(count, focus, self._random), []
+        for batch in self._batches(count, self.tail.steps):
+            runs = self._walker.march(self._quiet_state, [draw.faults[batch]], self.tail)
+            log_infidelities = np.log(np.maximum(runs.infidelities[:, -1], 1e-300))
+            log_effects.append(draw.log_ratios[batch] + runs.log_weights[:, -1] + log_infidelities)
+        logs = np.concatenate(log_effects)
+        return focus.sharpened(draw.faults, softmax(logs)) if logs.max() > -math.inf else focus
+
+    def sample_tails(self, count: int, focus: Focus, advance: Advance) -> None:
         """The runs whose errors are all in the tail."""
-        draw = self.faults.draw(count, self.tail.steps, _TAIL_TIMING, self._random)
+        draw = self.faults.draw(count, focus, self._random)
         tails = Tally(self.tail, _log_not(self._log_quiet_tail), self._quiet_head, draw.strata)
         for batch in self._batches(count, self.tail.steps):
             runs = self._walker.march(self._quiet_state, [draw.faults[batch]], self.tail)
@@ -76,15 +88,16 @@ class _Sampler:
             advance(len(runs.states) / count)
         self.groups.append(tails)
 
-    def sample_heads(self, count: int, advance: Advance) -> None:
+    def sample_heads(self, count: int, tail_focus: Focus, advance: Advance) -> None:
         """The runs with an error in the head. Each gets a quiet tail, and loud ones by weight."""
-        head_draw = self.faults.draw(count, self.head.steps, _HEAD_TIMING, self._random)
-        tail_draw = self.faults.draw(count * _TAILS, self.tail.steps, _TAIL_TIMING, self._random)
-        shuffled = self._random.permutation(count * _TAILS).reshape(count, _TAILS)
+        head_focus = self.faults.focus(self.head.steps, early=0.25, late=0.15)
+        head_draw = self.faults.draw(count, head_focus, self._random)
+        tail_draw = self.faults.draw(count * self.tails_each, tail_focus, self._random)
+        shuffled = self._random.permutation(len(tail_draw.faults)).reshape(count, -1)
         heads = Tally(self.head, _log_not(self._log_quiet_head), strata=head_draw.strata)
         quiet_tails = Tally(self.tail, self._log_quiet_tail, after=heads)
         loud_tails = Tally(self.tail, _log_not(self._log_quiet_tail), after=heads)
-        for batch in self._batches(count, self.head.steps, states_each=_TAILS + 2):
+        for batch in self._batches(count, self.head.steps, states_each=self.tails_each + 2):
             runs = self._walker.march(self._start, [head_draw.faults[batch]], self.head)
             log_shares = heads.add(runs, head_draw.log_ratios[batch])
 

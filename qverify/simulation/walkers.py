@@ -1,6 +1,7 @@
 """Marching trajectories whose errors are given: one by one on the kernel, or all at once."""
 
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -171,4 +172,4 @@ def _squared_norms(states: Array) -> Array:
 
 def _normaliser(squared_norms: Array) -> Array:
     """1/norm, and finite for a state that is 0."""
-    return np.asarray(1 / np.sqrt(np.maximum(squared_norms, np.finfo(float).tiny)))
+    return np.asarray(1 / np.sqrt(np.maximum(squared_norms, sys.float_info.min)))

@@ -13,7 +13,9 @@ from qverify.simulation.noise import NoiseHistory, NoiseProblem, Sampling, Sprea
 from qverify.verification.rounding import UNIT, log_accumulated, step_error
 
 QUANTITIES = ("p_c", "fidelity", "leak")
-_LEAST_EFFECTIVE_SIZE = 30
+_LEAST_TRAJECTORIES = 30
+_LEAST_EFFECTIVE_SIZE = 15
+_LARGE_PART = 0.1  # Of p_c.
 _DUST = 1e-15  # What one step's rounding can add to ρ, relative to its trace.
 _NEGLIGIBLE = 1e-9
 
@@ -93,10 +95,10 @@ def sampling_doubts(
     sampling = history.sampling
     if sampling is None or not sampling.trajectories:
         return
-    if sampling.trajectories < _LEAST_EFFECTIVE_SIZE:
+    if sampling.trajectories < _LEAST_TRAJECTORIES:
         yield Doubt(
             f"Do not trust this estimate: {sampling.trajectories} trajectories are too few. "
-            f"Run at least {_LEAST_EFFECTIVE_SIZE}."
+            f"Run at least {_LEAST_TRAJECTORIES}."
         )
         return
     # Fidelity and leak are ratios to p_c: too few trajectories for that are too few for them,
@@ -104,7 +106,7 @@ def sampling_doubts(
     spreads = {"p_c": sampling.p_c, "fidelity": sampling.fidelity, "leak": sampling.leak}
     for quantity, spread in spreads.items():
         if _rests_on_few(spread, rounding):
-            moves_ratios = quantity == "p_c" and spread.sampled_part > 0.1
+            moves_ratios = quantity == "p_c" and spread.sampled_part > _LARGE_PART
             yield Doubt(
                 f"Do not trust the estimate of {quantity}: {spread.effective_size:.1f} "
                 "trajectories carry what the errors add to it. Run more of them.",

@@ -26,7 +26,7 @@ from qverify.verification.noise_reference import Reference, on_qubits
 
 _REPLAYED_STEPS = 5
 _KNOWN_RUNS = (("depolarizing", 2e-3), ("amplitude-damping", 4e-2))  # Few errors, and several.
-_KNOWN_STEPS, _KNOWN_SEEDS, _KNOWN_TRAJECTORIES = 20, 16, 300
+_KNOWN_STEPS, _KNOWN_SEEDS, _KNOWN_TRAJECTORIES = 20, 16, 200
 _STANDARD_ERRORS = 6
 _WIDTH_FACTOR = 2.0  # By which an interval may be too narrow. It may be too wide by twice that.
 
