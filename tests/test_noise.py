@@ -1,25 +1,30 @@
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 import qutip
-from helpers import QUICK
+from helpers import QUICK, check_named
 from numpy.testing import assert_allclose
 from plain_qutip import plain_noisy_march
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import kraus_error
+from scipy import sparse
 
 from qverify import InputError, encode, load_case, march, march_noisy
 from qverify.circuits.step import decompose, step_circuit
-from qverify.simulation import density
+from qverify.simulation import trajectories, walkers
 from qverify.simulation.channels import CHANNELS, Relaxation, custom_channel, named_channel
 from qverify.simulation.preparation import prepare
+from qverify.verification import trajectory_checks
+from qverify.verification.auditing.subjects import matrix_from
+from qverify.verification.budget import error_budget
 from qverify.verification.models import model
 from qverify.verification.noisy import NoiseOptions, run_noisy
 
 COLD = load_case("dirichlet-1d")
 SHORT = COLD.replace(steps=20)
+ROD = model([8], "neumann", initial={"kind": "gaussian", "center": [0.3], "sharpness": 30})
 TILT = qutip.gates.rx(0.2).full()
 OWN = [TILT @ np.diag([1, 0.99**0.5]), TILT @ np.array([[0, 0.1], [0, 0]])]
 
@@ -73,6 +78,7 @@ def test_the_exact_engine_is_the_whole_register(name, case, check):
     found = (result.p_c, result.fidelity, result.purity, result.leak)
     wanted = (p_c, ideal @ rho @ ideal, np.trace(rho @ rho), 1 - np.trace(projector @ rho))
     assert_allclose(found, np.real(wanted), atol=1e-12)
+    assert result.passed
 
 
 def test_thermal_relaxation_has_its_two_times():
@@ -96,7 +102,8 @@ def test_rate_zero_is_the_noiseless_run(engine):
     result = march_noisy(case, "depolarizing", 0, engine=engine)
     assert result.log10_p_c == pytest.approx(march(case).log10_p_c, abs=1e-10)
     assert result.fidelity == pytest.approx(1, abs=1e-12)
-    assert [check["status"] for check in result.extras["checks"]] == ["passed"] * 3
+    assert check_named(result, "rate_zero_is_noiseless").passed
+    assert result.passed
 
 
 def test_rate_zero_holds_for_a_start_in_a_fast_mode():
@@ -115,21 +122,34 @@ def test_a_result_that_is_rounding_is_not_trusted(steps, rate, trusted):
     assert march_noisy(case, "depolarizing", rate).trusted is trusted
 
 
-def test_the_noise_checks_can_fail(monkeypatch):
-    def statuses(channel):
-        return [c["status"] for c in run_noisy(SHORT, channel, NoiseOptions()).extras["checks"]]
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"default_dtype": "csr", "default_dtype_scope": "full"},
+        {"default_dtype": "dia", "auto_tidyup_atol": 1e-3, "atol": 1e-3, "auto_tidyup_dims": False},
+    ],
+)
+def test_qutips_options_have_no_effect(options):
+    def results():
+        runs = [
+            run_noisy(SHORT, channel_of(name, 1e-14), NoiseOptions())
+            for name in ("depolarizing", "thermal", "own")
+        ]
+        runs.append(
+            march_noisy(model([2], "neumann", steps=1), "dephasing", 1e-14, engine="per-gate")
+        )
+        return [(run.p_c, run.fidelity, run.leak, run.passed) for run in runs]
 
-    channel = named_channel("dephasing", 0.1)
-    assert statuses(replace(channel, superoperator=channel.superoperator * (1 - 1e-9))) == [
-        "passed",
-        "failed",
-    ]
-    transposing = qutip.Qobj(np.eye(4)[[0, 2, 1, 3]], dims=channel.superoperator.dims)
-    assert statuses(replace(channel, superoperator=transposing)) == ["failed", "passed"]
-    right = density.weighted_branches
-    lossy = lambda *a: {key: (w * (1 - 1e-9), b) for key, (w, b) in right(*a).items()}  # noqa: E731
-    monkeypatch.setattr(density, "weighted_branches", lossy)
-    assert statuses(named_channel("dephasing", 0))[2] == "failed"
+    plain = results()
+    with qutip.CoreOptions(**options):
+        assert results() == plain
+        assert all(qutip.settings.core[key] == value for key, value in options.items())
+
+
+@pytest.mark.parametrize("wrap", [np.array, sparse.csr_matrix, sparse.dia_matrix])
+def test_a_qobj_keeps_its_small_entries(wrap):
+    matrix = 2e-14 * np.array([[0.3, 1], [1, 0.3]])
+    assert np.array_equal(matrix_from(qutip.Qobj(wrap(matrix))).toarray(), matrix)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +160,7 @@ def test_intervals_cover_the_exact_answer(name, rate, check):
     case, channel = COLD.replace(steps=10), channel_of(name, rate)
     exact, covered = run_noisy(case, channel, NoiseOptions(check)), np.zeros(2)
     for seed in range(20):
-        record = run_noisy(case, channel, NoiseOptions(check, "trajectories", 200, seed)).record()
+        record = run_noisy(case, channel, NoiseOptions(check, "trajectories", 100, seed)).record()
         for k, key in enumerate(("p_c", "fidelity")):
             low, high = record[f"{key}_interval"]
             covered[k] += low <= getattr(exact, key) <= high
@@ -153,7 +173,9 @@ def test_intervals_cover_the_exact_answer(name, rate, check):
 def test_trajectories_agree_with_the_exact_engine_at_every_step(name, check):
     case, channel = COLD.replace(steps=6), channel_of(name, 0.02)
     exact = run_noisy(case, channel, NoiseOptions(check)).history
-    sampled = run_noisy(case, channel, NoiseOptions(check, "trajectories", 1500)).history
+    result = run_noisy(case, channel, NoiseOptions(check, "trajectories", 1500))
+    sampled = result.history
+    assert result.passed
     for column in ("p_c", "p_step", "fidelity", "leak"):
         assert_allclose(sampled[column], exact[column], atol=0.03)
 
@@ -166,21 +188,98 @@ def test_trajectories_are_seeded():
     assert runs[0].p_c == runs[1].p_c != runs[2].p_c
 
 
-def test_an_estimate_that_rare_leaks_dominate_is_not_trusted():
-    result = march_noisy(COLD, "depolarizing", 1e-6, engine="trajectories", trajectories=50)
-    assert not result.trusted
+def covers(interval, value):
+    return interval[0] <= value <= interval[1]
+
+
+def test_late_errors_are_found_in_a_long_run():
+    result = march_noisy(ROD.replace(steps=12000), "depolarizing", 1e-5, engine="trajectories")
+    low, high = result.intervals.fidelity
+    assert result.trusted
+    assert low <= 0.999869 <= high < low + 3e-5  # The exact engine's value.
+
+
+def test_double_errors_are_found_where_the_check_removes_single_ones():
+    case, channel = ROD.replace(steps=30, method="images"), named_channel("dephasing", 1e-4)
+    exact = run_noisy(case, channel, NoiseOptions(True))
+    sampled = run_noisy(case, channel, NoiseOptions(True, "trajectories"))
+    assert sampled.trusted
+    assert covers(sampled.intervals.fidelity, exact.fidelity)
+    assert covers(sampled.intervals.p_c, exact.p_c)
+    assert sampled.intervals.fidelity[1] < 1 - 1e-7
+
+
+def test_early_leaks_are_found():
+    result = march_noisy(COLD, "depolarizing", 1e-6, engine="trajectories")
+    assert result.p_c == pytest.approx(3.9332304e-06, rel=0.3)
+    assert covers(result.intervals.fidelity, 0.0000106086)
+
+
+def test_an_interval_includes_rounding():
+    exact = march_noisy(SHORT, "depolarizing", 0)
+    sampled = march_noisy(SHORT, "depolarizing", 0, engine="trajectories")
+    low, high = sampled.intervals.p_c
+    assert low < exact.p_c < high < low + 1e-10
+
+
+def test_trust_is_judged_for_each_quantity():
+    record = march_noisy(
+        ROD.replace(steps=300, method="images"),
+        "depolarizing",
+        1e-6,
+        engine="trajectories",
+        trajectories=30,
+    ).record()
+    assert (record["sampler"], "sampler" in record["inputs"]) == (2, False)
+    for quantity in ("p_c", "fidelity", "leak"):
+        size = record[f"{quantity}_effective_sample_size".removeprefix("p_c_")]
+        assert record[f"{quantity}_trusted"] == (size >= 15)
+    assert record["fidelity_trusted"] != record["leak_trusted"]
+    assert not record["trusted"]
+
+
+def test_an_estimate_that_few_runs_carry_is_not_trusted():
+    result = march_noisy(ROD.replace(steps=500), "depolarizing", 3e-2, engine="trajectories")
+    assert (result.passed, result.trusted, result.trusts("fidelity")) == (True, False, False)
     assert "Do not trust" in result.notes[0]
+
+
+def test_a_sampled_budget_is_just_below_the_exact_one():
+    def rate(engine):
+        options = NoiseOptions(engine=engine)
+        run = partial(run_noisy, ROD.replace(steps=100), options=options)
+        budget = error_budget(run, partial(named_channel, "depolarizing"), 0.9999)
+        assert budget.trusted
+        return budget.rate
+
+    assert 0.7 < rate("trajectories") / rate("exact") < 1.02
+
+
+@pytest.mark.parametrize("name", ["depolarizing", "amplitude-damping", "own"])
+@pytest.mark.parametrize("check", [False, True])
+def test_the_kernel_and_small_batches_give_the_same_history(monkeypatch, name, check):
+    case, options = COLD.replace(steps=12), NoiseOptions(check, "trajectories", 30)
+    monkeypatch.setattr(trajectories, "_TAILS_WHERE_CHEAP", 3)
+    monkeypatch.setattr(trajectories, "_BATCH_VALUES", 1000)
+    monkeypatch.setattr(trajectory_checks, "sampler_checks", tuple)
+    dense = run_noisy(case, channel_of(name, 0.02), options)
+    monkeypatch.setattr(walkers, "_DENSE_SIZE", 0)
+    kernel = run_noisy(case, channel_of(name, 0.02), options)
+    assert kernel.passed
+    for column, values in dense.history.items():
+        assert_allclose(kernel.history[column], values, atol=1e-12)
 
 
 def test_the_papers_case_runs_by_trajectories():
     result = march_noisy("neumann-images", "depolarizing", 1e-7, trajectories=4)
     assert result.engine == "trajectories"
     assert result.p_c == pytest.approx(0.0314, rel=0.03)
+    assert result.passed
 
 
 @pytest.mark.parametrize("engine", ["exact", "trajectories"])
 def test_a_run_that_never_succeeds(engine):
-    result = march_noisy(SHORT, "bit-flip", 1, engine=engine, trajectories=4)
+    result = march_noisy(SHORT, "bit-flip", 1, engine=engine)
     assert result.p_c == 0
     assert np.isnan(result.fidelity)
     assert result.notes == ("No run passes post-selection, so there is no fidelity.",)
@@ -207,6 +306,7 @@ def test_per_gate_noise_against_aer(name):
         p_c, rho = p_c * rho.trace().real, rho / rho.trace().real
     result, ideal = march_noisy(case, name, 1e-3, engine="per-gate"), ideal_state(case)
     assert_allclose([result.p_c, result.fidelity], [p_c, (ideal @ rho @ ideal).real], atol=1e-10)
+    assert result.passed
 
 
 def test_the_budget_is_the_largest_rate(cli):

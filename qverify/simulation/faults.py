@@ -8,6 +8,7 @@ favour those. Its weight is its true probability over the probability of drawing
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import logsumexp, xlog1py, xlogy
@@ -19,6 +20,7 @@ from qverify.problem.arrays import Array
 Faults = dict[int, tuple[int, ...]]
 
 _STRATUM = 20  # Trajectories whose forced step lies in one slice of time.
+_BAND = 300  # Scaling fewer trajectories together would bias them.
 _DOUBLE_SHARE = 0.25  # Forced steps with two faults.
 _LEARNT_SHARE = 0.6  # The rest stays as it was, for what the pilot missed.
 _EVEN_SHARE = 0.25  # Forced faults whose kind is drawn evenly, so that rare kinds are seen.
@@ -48,8 +50,9 @@ class Focus:
 @dataclass(frozen=True, eq=False)
 class Draw:
     faults: list[Faults]
-    log_ratios: Array  # log of true over drawn probability.
+    log_ratios: Array  # log of true over drawn probability, up to a common factor.
     strata: Array  # Each trajectory's slice of time.
+    bands: Array  # And its band of last errors, within which the ratios add up exactly.
 
 
 class FaultModel:
@@ -74,7 +77,9 @@ class FaultModel:
         chances = (1 - early - late) / steps + early * from_start + late * from_start[::-1]
         return Focus(chances, self._site_shares)
 
-    def draw(self, count: int, focus: Focus, random: np.random.Generator) -> Draw:
+    def draw(
+        self, count: int, focus: Focus, random: np.random.Generator, most_bands: int = 1
+    ) -> Draw:
         """`count` trajectories, each with at least one error."""
         steps = focus.steps.size
         expected = count * (2 + steps * self._loud)
@@ -105,7 +110,25 @@ class FaultModel:
         faults: list[Faults] = [{} for _ in range(count)]
         for owner, time, choice in zip(owners.tolist(), times, choices.tolist(), strict=True):
             faults[owner][time] = tuple(choice)
-        return Draw(faults, log_true - log_any_rate - log_any_step, strata)
+        last_errors = np.maximum.reduceat(times, np.flatnonzero(is_forced))
+        log_ratios = log_true - log_any_rate - log_any_step
+        bands = self._calibrate(log_ratios, last_errors, steps, most_bands)
+        return Draw(faults, log_ratios, strata, bands)
+
+    def _calibrate(self, log_ratios: Array, last_errors: Array, steps: int, most: int) -> Array:
+        """Scale the ratios, band by band, to the known chance that the last error lies there.
+
+        Otherwise the scatter of the few large ratios, of errors that heal, would blur the rest.
+        """
+        number = min(most, max(1, last_errors.size // _BAND))
+        ends = np.quantile(last_errors, np.arange(1, number) / number, method="lower") + 1
+        edges = np.unique([0, *ends[ends <= last_errors.max()], steps])
+        bands = np.searchsorted(edges, last_errors, side="right") - 1
+        for band, (first, end) in enumerate(pairwise(edges.tolist())):
+            loud_within = -math.expm1((end - first) * self.log_quiet)
+            log_chance = math.log(loud_within) + (steps - end) * self.log_quiet
+            log_ratios[bands == band] += log_chance - logsumexp(log_ratios[bands == band])
+        return bands
 
     def _other_rates(self, steps: int) -> tuple[Array, Array]:
         """The chances that an unforced step is loud, and how often each is used.

@@ -33,6 +33,7 @@ class Tally:
         self._log_sums = np.full((3, span.steps), -np.inf)
         self.log_shares: list[Array] = []  # Per trajectory at its start, in batches.
         self.units: list[Array] = []
+        self.bands: list[Array] = []
         self.finals: list[Array] = []  # Its log share, infidelity and leak at the end.
 
     def add(
@@ -41,13 +42,16 @@ class Tally:
         log_shares: Array,
         rows: Array | slice = slice(None),
         units: Array | None = None,
+        bands: Array | None = None,
     ) -> Array:
         """Count these rows of `runs`. Returns the log of their shares at the end of the span.
 
         `units` numbers the sampled head of each tail, unless they are in step with the heads.
+        `bands` are those of the draw that the tails come from.
         """
         counted = sum(map(len, self.log_shares))
         self.units.append(counted + np.arange(log_shares.size) if units is None else units)
+        self.bands.append(np.zeros(log_shares.size, dtype=int) if bands is None else bands)
         log_weights = runs.log_weights[rows] + log_shares[:, None]
         self._log_start = np.logaddexp(self._log_start, _log_sum(log_shares))
         self._log_sums[0] = np.logaddexp(self._log_sums[0], _log_sum(log_weights))
@@ -119,7 +123,7 @@ def spreads(groups: list[Tally], log_p_c: float, infidelity: float, leak: float)
             effects = values - weights[:, None] * [0, infidelity, leak]
             units = np.concatenate(tails.units)
             np.add.at(part, units, values)
-            np.add.at(deviation, units, _less_scaling(effects, tails.start_shares()))
+            np.add.at(deviation, units, _less_scaling(effects, tails))
             if tails is not group:  # The tails start from the heads' total, which is sampled too.
                 shift = _end_shares(group, groups) - group.start_shares()
                 deviation += np.outer(shift, effects.sum(axis=0))
@@ -134,9 +138,13 @@ def _end_shares(heads: Tally, groups: list[Tally]) -> Array:
     return next(group for group in groups if group.after is heads).start_shares()
 
 
-def _less_scaling(effects: Array, shares: Array) -> Array:
-    """A trajectory with a large share also scales the others down."""
-    return np.asarray(effects - np.outer(shares, effects.sum(axis=0)))
+def _less_scaling(effects: Array, tails: Tally) -> Array:
+    """A trajectory with a large share also scales down the others in its band."""
+    shares, bands, net = tails.start_shares(), np.concatenate(tails.bands), effects.copy()
+    for band in np.unique(bands):
+        rows = bands == band
+        net[rows] -= np.outer(shares[rows] / (shares[rows].sum() or 1), effects[rows].sum(axis=0))
+    return net
 
 
 def _within_strata(rows: Array, strata: Array) -> Array:

@@ -25,6 +25,7 @@ _CHECKPOINTS = 100  # Fidelity and leak cost more than a step, so are measured a
 _STORED_AMPLITUDES = 2**25
 _BATCH_VALUES = 2**23  # States and per-step weights held at once.
 _TAIL_FRACTION = 0.1
+_TAIL_BANDS = 4
 # Loud tails per sampled head. The error-free head gets as many as they do together.
 _TAILS, _TAILS_WHERE_CHEAP = 3, 6
 
@@ -80,11 +81,11 @@ class _Sampler:
 
     def sample_tails(self, count: int, focus: Focus, advance: Advance) -> None:
         """The runs whose errors are all in the tail."""
-        draw = self.faults.draw(count, focus, self._random)
+        draw = self.faults.draw(count, focus, self._random, _TAIL_BANDS)
         tails = Tally(self.tail, _log_not(self._log_quiet_tail), self._quiet_head, draw.strata)
         for batch in self._batches(count, self.tail.steps):
             runs = self._walker.march(self._quiet_state, [draw.faults[batch]], self.tail)
-            tails.add(runs, draw.log_ratios[batch])
+            tails.add(runs, draw.log_ratios[batch], bands=draw.bands[batch])
             advance(len(runs.states) / count)
         self.groups.append(tails)
 
@@ -92,7 +93,7 @@ class _Sampler:
         """The runs with an error in the head. Each gets a quiet tail, and loud ones by weight."""
         head_focus = self.faults.focus(self.head.steps, early=0.25, late=0.15)
         head_draw = self.faults.draw(count, head_focus, self._random)
-        tail_draw = self.faults.draw(count * self.tails_each, tail_focus, self._random)
+        tail_draw = self.faults.draw(count * self.tails_each, tail_focus, self._random, _TAIL_BANDS)
         shuffled = self._random.permutation(len(tail_draw.faults)).reshape(count, -1)
         heads = Tally(self.head, _log_not(self._log_quiet_head), strata=head_draw.strata)
         quiet_tails = Tally(self.tail, self._log_quiet_tail, after=heads)
@@ -110,7 +111,9 @@ class _Sampler:
             is_loud = np.array([bool(faults) for family in families for faults in family])
             quiet_tails.add(tails, log_shares, ~is_loud)
             log_tail_shares = log_share_each + tail_draw.log_ratios[drawn]
-            loud_tails.add(tails, log_tail_shares, is_loud, units=batch.start + owners)
+            loud_tails.add(
+                tails, log_tail_shares, is_loud, batch.start + owners, tail_draw.bands[drawn]
+            )
             advance(len(runs.states) / count)
         self.groups += [heads, quiet_tails, loud_tails]
 
