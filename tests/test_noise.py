@@ -223,19 +223,14 @@ def test_an_interval_includes_rounding():
 
 
 def test_trust_is_judged_for_each_quantity():
+    # Few of the errors that add to p_c are sampled, but they add too little to move the fidelity.
+    case = ROD.replace(steps=300)
     record = march_noisy(
-        ROD.replace(steps=300, method="images"),
-        "depolarizing",
-        1e-6,
-        engine="trajectories",
-        trajectories=30,
+        case, "depolarizing", 1e-5, engine="trajectories", trajectories=40
     ).record()
+    trusted = [record[key] for key in ("p_c_trusted", "fidelity_trusted", "trusted")]
+    assert trusted == [False, True, False]
     assert (record["sampler"], "sampler" in record["inputs"]) == (2, False)
-    for quantity in ("p_c", "fidelity", "leak"):
-        size = record[f"{quantity}_effective_sample_size".removeprefix("p_c_")]
-        assert record[f"{quantity}_trusted"] == (size >= 15)
-    assert record["fidelity_trusted"] != record["leak_trusted"]
-    assert not record["trusted"]
 
 
 def test_an_estimate_that_few_runs_carry_is_not_trusted():

@@ -41,7 +41,7 @@ def failures(case, engine, name="amplitude-damping", rate=1e-6):
     relaxation = Relaxation(50, 30) if name == "thermal" else None
     options = NoiseOptions(engine=engine, trajectories=30)
     result = run_noisy(case, named_channel(name, rate, relaxation), options)
-    assert not (result.passed or result.trusted or result.trusts("fidelity"))
+    assert (result.passed, result.trusted, result.trusts("fidelity")) == (False, False, False)
     return set(failed(result))
 
 

@@ -196,7 +196,7 @@ def _stratified(chances: Array, count: int, random: np.random.Generator) -> tupl
 def pick(weights: Array, quantiles: Array) -> Array:
     """The index at each quantile of the distribution that the weights give."""
     totals = np.cumsum(weights)
-    return np.searchsorted(totals[:-1], quantiles * totals[-1], side="right")
+    return np.asarray(np.searchsorted(totals[:-1], quantiles * totals[-1], side="right"))
 
 
 def _choices(faulty: Array, kinds: list[Array], random: np.random.Generator) -> Array:

@@ -53,7 +53,7 @@ class Tally:
         self.units.append(counted + np.arange(log_shares.size) if units is None else units)
         self.bands.append(np.zeros(log_shares.size, dtype=int) if bands is None else bands)
         log_weights = runs.log_weights[rows] + log_shares[:, None]
-        self._log_start = np.logaddexp(self._log_start, _log_sum(log_shares))
+        self._log_start = float(np.logaddexp(self._log_start, _log_sum(log_shares)))
         self._log_sums[0] = np.logaddexp(self._log_sums[0], _log_sum(log_weights))
         checkpoints = list(self.span.ideals)
         measures = runs.infidelities[rows], runs.leaks[rows]

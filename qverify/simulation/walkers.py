@@ -75,8 +75,8 @@ class DenseWalker:
                 measures.append(_measure(states, span.ideals[step], self._model.sector))
         with np.errstate(divide="ignore"):
             log_weights = np.cumsum(np.log(norms) + self._model.log_gain, axis=0)
-        infidelities, leaks = np.reshape(measures, (-1, 2, len(rows))).transpose(1, 2, 0)
-        return Runs(log_weights.T, infidelities, leaks, states.T)
+        table: Array = np.array(measures).reshape(-1, 2, len(rows))
+        return Runs(log_weights.T, table[:, 0].T, table[:, 1].T, states.T)
 
 
 class KernelWalker:

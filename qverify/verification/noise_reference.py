@@ -4,7 +4,7 @@ The engines are held against this, so it calls nothing of theirs.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -52,11 +52,11 @@ class Reference:
     @cached_property
     def effect(self) -> Array:
         """E on the ancillas: after the channel, they are read as the success with tr(E·ρ)."""
-        factors = []
-        for digit in format(self._encoding.success, "b").zfill(self._encoding.ancillas):
-            wanted = np.diag([digit == "0", digit == "1"])
-            factors.append(sum(k.conj().T @ wanted @ k for k in self._kraus))
-        return np.asarray(reduce(np.kron, factors[: self._encoding.ancillas], np.eye(1)))
+        effect: Array = np.eye(1)
+        for place in reversed(range(self._encoding.ancillas)):
+            wanted = np.diag(np.arange(2) == self._encoding.success // 2**place % 2)
+            effect = np.kron(effect, np.sum([k.conj().T @ wanted @ k for k in self._kraus], axis=0))
+        return effect
 
     @cached_property
     def _columns(self) -> Sparse:
@@ -111,7 +111,7 @@ class Reference:
             p_step = np.trace(rho).real
             p_c, rho, ideal = p_c * p_step, rho / (p_step or 1), self.noiseless_step(ideal)
             fidelity, purity = (ideal.conj() @ rho @ ideal).real, np.square(np.abs(rho)).sum()
-            yield Reading(p_c, fidelity, purity, 1 - np.trace(self.inside(rho)).real)
+            yield Reading(p_c, float(fidelity), purity, 1 - np.trace(self.inside(rho)).real)
 
 
 def on_qubits(matrix: Array, qubits: Sequence[int], states: Array) -> Array:

@@ -100,7 +100,7 @@ def _replay_error(
         scale = 1.0  # The largest weight so far, which sets the size of the rounding.
         for step, ideal in span.ideals.items():
             found = unravelling.step(found, faults.get(step)) * math.exp(unravelling.log_gain / 2)
-            weight = np.vdot(found, found).real
+            weight = float(np.vdot(found, found).real)
             kept = np.array([abs(np.vdot(ideal, found)), np.linalg.norm(reference.inside(found))])
             marched = np.array([1, runs.infidelities[row, step], runs.leaks[row, step]])
             marched *= np.exp(runs.log_weights[row, step])
@@ -112,7 +112,7 @@ def _replay_error(
     # The engine's own noiseless states, by which it measures the fidelity.
     ideal, weight = problem.start.state, 1.0
     for found in problem.noiseless_states(np.arange(_REPLAYED_STEPS) + 1):
-        weight *= np.linalg.norm(reference.branches(ideal)[problem.encoding.success]) ** 2
+        weight *= float(np.linalg.norm(reference.branches(ideal)[problem.encoding.success])) ** 2
         ideal = reference.noiseless_step(ideal)
         errors.append(np.linalg.norm(np.nan_to_num(found) - ideal) * weight)
     return float(np.abs(errors).max())

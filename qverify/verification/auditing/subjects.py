@@ -137,5 +137,4 @@ def matrix_from(given: Any) -> Sparse:
     if not is_qobj:
         return as_matrix(given)
     # In the format that it has: QuTiP's conversions drop entries below 1e-14.
-    data = given.data_as()
-    return as_matrix(sparse.csr_array(data) if sparse.issparse(data) else given.full())
+    return as_matrix(given.data_as())
