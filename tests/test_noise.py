@@ -254,7 +254,7 @@ def test_a_sampled_budget_is_just_below_the_exact_one():
 @pytest.mark.parametrize("check", [False, True])
 def test_the_kernel_and_small_batches_give_the_same_history(monkeypatch, name, check):
     case, options = COLD.replace(steps=12), NoiseOptions(check, "trajectories", 30)
-    monkeypatch.setattr(trajectories, "_TAILS_WHERE_CHEAP", 3)
+    monkeypatch.setattr(trajectories, "_TAILS_WHERE_CHEAP", trajectories._TAILS)
     monkeypatch.setattr(trajectories, "_BATCH_VALUES", 1000)
     monkeypatch.setattr(trajectory_checks, "sampler_checks", tuple)
     dense = run_noisy(case, channel_of(name, 0.02), options)

@@ -27,7 +27,7 @@ _BATCH_VALUES = 2**23  # States and per-step weights held at once.
 _TAIL_FRACTION = 0.1
 _TAIL_BANDS = 4
 # Loud tails per sampled head. The error-free head gets as many as they do together.
-_TAILS, _TAILS_WHERE_CHEAP = 3, 6
+_TAILS, _TAILS_WHERE_CHEAP = 2, 6
 
 
 def march_trajectories(
