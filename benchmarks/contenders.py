@@ -7,7 +7,7 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit_aer import AerSimulator
 
 from qverify.circuits.from_qiskit import gate_list
-from qverify.circuits.step import term_circuit
+from qverify.circuits.paper import term_circuit
 from qverify.classical.stencil import assemble
 from qverify.simulation.engines import choose_engine
 from qverify.simulation.march import run_march
@@ -36,7 +36,7 @@ def _controlled_flips(encoding):
     """Every term as (target, {control: value}), with X conjugations folded into the values."""
     for slot in range(encoding.outcomes):
         inverted = set()
-        for gate in gate_list(term_circuit(encoding, slot)).gates:
+        for gate in gate_list(term_circuit(encoding.step, slot)).gates:
             target, controls = gate.targets[0], [*gate.targets[1:], *(q for q, _ in gate.controls)]
             if not controls and target < encoding.ancillas:
                 inverted ^= {target}
@@ -83,7 +83,7 @@ def with_aer(case, encoding, start, fusion=False):
     step = QuantumCircuit(encoding.qubits)
     step.append(UnitaryGate(encoding.parts.prepare), ancillas)
     for slot in range(encoding.outcomes):
-        step.compose(term_circuit(encoding, slot), range(last, -1, -1), inplace=True)
+        step.compose(term_circuit(encoding.step, slot), range(last, -1, -1), inplace=True)
     step.append(UnitaryGate(_unprepare_and_select(encoding), check_input=False), ancillas)
     circuit = QuantumCircuit(encoding.qubits)
     circuit.set_statevector(np.pad(start.state, (0, 2**encoding.qubits - start.state.size)))

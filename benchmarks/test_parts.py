@@ -48,6 +48,6 @@ def test_trajectories(benchmark):
 @pytest.mark.parametrize("version", [2, 3])
 def test_audit(benchmark, tmp_path, version):
     path = tmp_path / "step.qasm"
-    path.write_bytes(export_step(encode(PAPER), ".qasm", version))
+    path.write_bytes(export_step(PAPER, ".qasm", version).content)
     benchmark.extra_info["name"] = f"audit of the 17-qubit step, OpenQASM {version}"
     assert benchmark.pedantic(audit, (path, PAPER), rounds=2).passed

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from qverify import encode, load_case, verify
-from qverify.circuits.step import step_circuit
+from qverify.circuits.paper import paper_circuit
 from qverify.reporting.claims_report import claims_report
 from qverify.reporting.noise_report import noise_report
 from qverify.reporting.run_figures import case_pictures
@@ -35,7 +35,7 @@ FIGURES.mkdir(parents=True, exist_ok=True)
 for name, picture in pictures():
     (FIGURES / f"{name}.png").write_bytes(picture.png)
 
-circuit = step_circuit(encode(model([4], "dirichlet", method="images")))
+circuit = paper_circuit(encode(model([4], "dirichlet", method="images")).step)
 circuit.draw("mpl", fold=18, scale=0.7).savefig(FIGURES / "step.png", dpi=90, bbox_inches="tight")
 
 page = DOCS / "claims.md"

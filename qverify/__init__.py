@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from qverify import operators
     from qverify.encoding.block import lcu
     from qverify.encoding.build import encode
     from qverify.problem.case import Case
@@ -27,6 +28,7 @@ __all__ = [
     "load_case",
     "march",
     "march_noisy",
+    "operators",
     "verify",
 ]
 
@@ -46,6 +48,8 @@ _MODULES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "operators":
+            return import_module("qverify.operators")
         if name not in _MODULES:
             raise AttributeError(f"module 'qverify' has no attribute {name!r}")
         return getattr(import_module(f"qverify.{_MODULES[name]}"), name)

@@ -7,12 +7,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy import sparse
 
-from qverify.circuits.step import step_circuit
+from qverify.circuits.paper import paper_circuit
 from qverify.classical.stencil import assemble
 from qverify.encoding.dilations import hamiltonian_dilation, qr_completion, square_root_dilation
 from qverify.encoding.lcu import prepare_matrix
-from qverify.encoding.register import reflection_factors
 from qverify.encoding.transport import transport_terms
+from qverify.operators import _reflection
 from qverify.simulation.march import run_march
 
 
@@ -72,6 +72,11 @@ def with_idle_terms(*weights):
     return change
 
 
+def unreversed(reflection):
+    cells = np.arange(reflection.shape[0] // 2)
+    return reflection[np.concatenate([cells, cells.size + cells[::-1]])]
+
+
 def too_diffusive(stencil):
     identity = sparse.eye_array(stencil.operator.shape[0], format="csr")
     return replace(stencil, operator=identity + 1.01 * (stencil.operator - identity))
@@ -85,13 +90,13 @@ def shrunk(dilation):
 FAULTS = {
     "the march returns zeros": (run_march, zeros),
     "post-selection never fails": (run_march, never_failing),
-    "the circuit is one Toffoli": (step_circuit, one_toffoli),
-    "the circuit lacks a gate": (step_circuit, without_last_toffoli),
+    "the circuit is one Toffoli": (paper_circuit, one_toffoli),
+    "the circuit lacks a gate": (paper_circuit, without_last_toffoli),
     "wrong V": (prepare_matrix, tilted),
     "wrong shift": (transport_terms, moving_twice),
     "a spare ancilla": (transport_terms, with_idle_terms(0, 0, 0, 0)),
     "weights that cancel": (transport_terms, with_idle_terms(0.01, -0.01)),
-    "the image is not reversed": (reflection_factors, lambda factors: factors[:1]),
+    "the image is not reversed": (_reflection, unreversed),
     "wrong stencil": (assemble, too_diffusive),
     "wrong square root": (square_root_dilation, shrunk),
     "wrong QR": (qr_completion, shrunk),

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from qverify import InputError, audit, encode, lcu, march
 from qverify.circuits.export import export_step, step_matrix
-from qverify.circuits.step import step_circuit
+from qverify.circuits.paper import paper_circuit
 from qverify.classical.stencil import assemble
 from qverify.testing import assert_block_encoding
 from qverify.verification.auditing import subjects
@@ -19,7 +19,7 @@ from qverify.verification.models import model
 
 CASE = model([8], "periodic", courant=[0.1])
 TARGET = assemble(CASE).operator.toarray()
-CIRCUIT = step_circuit(encode(CASE))
+CIRCUIT = paper_circuit(encode(CASE).step)
 UNITARY = step_matrix(encode(CASE))
 OTHERS = {
     "bitble-neumann-8": 6.324555,
@@ -191,7 +191,7 @@ def test_a_wall_value_is_not_in_the_circuit():
 def test_a_roughly_right_block_gets_its_own_p_c(monkeypatch, method):
     case = model([8], "dirichlet", r=0.01, steps=3000, method=method)
     other = case.replace(r=0.012, method="direct")
-    circuit = step_circuit(encode(other))
+    circuit = paper_circuit(encode(other).step)
     result = audit(circuit, case, tolerance=0.01)
     assert result.extras["p_c"] == pytest.approx(march(other).p_c, rel=1e-9, abs=0)
     monkeypatch.setattr(subjects, "_DENSE_ENTRIES", 0)
@@ -245,7 +245,7 @@ def test_exports_pass_their_audit(cli, case, file):
 
 def test_an_export_states_its_layout(cli, tmp_path):
     case = model([4, 4], "dirichlet", method="images")
-    (tmp_path / "a.qasm").write_bytes(export_step(encode(case), ".qasm"))
+    (tmp_path / "a.qasm").write_bytes(export_step(case, ".qasm").content)
     assert audit("a.qasm", assemble(case).operator).ancillas == (0, 1, 2, 3, 6)
 
 

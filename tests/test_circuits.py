@@ -18,8 +18,8 @@ from qverify.circuits.counts import gate_counts
 from qverify.circuits.export import export_step, step_matrix
 from qverify.circuits.from_qiskit import gate_list
 from qverify.circuits.gates import apply_dense, fuse
+from qverify.circuits.paper import paper_circuit
 from qverify.circuits.qasm import parse_qasm
-from qverify.circuits.step import step_circuit
 from qverify.classical.stencil import assemble, march_fields
 from qverify.verification.models import model
 
@@ -45,14 +45,16 @@ def matrix_of(gates):
 @pytest.mark.parametrize("case", CASES)
 def test_the_step_is_the_whole_matrix(case):
     encoding = encode(case)
-    assert_allclose(big_endian(step_circuit(encoding)), step_matrix(encoding).toarray(), atol=1e-13)
+    assert_allclose(
+        big_endian(paper_circuit(encoding.step)), step_matrix(encoding).toarray(), atol=1e-13
+    )
 
 
 @pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("case", CASES[:5])
 def test_exports_load_in_stock_qiskit(case, version):
     encoding = encode(case)
-    text = export_step(encoding, ".qasm", version).decode()
+    text = export_step(case, ".qasm", version).content.decode()
     assert f"alpha = {encoding.alpha!r}" in text
     assert_allclose(big_endian(LOADERS[version](text)), step_matrix(encoding).toarray(), atol=1e-12)
 
@@ -98,9 +100,11 @@ def test_where_there_is_no_circuit(cli, name, reason):
 
 
 def test_gate_counts():
-    small, large = (gate_counts(step_circuit(encode(model([n], "periodic")))) for n in (4, 64))
-    assert small["toffoli"] == 2 * (1 + 3)  # Each shift has an X with 2 and one with 3 controls.
-    assert all(small[key] < large[key] for key in ("cx", "depth", "toffoli"))
+    small, large = (
+        gate_counts(paper_circuit(encode(model([n], "periodic")).step)) for n in (4, 64)
+    )
+    assert small.toffoli == 2 * (1 + 3)  # Each shift has an X with 2 and one with 3 controls.
+    assert all(getattr(small, key) < getattr(large, key) for key in ("cx", "depth", "toffoli"))
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -10,7 +10,6 @@ from scipy.stats import unitary_group
 from qverify import InputError, encode, lcu
 from qverify.encoding import dilations
 from qverify.encoding.lcu import prepare_matrix
-from qverify.encoding.register import axis_reflection
 from qverify.verification.models import model
 from qverify.verification.residuals import unitarity_error
 
@@ -42,12 +41,6 @@ def test_two_different_partial_walls_take_three_signed_permutations():
     encoding = encode(model([4], [["dirichlet-node", {"kind": "robin", "h": 3}]]))
     assert encoding.outcomes == 1 + 1 + 3
     assert encoding.alpha == pytest.approx(1, abs=1e-15)
-
-
-@pytest.mark.parametrize("parity", [1, -1])
-def test_reflection(parity):
-    wanted = [[1, 0, 1, 0], [0, 1, 0, 1], [0, parity, 0, -parity], [parity, 0, -parity, 0]]
-    assert_allclose(axis_reflection(1, parity).toarray() * 2**0.5, wanted)
 
 
 @pytest.mark.parametrize("weights", [[1, 2, 3, 4], [0.6, 0.2, 0.2, 0], [1, 0, 2, 1]])

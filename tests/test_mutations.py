@@ -9,11 +9,11 @@ from helpers import failed
 from scipy import sparse
 from scipy.linalg import sqrtm
 
-from qverify import encode, march, verify
-from qverify.circuits import step
+from qverify import encode, march, operators, verify
+from qverify.circuits import paper
 from qverify.classical import stencil
 from qverify.classical.ghosts import ghost
-from qverify.encoding import block, build, faces, lcu, register
+from qverify.encoding import block, build, lcu, step
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.lcu import Combination
 from qverify.simulation import engines, preparation
@@ -34,9 +34,7 @@ def with_terms(case, changes):
         replace(t, **changes[k](t)) if k in changes else t
         for k, t in enumerate(encoding.parts.terms)
     ]
-    return failed(
-        verify_encoding(case, BlockEncoding(Combination(tuple(terms)), encoding.register))
-    )
+    return failed(verify_encoding(case, replace(encoding, parts=Combination(tuple(terms)))))
 
 
 def heavier(amount):
@@ -106,7 +104,7 @@ def test_a_nan_fails():
 
 
 def test_a_missing_z(monkeypatch):
-    monkeypatch.setattr(register, "_PAULI_Z", np.eye(2))
+    monkeypatch.setattr(operators, "_PAULI_Z", np.eye(2))
     failures = failed(verify(IMAGES))
     assert "Axis 1" in failures["reflection_parity"]
     assert "missing Z" in failures["reflection_parity"]
@@ -114,7 +112,7 @@ def test_a_missing_z(monkeypatch):
 
 
 def test_a_non_unitary_reflection(monkeypatch):
-    monkeypatch.setattr(register, "_HADAMARD", register._HADAMARD * (1 + 1e-9))
+    monkeypatch.setattr(operators, "_HADAMARD", operators._HADAMARD * (1 + 1e-9))
     assert "unitary_reflection" in failed(verify(IMAGES))
 
 
@@ -187,15 +185,15 @@ WALLS = [
 
 
 def test_a_wrong_beta_in_the_encoding(monkeypatch):
-    right = faces.wall_beta
-    monkeypatch.setattr(faces, "wall_beta", lambda wall, dx: right(wall, dx * (1 + 1e-9)))
+    right = step.wall_beta
+    monkeypatch.setattr(step, "wall_beta", lambda wall, dx: right(wall, dx * (1 + 1e-9)))
     assert "block_equals_fd" in failed(verify(model([8], {"kind": "robin", "h": 3})))
 
 
 @pytest.mark.parametrize("wall", WALLS)
 def test_a_wrong_offset_in_the_encoding(monkeypatch, wall):
-    right = faces.wall_offset
-    monkeypatch.setattr(faces, "wall_offset", lambda wall, dx: -right(wall, dx))
+    right = preparation.wall_offset
+    monkeypatch.setattr(preparation, "wall_offset", lambda wall, dx: -right(wall, dx))
     assert {"particular_solution", "field_error"} <= failed(verify(model([8], wall))).keys()
 
 
@@ -253,7 +251,7 @@ def test_a_march_that_is_never_projected(monkeypatch):
 
 
 def test_a_wrong_circuit(monkeypatch):
-    monkeypatch.setattr(step, "_negate", lambda circuit, qubits: None)
+    monkeypatch.setattr(paper, "_negate", lambda circuit, qubits: None)
     failures = failed(verify(DIRECT))
     assert failures.keys() == {"circuit_pieces", "circuit_block"}
     assert "S2 on axis 1" in failures["circuit_pieces"]
@@ -263,7 +261,7 @@ def test_a_wrong_circuit_is_caught_on_sampled_columns(monkeypatch):
     monkeypatch.setattr(circuit_checks, "_ALL_COLUMNS", 16)
     monkeypatch.setattr(circuit_checks, "_SAMPLE", 32)
     assert verify(DIRECT).passed
-    monkeypatch.setattr(step, "_negate", lambda circuit, qubits: None)
+    monkeypatch.setattr(paper, "_negate", lambda circuit, qubits: None)
     assert "seeded columns" in failed(verify(DIRECT))["circuit_block"]
 
 

@@ -12,7 +12,8 @@ from qiskit_aer.noise import kraus_error
 from scipy import sparse
 
 from qverify import InputError, encode, load_case, march, march_noisy
-from qverify.circuits.step import decompose, step_circuit
+from qverify.circuits.counts import decompose
+from qverify.circuits.paper import paper_circuit
 from qverify.simulation import trajectories, walkers
 from qverify.simulation.channels import CHANNELS, Relaxation, custom_channel, named_channel
 from qverify.simulation.preparation import prepare
@@ -284,7 +285,7 @@ def test_a_run_that_never_succeeds(engine):
 def test_per_gate_noise_against_aer(name):
     case, channel = model([4], "dirichlet", method="images", steps=2), named_channel(name, 1e-3)
     encoding, error = encode(case), kraus_error(list(channel.kraus))
-    step = decompose(step_circuit(encoding, reflections=False)).reverse_bits()
+    step = decompose(paper_circuit(encoding.step, reflections=False)).reverse_bits()
     state = prepare(case, encoding).state
     rho, p_c = np.outer(state, state), 1.0
     for _ in range(case.steps):

@@ -73,9 +73,9 @@ def test_help_imports_nothing_heavy():
 
 
 def test_the_public_names():
-    wanted = "Case InputError audit encode lcu load_case march march_noisy verify"
+    wanted = "Case InputError audit encode lcu load_case march march_noisy operators verify"
     assert qverify.__all__ == wanted.split()
-    assert all(callable(getattr(qverify, name)) for name in qverify.__all__)
+    assert all(getattr(qverify, name).__doc__ for name in qverify.__all__)
 
 
 def test_cases_with_one_name_keep_their_own_results(cli):

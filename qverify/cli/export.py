@@ -2,8 +2,7 @@
 
 from argparse import Namespace
 
-from qverify.circuits.export import export_step
-from qverify.encoding.build import encode
+from qverify.circuits.export import SUFFIXES, export_step
 from qverify.problem.casefiles import load_case
 from qverify.problem.errors import located
 from qverify.reporting.folder import write_files
@@ -11,10 +10,10 @@ from qverify.reporting.folder import write_files
 
 def export(arguments: Namespace) -> int:
     case, path = load_case(arguments.case), arguments.file
-    with located(arguments.case):
-        encoding = encode(case)
-    with located(path):
-        content = export_step(encoding, path.suffix.lower(), arguments.qasm_version)
-    write_files(path.parent, [(path.name, content)])
-    print(f"Written: {path} ({encoding.qubits} qubits, α = {encoding.alpha:.12g})")
+    suffix = path.suffix.lower()
+    with located(arguments.case if suffix in SUFFIXES else path):
+        step = export_step(case, suffix, arguments.qasm_version)
+    write_files(path.parent, [(path.name, step.content)])
+    toffolis = "" if step.toffolis is None else f", {step.toffolis:,} Toffolis"
+    print(f"Written: {path} ({step.qubits} qubits{toffolis}, α = {step.alpha:.12g})")
     return 0

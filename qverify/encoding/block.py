@@ -1,49 +1,41 @@
 """A block encoding: a unitary that holds M/α as one of its blocks (Eq. 9 of the paper)."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from qverify.encoding.lcu import Combination, combine
-from qverify.encoding.permutations import qubits_for
+from qverify.encoding.lcu import combine
 from qverify.encoding.register import Register
+from qverify.encoding.step import Step
+from qverify.encoding.unitary import Factor, Unitary
+from qverify.permutations import qubits_for
 from qverify.problem.arrays import Array, Sparse
 
 MOST_ENTRIES = 10_000_000  # Past this W is applied factor by factor; 19 qubits are within it.
+_MOST_OUTCOMES = 16  # With more, W†W fills in too far to be worth forming.
 
 
-@dataclass(frozen=True, eq=False)
-class Dilation:
-    """A unitary on one ancilla that is given whole, not as a product."""
-
-    matrix: Sparse
-    alpha: float
-    outcome: int = 0  # The ancilla value that selects the block.
-
-    @property
-    def size(self) -> int:
-        return int(self.matrix.shape[0]) // 2
-
-    def branch(self, outcome: int) -> Sparse:
-        return self.matrix[outcome * self.size : (outcome + 1) * self.size, : self.size]
-
-    def factors(self) -> Iterator[tuple[str, Sparse]]:
-        yield "W", self.matrix
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class BlockEncoding:
-    """One step W, with `alpha * block` the encoded operator. The ancillas come first.
+    """⟨0|W|0⟩ = M/α, with the ancillas as the most significant qubits. Matrices are `csr_array`.
 
-    The public attributes are `unitary`, `block`, `alpha`, `ancillas` and `qubits`.
+    Attributes:
+        unitary: W, on all qubits. It does not include the reflection.
+        factors: The (name, matrix) pairs whose product is W, in the order of application: Ṽ, each
+            Ũ_k, and Ṽ†. A dense dilation has the one factor W.
+        block: M/α, on the working register: the index qubits, and the image qubits if any.
+        reflection: R, on the working register. Without images it is the identity.
+        alpha: The subnormalisation α.
+        ancillas, qubits: How many ancillas there are, and how many qubits in all.
     """
 
-    parts: Combination | Dilation = field(repr=False)
-    register: Register = field(repr=False)
+    parts: Unitary
+    register: Register
+    step: Step | None = None  # Its description, if it is a case's LCU.
 
     @property
     def alpha(self) -> float:
@@ -51,13 +43,11 @@ class BlockEncoding:
 
     @property
     def outcomes(self) -> int:
-        """How many ancilla values can occur."""
-        return len(self.parts.terms) if isinstance(self.parts, Combination) else 2
+        return self.parts.outcomes
 
     @property
     def success(self) -> int:
-        """The ancilla value that is post-selected."""
-        return 0 if isinstance(self.parts, Combination) else self.parts.outcome
+        return self.parts.success
 
     @property
     def ancillas(self) -> int:
@@ -69,39 +59,33 @@ class BlockEncoding:
 
     @cached_property
     def block(self) -> Sparse:
-        """The post-selected block of W, on the whole working register, images included."""
         return self.parts.branch(self.success)
 
+    @property
+    def reflection(self) -> Sparse:
+        return self.register.reflection
+
     @cached_property
-    def factors(self) -> list[tuple[str, Sparse]]:
-        return list(self.parts.factors())
+    def factors(self) -> tuple[Factor, ...]:
+        return tuple(self.parts.factors())
 
     @cached_property
     def unitary(self) -> Sparse:
-        """W, the product of the factors. It does not include the reflection."""
-        product = self.factors[0][1]
-        for _, factor in self.factors[1:]:
-            product = factor @ product
+        product = self.factors[0].matrix
+        for factor in self.factors[1:]:
+            product = factor.matrix @ product
         return sparse.csr_array(product)
 
     @property
-    def unitary_entries(self) -> int:
-        """An upper bound on the entries of W, found without forming it."""
-        if isinstance(self.parts, Dilation):
-            return int(self.parts.matrix.nnz)
-        per_block = min(sum(term.unitary.nnz for term in self.parts.terms), self.parts.size**2)
-        return int(self.outcomes**2 * per_block)
-
-    @property
     def can_multiply_out(self) -> bool:
-        return self.unitary_entries <= MOST_ENTRIES and self.outcomes <= 16
+        return self.parts.entries <= MOST_ENTRIES and self.outcomes <= _MOST_OUTCOMES
 
     def apply(self, states: Array) -> Array:
         """W · states, as literal sparse products."""
         if self.can_multiply_out:
             return np.asarray(self.unitary @ states)
-        for _, factor in self.factors:
-            states = factor @ states
+        for factor in self.factors:
+            states = factor.matrix @ states
         return states
 
     def __repr__(self) -> str:
@@ -109,7 +93,17 @@ class BlockEncoding:
 
 
 def lcu(weights: Sequence[complex], unitaries: Sequence[Any]) -> BlockEncoding:
-    """Encode Σ weights[k] · unitaries[k]. Weights may be negative, complex or zero.
+    """Encode M = Σ weights[k] · unitaries[k] as a linear combination of unitaries (Eqs. 17, 18).
+
+    Args:
+        weights: One number per unitary. They may be negative, complex or zero.
+        unitaries: Dense or sparse matrices, all of one size, which is a power of two.
+
+    Returns:
+        A `BlockEncoding` with α = Σ|weights|.
+
+    Raises:
+        InputError: The sizes do not fit, or a matrix is not unitary.
 
     >>> encoding = lcu([1, -3], [[[1, 0], [0, 1]], [[0, 1], [1, 0]]])
     >>> (encoding.alpha * encoding.block).toarray().round(12)
@@ -117,4 +111,4 @@ def lcu(weights: Sequence[complex], unitaries: Sequence[Any]) -> BlockEncoding:
            [-3.,  1.]])
     """
     parts = combine(weights, unitaries)
-    return BlockEncoding(parts, Register((parts.size,), (0,), np.ones(parts.size, dtype=bool)))
+    return BlockEncoding(parts, Register((parts.size,), (0,)))

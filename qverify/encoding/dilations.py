@@ -1,12 +1,44 @@
 """The dense encodings of Sec. III C of the paper. Each takes α = ‖M‖₂ and one ancilla."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from qverify.encoding.block import Dilation
-from qverify.problem.arrays import Array
+from qverify.encoding.unitary import Factor
+from qverify.problem.arrays import Array, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Dilation:
+    """A `Unitary` on one ancilla that is given whole, not as a product."""
+
+    matrix: Sparse
+    alpha: float
+    success: int = 0
+    outcomes = 2
+    terms = ()
+    mixing = None
+
+    @property
+    def preparations(self) -> dict[str, Array]:
+        return {}
+
+    @property
+    def size(self) -> int:
+        return int(self.matrix.shape[0]) // 2
+
+    @property
+    def entries(self) -> int:
+        return int(self.matrix.nnz)
+
+    def branch(self, outcome: int) -> Sparse:
+        return self.matrix[outcome * self.size : (outcome + 1) * self.size, : self.size]
+
+    def factors(self) -> Iterator[Factor]:
+        yield Factor("W", self.matrix)
 
 
 def square_root_dilation(operator: Array) -> Dilation:
@@ -40,7 +72,7 @@ def hamiltonian_dilation(operator: Array, theta: float) -> Dilation:
         [(right * cosine) @ right.conj().T, -block.conj().T],
         [block, (left * cosine) @ left.conj().T],
     ]
-    return Dilation(sparse.csr_array(np.block(blocks)), norm / math.sin(theta), outcome=1)
+    return Dilation(sparse.csr_array(np.block(blocks)), norm / math.sin(theta), success=1)
 
 
 def hamiltonian(operator: Array) -> Array:

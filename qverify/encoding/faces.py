@@ -1,70 +1,47 @@
-"""The face rule, which turns any grid, wall or obstacle into signed permutations.
+"""The face rule, which extends the paper's operators to obstacles and to any number of cells.
 
 Along an axis the faces alternate between two sets. Each set swaps the cells across its open faces,
-and a cell whose partner lies behind a wall stays put with the factor β: these are the paper's S₁
-and S₂ (Eqs. 27 and 28) when β = 1. A line of cells with no wall at all is shifted instead (S₀ and
-S₀†). Padding and solid cells stay put with the factor 1.
+and a cell whose partner lies behind a wall stays put: these are S₁ and S₂. A line of cells with no
+wall at all is shifted instead (S₀ and S₀†). Padding and solid cells always stay put.
+
+Walls are numbered from 1: the obstacles' first, then the axis's low wall and its high wall.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from qverify.encoding.register import Register
-from qverify.encoding.walls import wall_beta, wall_offset
 from qverify.problem.arrays import Array
-from qverify.problem.case import Case
 
 
 @dataclass(frozen=True, eq=False)
-class Exchange:
-    """Register state j receives beta[j] · state[sources[j]] + offset[j]."""
+class FaceSet:
+    """Arrays have an entry per cell of the grid."""
 
-    sources: Array
-    beta: Array
-    offset: Array
-
-    def signed_parts(self) -> Iterator[tuple[float, Array]]:
-        """Shares and sign vectors whose convex combination is beta.
-
-        A threshold sweeps from −1 to 1, and a cell's sign is + while its β lies above it.
-        """
-        levels = np.unique(np.concatenate([[-1.0, 1.0], self.beta[np.abs(self.beta) < 1]]))
-        for below, above in pairwise(levels):
-            yield float(above - below) / 2, np.where(self.beta > below, 1.0, -1.0)
+    reach: Array  # Where its partner lies: 1 above, −1 below, 0 if it stays put.
+    wall: Array  # The number of the wall that an open cell meets instead, or 0.
 
 
-def exchanges(case: Case, register: Register, axis: int) -> tuple[Exchange, Exchange]:
-    """The two exchanges along one axis. Their sum is that axis's neighbours and ghosts."""
-    states = np.arange(register.size).reshape(register.shape)
-    solid, ends = case.solid, case.boundaries[axis]
-    if any(register.parities):  # With their images the cells fill the register, without walls.
-        solid, ends = np.zeros(register.shape, dtype=np.int16), None
-    states = np.moveaxis(states[tuple(map(slice, solid.shape))], axis, -1)
+def face_sets(
+    solid: Array, axis: int, is_periodic: bool, obstacle_walls: int
+) -> tuple[FaceSet, FaceSet]:
+    """The two sets of an axis. Between them each cell meets both its neighbours, or walls."""
     solid = np.moveaxis(solid, axis, -1)
-
-    walls = [*case.obstacle_walls, *(ends or ())]
-    beta = np.array([1.0, *(wall_beta(wall, case.dx) for wall in walls)])
-    offset = np.array([0.0, *(wall_offset(wall, case.dx) for wall in walls)])
     wall_below, wall_above = np.roll(solid, 1, axis=-1), np.roll(solid, -1, axis=-1)
     place = np.arange(solid.shape[-1])
-    if ends is not None:
-        wall_below[..., 0], wall_above[..., -1] = len(walls) - 1, len(walls)
-        first_looks_up = place % 2 == 0
-    else:
+    if is_periodic:
         # Counting from a solid cell lets the faces alternate even round a ring of odd length.
         counted = (place - solid.argmax(axis=-1, keepdims=True)) % place.size
-        first_looks_up = (counted % 2 == 0) | ~solid.any(axis=-1, keepdims=True)
+        is_free_ring = ~solid.any(axis=-1, keepdims=True)
+        first_looks_up = (counted % 2 == 0) | is_free_ring
+    else:
+        wall_below[..., 0] = obstacle_walls + 1
+        wall_above[..., -1] = obstacle_walls + 2
+        first_looks_up = place % 2 == 0
 
-    def exchange(looks_up: Array) -> Exchange:
+    def face_set(looks_up: Array) -> FaceSet:
         wall = np.where(solid, 0, np.where(looks_up, wall_above, wall_below))
-        partner = np.where(looks_up, np.roll(states, -1, axis=-1), np.roll(states, 1, axis=-1))
-        size = register.size
-        result = Exchange(np.arange(size), np.ones(size), np.zeros(size))
-        result.sources[states] = np.where(solid | wall, states, partner)
-        result.beta[states], result.offset[states] = beta[wall], offset[wall]
-        return result
+        reach = np.where(solid | wall, 0, np.where(looks_up, 1, -1))
+        return FaceSet(np.moveaxis(reach, -1, axis), np.moveaxis(wall, -1, axis))
 
-    return exchange(first_looks_up), exchange(~first_looks_up)
+    return face_set(first_looks_up), face_set(~first_looks_up)

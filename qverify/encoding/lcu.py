@@ -5,37 +5,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from qverify.encoding.permutations import identity, kron, qubits_for
+from qverify.encoding.unitary import Factor, Mixing, Term
+from qverify.permutations import identity, kron, qubits_for
 from qverify.problem.arrays import Array, Sparse
 from qverify.problem.errors import InputError
 
-
-class Move(NamedTuple):
-    """A term that is one of the paper's operators along one axis, so it has a short circuit."""
-
-    operator: str  # I, S0, S0†, S1 or S2
-    axis: int = 0
-    low_sign: int = 1
-    high_sign: int = 1
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    name: str
-    weight: complex
-    unitary: Sparse
-    move: Move | None = None
-
-    @cached_property
-    def phased(self) -> Sparse:
-        """The unitary with the sign or phase of its weight, since V holds only |weight|."""
-        phase = self.weight / abs(self.weight) if self.weight else 1
-        return self.unitary if phase == 1 else self.unitary * phase
+_MOST_NON_UNITARITY = 1e-10  # Of a user's matrices, which may have been saved with few digits.
 
 
 def prepare_matrix(magnitudes: Sequence[float]) -> Array:
@@ -62,7 +42,27 @@ def prepare_matrix(magnitudes: Sequence[float]) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Combination:
+    """A `Unitary`: W = Ṽ† Ũ_{m−1} … Ũ₀ Ṽ."""
+
     terms: tuple[Term, ...]
+    success = 0
+
+    @property
+    def outcomes(self) -> int:
+        return len(self.terms)
+
+    @property
+    def preparations(self) -> dict[str, Array]:
+        return {"V": self.prepare}
+
+    @property
+    def mixing(self) -> Mixing:
+        return Mixing(self.coefficients)
+
+    @property
+    def entries(self) -> int:
+        per_block = min(sum(term.unitary.nnz for term in self.terms), self.size**2)
+        return self.outcomes**2 * per_block
 
     @property
     def alpha(self) -> float:
@@ -96,14 +96,20 @@ class Combination:
                 total = total + coefficient * term.phased
         return total
 
-    def factors(self) -> Iterator[tuple[str, Sparse]]:
+    def factors(self) -> Iterator[Factor]:
         """Ṽ, each Ũ_k and Ṽ†, in the order of application (the paper's appendix)."""
-        idle, slots = identity(self.size), len(self.prepare)
-        yield "V", kron(self.prepare, idle)
-        for slot, term in enumerate(self.terms):
-            before, after = identity(slot * self.size), identity((slots - slot - 1) * self.size)
-            yield term.name, sparse.block_diag([before, term.phased, after], format="csr")
-        yield "V†", kron(self.prepare.T, idle)
+        idle = identity(self.size)
+        yield Factor("V", kron(self.prepare, idle))
+        yield from controlled_terms(self.terms, len(self.prepare))
+        yield Factor("V†", kron(self.prepare.T, idle))
+
+
+def controlled_terms(terms: Sequence[Term], slots: int) -> Iterator[Factor]:
+    """Ũ_k: term k where the ancillas read k, and the identity at their other values."""
+    for slot, term in enumerate(terms):
+        size = term.unitary.shape[0]
+        before, after = identity(slot * size), identity((slots - slot - 1) * size)
+        yield Factor(term.name, sparse.block_diag([before, term.phased, after], format="csr"))
 
 
 def combine(weights: Sequence[complex], unitaries: Sequence[Any]) -> Combination:
@@ -124,7 +130,8 @@ def combine(weights: Sequence[complex], unitaries: Sequence[Any]) -> Combination
                 f"unitaries[{k}] has shape {matrix.shape}, "
                 "but all must be square, of one size, and that a power of two."
             )
-        if not (miss := abs(matrix.conj().T @ matrix - identity(size)).max()) <= 1e-10:
+        miss = abs(matrix.conj().T @ matrix - identity(size)).max()
+        if not miss <= _MOST_NON_UNITARITY:
             raise InputError(f"unitaries[{k}] is not unitary: U†U − I reaches {miss:.3g}.")
     pairs = enumerate(zip(numbers.tolist(), matrices, strict=True))
     return Combination(tuple(Term(f"U{k}", weight, matrix) for k, (weight, matrix) in pairs))

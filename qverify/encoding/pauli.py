@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.linalg import hadamard
 
-from qverify.encoding.lcu import Combination, Term
-from qverify.encoding.permutations import qubits_for, signed_permutation
+from qverify.encoding.lcu import Combination
+from qverify.encoding.unitary import Term
+from qverify.permutations import qubits_for, signed_permutation
 from qverify.problem import limits
 from qverify.problem.arrays import Array
 

@@ -1,6 +1,7 @@
-"""Where a grid sits in the working register, and the reflections of the method of images.
+"""Where a grid sits in the working register.
 
 Axis by axis, an image qubit (if any) precedes the index qubits; qubit 0 is the most significant.
+A Register holds no array until one is asked for.
 """
 
 import math
@@ -8,50 +9,31 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from qverify.encoding.permutations import identity, kron, qubits_for, signed_permutation
 from qverify.encoding.walls import wall_beta
+from qverify.operators import even_reflection, odd_reflection
+from qverify.permutations import identity, kron, qubits_for
 from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
-
-_HADAMARD = np.array([[1.0, 1.0], [1.0, -1.0]]) * math.sqrt(0.5)
-_PAULI_Z = np.diag([1.0, -1.0])
-
-
-def reflection_factors(index_qubits: int, parity: int) -> list[Sparse]:
-    """H on the image qubit, Z on it if the image is odd, then a CNOT to each index qubit."""
-    size = 2**index_qubits
-    states = np.arange(2 * size)
-    gates = [_HADAMARD, _PAULI_Z] if parity < 0 else [_HADAMARD]
-    flips = [np.where(states >= size, states ^ (1 << bit), states) for bit in range(index_qubits)]
-    return [kron(gate, identity(size)) for gate in gates] + [signed_permutation(f) for f in flips]
-
-
-def axis_reflection(index_qubits: int, parity: int) -> Sparse:
-    """R|0⟩|φ⟩ = (φ, parity · reversed φ)/√2 (Sec. III E of the paper).
-
-    >>> (axis_reflection(1, -1) @ [1, 2, 0, 0] * 2**0.5).round(12)
-    array([ 1.,  2., -2., -1.])
-    """
-    product = identity(2 ** (index_qubits + 1))
-    for factor in reflection_factors(index_qubits, parity):
-        product = factor @ product
-    return product
+from qverify.problem.obstacles import Obstacles
 
 
 @dataclass(frozen=True, eq=False)
 class Register:
     points: tuple[int, ...]
     parities: tuple[int, ...]  # Per axis: 1 for an even image, −1 for an odd one, 0 for none.
-    is_open: Array  # Per grid cell: False inside an obstacle.
+    obstacles: Obstacles | None = None
 
     @classmethod
-    def for_case(cls, case: Case) -> "Register":
+    def for_case(cls, case: Case, *, images: bool = True) -> "Register":
+        """With images=False, the case's method is disregarded."""
+        mirrored = images and case.method == "images"
         parities = tuple(
-            int(wall_beta(ends[0], case.dx)) if ends is not None and case.method == "images" else 0
+            int(wall_beta(ends[0], case.dx)) if ends is not None and mirrored else 0
             for ends in case.boundaries
         )
-        return cls(case.points, parities, case.solid == 0)
+        return cls(case.points, parities, case.obstacles if case.obstacle_walls else None)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -64,13 +46,22 @@ class Register:
         return math.prod(self.shape)
 
     @property
+    def qubits(self) -> int:
+        return qubits_for(self.size)
+
+    @property
     def is_padded(self) -> bool:
         return any(n != 2 ** qubits_for(n) for n in self.points)
 
     @property
+    def has_inert_states(self) -> bool:
+        """Padding and solid cells, which a step leaves alone."""
+        return self.is_padded or self.obstacles is not None
+
+    @property
     def is_all_field(self) -> bool:
         """Every basis state is an open cell: there is no image, padding or obstacle."""
-        return bool(self.is_open.sum() == self.size)
+        return not self.has_inert_states and not any(self.parities)
 
     @property
     def image_scale(self) -> float:
@@ -86,6 +77,17 @@ class Register:
         return [self.axis_qubits(axis)[0] for axis, parity in enumerate(self.parities) if parity]
 
     @cached_property
+    def solid(self) -> Array:
+        """Per grid cell: 0 where it is open, else the number of its obstacle's wall."""
+        if self.obstacles is None:
+            return np.zeros(self.points, dtype=np.int16)
+        return self.obstacles.labels()
+
+    @property
+    def is_open(self) -> Array:
+        return np.asarray(self.solid == 0)
+
+    @cached_property
     def cells(self) -> Array:
         """The basis state of each grid cell: the first quadrant, less its padding."""
         corner = np.ix_(*map(np.arange, self.points))
@@ -93,14 +95,25 @@ class Register:
 
     @cached_property
     def reflection(self) -> Sparse:
-        axes = zip(self.points, self.parities, self.shape, strict=True)
-        return kron(*(axis_reflection(qubits_for(n), p) if p else identity(s) for n, p, s in axes))
+        factors = []
+        for cells, parity, states in zip(self.points, self.parities, self.shape, strict=True):
+            if parity:
+                factors.append(even_reflection(cells) if parity > 0 else odd_reflection(cells))
+            else:
+                factors.append(identity(states))
+        return kron(*factors)
 
     @cached_property
     def embedding(self) -> Sparse:
         """The isometry from a field to its reflected state. Solid cells map to zero."""
-        return self.reflection[:, self.cells].multiply(self.is_open.reshape(1, -1)).tocsr()
+        open_only = self.reflection[:, self.cells].multiply(self.is_open.reshape(1, -1))
+        return sparse.csr_array(open_only)
+
+    def along(self, axis: int, operator: Sparse) -> Sparse:
+        """I ⊗ operator ⊗ I, with the operator on one axis."""
+        before, after = math.prod(self.shape[:axis]), math.prod(self.shape[axis + 1 :])
+        return kron(identity(before), operator, identity(after))
 
     def fold(self, operator: Sparse) -> Sparse:
         """What an operator on the register does to the field in the open cells."""
-        return (self.embedding.T @ operator @ self.embedding).tocsr()
+        return sparse.csr_array(self.embedding.T @ operator @ self.embedding)

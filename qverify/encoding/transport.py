@@ -1,43 +1,52 @@
-"""One step of heat and advection as an LCU: the identity, then each axis from the last."""
+"""A Step's terms as sparse matrices."""
 
-import math
-from collections.abc import Iterator
+import numpy as np
+from scipy import sparse
 
-from qverify.encoding.faces import exchanges
-from qverify.encoding.lcu import Combination, Move, Term
-from qverify.encoding.permutations import identity, signed_permutation
-from qverify.encoding.register import Register
-from qverify.problem.case import Case
-
-
-def transport_terms(case: Case, register: Register) -> Combination:
-    """Weights are the paper's κ times 1 − 2dr, so they stay finite at r = 1/(2d)."""
-    stay = 1 - 2 * len(case.points) * case.r
-    if case.scheme == "upwind":
-        stay = max(0.0, stay - math.fsum(map(abs, case.courant)))
-    terms = [Term("I", stay, identity(register.size), Move("I"))]
-    for axis in reversed(range(len(case.points))):
-        terms += _axis_terms(case, register, axis)
-    return Combination(tuple(terms))
+from qverify import operators
+from qverify.encoding.faces import face_sets
+from qverify.encoding.lcu import Combination
+from qverify.encoding.step import Move, Step
+from qverify.encoding.unitary import Term
+from qverify.permutations import identity, signed_permutation
+from qverify.problem.arrays import Sparse
 
 
-def _axis_terms(case: Case, register: Register, axis: int) -> Iterator[Term]:
-    swaps = case.boundaries[axis] is not None and not register.parities[axis]
-    names = ("S1", "S2") if swaps else ("S0", "S0†")
-    plain = not case.obstacle_walls and not register.is_padded
-    last_on_axis = register.size // math.prod(register.shape[: axis + 1]) * (case.points[axis] - 1)
-    pairs = zip(names, _weights(case, axis), exchanges(case, register, axis), strict=True)
-    for name, weight, exchange in pairs:
-        parts = list(exchange.signed_parts())
-        for number, (share, signs) in enumerate(parts, start=1):
-            label = f"{name} on axis {axis}" + (f", part {number}" if len(parts) > 1 else "")
-            move = Move(name, axis, int(signs[0]), int(signs[last_on_axis])) if plain else None
-            yield Term(label, weight * share, signed_permutation(exchange.sources, signs), move)
+def transport_terms(step: Step) -> Combination:
+    build = term_by_faces if step.register.has_inert_states else term_as_printed
+    return Combination(tuple(Term(m.name, m.weight, build(step, m)) for m in step.moves))
 
 
-def _weights(case: Case, axis: int) -> tuple[float, float]:
-    """Of S₀, which fetches from the cell above, and of S₀†."""
-    c = case.courant[axis]
-    if case.scheme == "upwind":
-        return case.r + max(-c, 0.0), case.r + max(c, 0.0)
-    return case.r - c / 2, case.r + c / 2
+def term_as_printed(step: Step, move: Move) -> Sparse:
+    """The paper's operator on one axis, and the identity on the others."""
+    cells = step.register.shape[move.axis]  # With an image, twice the grid's.
+    match move.operator:
+        case "S0":
+            operator = operators.s0(cells)
+        case "S0†":
+            operator = sparse.csr_array(operators.s0(cells).T)
+        case "S1":
+            operator = operators.s1(cells)
+        case "S2":
+            low, high = move.wall_signs
+            operator = operators.s2(cells, low=low, high=high)
+        case _:
+            operator = identity(cells)
+    return step.register.along(move.axis, operator)
+
+
+def term_by_faces(step: Step, move: Move) -> Sparse:
+    """The same by the face rule, which also takes obstacles and padding."""
+    register, axis = step.register, move.axis
+    if move.operator == "I":
+        return identity(register.size)
+    is_periodic = step.axes[axis].end_betas is None
+    first, second = face_sets(register.solid, axis, is_periodic, len(step.obstacle_betas))
+    faces = first if move.operator in ("S0", "S1") else second
+
+    cells = register.cells.reshape(register.points)
+    above, below = np.roll(cells, -1, axis), np.roll(cells, 1, axis)
+    sources, signs = np.arange(register.size), np.ones(register.size)
+    sources[cells] = np.select([faces.reach > 0, faces.reach < 0], [above, below], cells)
+    signs[cells] = np.array([1, *move.wall_signs])[faces.wall]
+    return signed_permutation(sources, signs)

@@ -1,74 +1,73 @@
-"""A Case: one transport problem, and how it is to be encoded."""
+"""A Case: one transport problem, and how it is to be encoded.
+
+It is a description. An array with a value per cell is made only when one is asked for, and limits
+on size apply there.
+"""
 
 import math
-from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
-from typing import Annotated, Any
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from qverify.problem import limits
 from qverify.problem.arrays import Array
+from qverify.problem.equation import Equation, parse_equation
 from qverify.problem.errors import InputError, located, one_of
 from qverify.problem.fields import digest
 from qverify.problem.grid import Grid
-from qverify.problem.obstacles import build_obstacles
-from qverify.problem.schema import (
-    Entries,
-    NonNegative,
-    Number,
-    Numbers,
-    Positive,
-    Table,
-    Whole,
-    Wholes,
-    parse,
-    require_per_axis,
-    tidy_keys,
-)
-from qverify.problem.start import build_start
-from qverify.problem.timing import resolve_steps, resolve_time_step, stable_r
+from qverify.problem.keys import ENCODINGS, METHODS, CaseKeys, Expected
+from qverify.problem.obstacles import Obstacles, parse_obstacles
+from qverify.problem.schema import parse, require_per_axis, tidy_keys
+from qverify.problem.start import GivenStart, Start, parse_start
+from qverify.problem.timing import resolve_steps
 from qverify.problem.walls import Ends, Wall, parse_ends
 
-METHODS = ("images", "direct")
-ENCODINGS = ("lcu", "sqrt", "qr", "hamiltonian", "pauli")
+# A replaced key displaces the last of the keys that together would fix it.
+_RIVALS = {
+    "r": ("diffusivity", "dt"),
+    "dt": ("diffusivity", "r"),
+    "steps": ("t_end",),
+    "t_end": ("steps",),
+}
 
 
-class Expected(Table):
-    p_c: NonNegative | None = None
-    log10_p_c: Number | None = None
-    p_last: NonNegative | None = None
-    alpha: Positive | None = None
-    qubits: Whole | None = None
-    rtol: Positive = 1e-9
-
-
-class CaseKeys(Table):
-    title: str | None = None
-    points: Wholes
-    dx: Annotated[Number, Field(ge=1e-100)] | None = None
-    r: NonNegative | None = None
-    diffusivity: Positive | None = None
-    dt: Positive | None = None
-    steps: Annotated[Whole, Field(ge=1)] | None = None
-    t_end: Positive | None = None
-    boundaries: Entries
-    initial: Any
-    obstacles: Entries = ()
-    courant: Numbers | None = None
-    scheme: str = "central"
-    # The direct method takes the same terms and no image qubit, so it never needs more qubits.
-    method: str = "direct"
-    encoding: str = "lcu"
-    theta: Annotated[Positive, Field(le=math.pi / 2)] | None = None
-    expected: Any = None
+@dataclass(frozen=True, eq=False)
+class _Parts:
+    name: str
+    title: str
+    grid: Grid
+    equation: Equation
+    steps: int
+    method: str
+    encoding: str
+    theta: float
+    initial: Start = field(repr=False)
+    obstacles: Obstacles = field(repr=False)
+    expected: Expected = field(repr=False)
+    _given: dict[str, Any] = field(repr=False)
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Case:
-    """A problem to march. It takes the keys of a case file, and `initial` may be an array.
+class Case(_Parts):
+    """A problem to march.
+
+    Args:
+        name: What results call it.
+        **keys: The keys of a case file (docs/case-files.md). An array may stand in for a file.
+
+    Attributes:
+        name, title: As given. The title defaults to the name.
+        points: Cells per axis.
+        dx, dt, r: The side of a cell, the time step, and diffusivity·dt/dx².
+        steps: The number of time steps.
+        method: "direct" or "images".
+        start: The start field, shaped as `points`. It is built when first asked for.
+
+    Raises:
+        InputError: A key is unknown, missing or out of range, or the scheme is unstable.
 
     >>> start = {"kind": "mode", "index": [1]}
     >>> case = Case(points=[8], r=0.2, steps=10, boundaries=["neumann"], initial=start)
@@ -76,38 +75,49 @@ class Case:
     (0.125, 0.0625)
     """
 
-    name: str
-    title: str
-    points: tuple[int, ...]
-    dx: float
-    r: float
-    dt: float
-    steps: int
-    boundaries: tuple[Ends, ...]
-    courant: tuple[float, ...]
-    scheme: str
-    method: str
-    encoding: str
-    theta: float
-    start: Array = field(repr=False)
-    solid: Array = field(repr=False)  # 0 in open cells, else 1 + an index into obstacle_walls.
-    obstacle_walls: tuple[Wall, ...] = field(repr=False)
-    expected: Expected = field(repr=False)
-    _start_description: dict[str, Any] = field(repr=False)
-    _given: dict[str, Any] = field(repr=False)
-
     def __init__(self, /, *, name: str = "case", **keys: Any) -> None:
-        given = {key: value for key, value in tidy_keys(keys).items() if value is not None}
-        vars(self).update(_resolve(deepcopy(given), name))
-        self.start.flags.writeable = self.solid.flags.writeable = False
-        if not self.has_offsets and np.abs(self.start).max() < 1 / limits.MAGNITUDE:
+        given = deepcopy({k: value for k, value in tidy_keys(keys).items() if value is not None})
+        table = parse(CaseKeys, given)
+        grid = _parse_grid(table)
+        encoding = one_of("encoding", table.encoding, ENCODINGS)
+        if table.theta is not None and encoding != "hamiltonian":
             raise InputError(
-                f"initial: the start is zero (below {1 / limits.MAGNITUDE:g}) in every open cell, "
-                "so no quantum state holds it. Give it an amplitude, or move it into the domain."
+                f'theta = {table.theta:g}, but only encoding = "hamiltonian" has a theta.'
             )
+        obstacles, given["obstacles"] = parse_obstacles(table.obstacles, grid)
+        equation = parse_equation(table, grid, obstacles)
+        with located("initial"):
+            initial = parse_start(table.initial, grid)
+        if isinstance(initial, GivenStart):
+            given["initial"] = initial.values
+        with located("expected"):
+            expected = parse(Expected, {} if table.expected is None else table.expected)
+        super().__init__(
+            name=name,
+            title=table.title or name,
+            grid=grid,
+            equation=equation,
+            steps=resolve_steps(table.steps, table.t_end, equation.dt),
+            method=one_of("method", table.method, METHODS),
+            encoding=encoding,
+            theta=table.theta or math.pi / 2,
+            initial=initial,
+            obstacles=obstacles,
+            expected=expected,
+            _given=given,
+        )
+        self._require_something_to_march(initial.peak(grid))
 
     def replace(self, /, **changes: Any) -> "Case":
-        """A copy with some keys changed. Expected values hold for one problem, and are dropped."""
+        """A copy with some keys changed.
+
+        Args:
+            **changes: Keys as for `Case`. A new `r` displaces `dt`, and `steps` `t_end`, where both
+                cannot hold; and the other way round.
+
+        Returns:
+            The new case. Expected values hold for one problem only, and are dropped.
+        """
         keys = {"name": self.name, **self._given, "expected": None}
         for key, rivals in _RIVALS.items():
             if key in changes and all(rival in keys for rival in rivals):
@@ -121,6 +131,38 @@ class Case:
         return deepcopy(self._given.get(key))
 
     @property
+    def points(self) -> tuple[int, ...]:
+        return self.grid.points
+
+    @property
+    def dx(self) -> float:
+        return self.grid.dx
+
+    @property
+    def boundaries(self) -> tuple[Ends, ...]:
+        return self.grid.boundaries
+
+    @property
+    def dt(self) -> float:
+        return self.equation.dt
+
+    @property
+    def r(self) -> float:
+        return self.equation.r
+
+    @property
+    def courant(self) -> tuple[float, ...]:
+        return self.equation.courant
+
+    @property
+    def scheme(self) -> str:
+        return self.equation.scheme
+
+    @property
+    def obstacle_walls(self) -> tuple[Wall, ...]:
+        return self.obstacles.walls
+
+    @property
     def walls(self) -> list[Wall]:
         outer = [wall for ends in self.boundaries if ends is not None for wall in ends]
         return [*outer, *self.obstacle_walls]
@@ -128,6 +170,19 @@ class Case:
     @property
     def has_offsets(self) -> bool:
         return self.r > 0 and not all(wall.is_homogeneous for wall in self.walls)
+
+    @cached_property
+    def solid(self) -> Array:
+        """Per cell: 0 where it is open, else 1 + an index into obstacle_walls."""
+        return _read_only(self.obstacles.labels())
+
+    @cached_property
+    def start(self) -> Array:
+        is_solid = self.solid != 0
+        with located("initial"):
+            start = np.where(is_solid, 0.0, self.initial.field(self.grid))
+        self._require_something_to_march(np.abs(start).max())
+        return _read_only(start)
 
     @property
     def inputs(self) -> dict[str, Any]:
@@ -141,11 +196,8 @@ class Case:
                 "periodic" if ends is None else [wall.as_table() for wall in ends]
                 for ends in self.boundaries
             ],
-            "initial": self._start_description,
-            "obstacles": [
-                {"wall": wall.as_table(), "sha256": digest(self.solid == label)}
-                for label, wall in enumerate(self.obstacle_walls, start=1)
-            ],
+            "initial": self.initial.description(),
+            "obstacles": self._obstacle_inputs(),
         }
 
     def __eq__(self, other: object) -> bool:
@@ -154,66 +206,32 @@ class Case:
     def __hash__(self) -> int:
         return hash((self.points, self.r, self.steps, self.boundaries))
 
+    def _obstacle_inputs(self) -> list[dict[str, Any]]:
+        tables = [wall.as_table() for wall in self.obstacle_walls]
+        if not self.grid.fits_in_arrays:
+            boxes = self.obstacles.boxes or []
+            return [
+                {"wall": tables[label - 1], **{k: list(v) for k, v in asdict(box).items()}}
+                for label, box in boxes
+            ]
+        labelled = enumerate(tables, start=1)
+        return [{"wall": wall, "sha256": digest(self.solid == label)} for label, wall in labelled]
 
-# A replaced key displaces the last of the keys that together would fix it.
-_RIVALS = {
-    "r": ("diffusivity", "dt"),
-    "dt": ("diffusivity", "r"),
-    "steps": ("t_end",),
-    "t_end": ("steps",),
-}
-
-
-def _resolve(given: dict[str, Any], name: str) -> Mapping[str, Any]:
-    keys = parse(CaseKeys, given)
-    grid = _grid(keys)
-    courant = (0.0,) * len(grid.points) if keys.courant is None else keys.courant
-    require_per_axis("courant", courant, len(grid.points))
-    scheme = one_of("scheme", keys.scheme, ("central", "upwind"))
-    encoding = one_of("encoding", keys.encoding, ENCODINGS)
-    if keys.theta is not None and encoding != "hamiltonian":
-        raise InputError(f'theta = {keys.theta:g}, but only encoding = "hamiltonian" has a theta.')
-    r, dt = resolve_time_step(keys.r, keys.diffusivity, keys.dt, grid.dx)
-    r = stable_r(r, courant, scheme)
-    steps = resolve_steps(keys.steps, keys.t_end, dt)
-    solid, obstacle_walls, given["obstacles"] = build_obstacles(keys.obstacles, grid)
-    _require_free_flow(courant, grid, bool(obstacle_walls))
-    with located("initial"):
-        start, start_description = build_start(keys.initial, grid)
-    if start_description["kind"] == "array":
-        given["initial"] = start  # Copies of the case, on other machines too, need no file.
-    with located("expected"):
-        expected = parse(Expected, {} if keys.expected is None else keys.expected)
-    return {
-        "name": name,
-        "title": keys.title or name,
-        **vars(grid),
-        "r": r,
-        "dt": dt,
-        "steps": steps,
-        "courant": courant,
-        "scheme": scheme,
-        "method": one_of("method", keys.method, METHODS),
-        "encoding": encoding,
-        "theta": keys.theta or math.pi / 2,
-        "start": np.where(solid, 0.0, start),
-        "solid": solid,
-        "obstacle_walls": obstacle_walls,
-        "expected": expected,
-        "_start_description": start_description,
-        "_given": given,
-    }
+    def _require_something_to_march(self, peak: float) -> None:
+        if not self.has_offsets and peak < 1 / limits.MAGNITUDE:
+            raise InputError(
+                f"initial: the start is zero (below {1 / limits.MAGNITUDE:g}) in every open cell, "
+                "so no quantum state holds it. Give it an amplitude, or move it into the domain."
+            )
 
 
-def _grid(keys: CaseKeys) -> Grid:
+def _parse_grid(keys: CaseKeys) -> Grid:
     points = keys.points
     limits.require_at_most(len(points), limits.AXES, "axes in points", "Use fewer.")
     if not points or min(points) < 2:
         raise InputError(f"points = {list(points)}, but every axis needs at least 2 cells.")
-    with located(f"points = {list(points)}"):
-        limits.require_at_most(
-            math.prod(points), limits.CELLS, "cells", "To fit in memory, use fewer points."
-        )
+    what = "qubits for one axis of points"
+    limits.require_at_most((max(points) - 1).bit_length(), limits.AXIS_QUBITS, what, "Use fewer.")
     hint = " For two different ends of one axis, nest them: [[low wall, high wall]]."
     require_per_axis("boundaries", keys.boundaries, len(points), hint if len(points) == 1 else "")
     boundaries = []
@@ -223,15 +241,6 @@ def _grid(keys: CaseKeys) -> Grid:
     return Grid(points, keys.dx or 1 / max(points), tuple(boundaries))
 
 
-def _require_free_flow(courant: tuple[float, ...], grid: Grid, obstructed: bool) -> None:
-    for axis, (speed, ends) in enumerate(zip(courant, grid.boundaries, strict=True)):
-        if speed and ends is not None:
-            raise InputError(
-                f"courant[{axis}] = {speed:g}, but axis {axis} has walls, and no method advects "
-                'through one. Make the axis "periodic", or set its courant to 0.'
-            )
-        if speed and obstructed:
-            raise InputError(
-                f"courant[{axis}] = {speed:g}, but no method advects through obstacles. "
-                "Remove the obstacles, or set courant to 0."
-            )
+def _read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array

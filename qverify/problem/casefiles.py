@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from qverify.problem import limits
-from qverify.problem.case import Case, CaseKeys
+from qverify.problem.case import Case
 from qverify.problem.errors import InputError, located, shown, unknown
+from qverify.problem.keys import CaseKeys
 from qverify.problem.schema import tidy_key, tidy_keys
 from qverify.problem.text import read_text
 
@@ -23,7 +24,17 @@ def shipped_cases() -> dict[str, Path]:
 
 
 def load_case(path_or_name: str | os.PathLike[str]) -> Case:
-    """Read a case file, or the shipped case of that name."""
+    """Read a case file.
+
+    Args:
+        path_or_name: The path of a TOML file, or the name of a shipped case (`qverify list`).
+
+    Returns:
+        The `Case`, named after the file. Paths in the file are taken from its own folder.
+
+    Raises:
+        InputError: The file cannot be read, or a key is wrong. The message names both.
+    """
     path = _find(path_or_name)
     with located(path_or_name):
         keys = tidy_keys(parse_toml(read_text(path, limits.CASE_FILE_BYTES)))

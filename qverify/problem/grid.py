@@ -1,13 +1,31 @@
 """Square cells with values at their centres, and the walls around them."""
 
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
+from qverify.problem import limits
 from qverify.problem.arrays import Array
-from qverify.problem.errors import InputError
+from qverify.problem.errors import InputError, located
 from qverify.problem.schema import require_per_axis
 from qverify.problem.walls import Ends
+
+WITHOUT_ARRAYS = "At any size, `qverify export CASE step.qasm` writes its circuit and counts it."
+_SLACK = Fraction(1, 10**9)  # In cells. A face typed on a centre must not hinge on rounding.
+
+
+@dataclass(frozen=True)
+class Box:
+    """The cells from `starts` up to, but not including, `stops`."""
+
+    starts: tuple[int, ...]
+    stops: tuple[int, ...]
+
+    @property
+    def slices(self) -> tuple[slice, ...]:
+        return tuple(map(slice, self.starts, self.stops))
 
 
 @dataclass(frozen=True)
@@ -16,22 +34,41 @@ class Grid:
     dx: float
     boundaries: tuple[Ends, ...]
 
+    @property
+    def cells(self) -> int:
+        return math.prod(self.points)
+
+    @property
+    def fits_in_arrays(self) -> bool:
+        return self.cells <= limits.CELLS
+
+    def require_arrays(self) -> None:
+        """Called wherever an array with a value per cell is about to be made."""
+        with located(f"points = {list(self.points)}"):
+            remedy = f"To fit in memory, use fewer points. {WITHOUT_ARRAYS}"
+            limits.require_at_most(self.cells, limits.CELLS, "cells", remedy)
+
     def centres(self) -> tuple[Array, ...]:
         """x_j = (j + ½)Δx for each axis, shaped to broadcast against one another."""
         return np.ix_(*((np.arange(n) + 0.5) * self.dx for n in self.points))
 
-    def box(self, low: tuple[float, ...], high: tuple[float, ...]) -> Array:
+    def box(self, low: tuple[float, ...], high: tuple[float, ...]) -> Box:
         """The cells whose centres lie in a box, its faces included."""
         require_per_axis("low", low, len(self.points))
         require_per_axis("high", high, len(self.points))
-        slack = 1e-9 * self.dx  # A face typed on a centre must not hinge on rounding.
-        inside = np.ones(self.points, dtype=bool)
-        for x, start, stop in zip(self.centres(), low, high, strict=True):
-            inside &= (x >= start - slack) & (x <= stop + slack)
-        if not inside.any():
+        starts = tuple(max(0, math.ceil(self.index_at(x) - _SLACK)) for x in low)
+        stops = tuple(
+            min(n, math.floor(self.index_at(x) + _SLACK) + 1)
+            for x, n in zip(high, self.points, strict=True)
+        )
+        if any(start >= stop for start, stop in zip(starts, stops, strict=True)):
             extent = " × ".join(f"[0, {n * self.dx:g}]" for n in self.points)
             raise InputError(
                 f"the box from low = {list(low)} to high = {list(high)} holds no cell centre. "
                 f"Give coordinates in the domain, {extent}."
             )
-        return inside
+        return Box(starts, stops)
+
+    def index_at(self, x: float) -> Fraction:
+        """The j for which x_j = x. It is exact, since a float cannot count the largest grids."""
+        return Fraction(x) / Fraction(self.dx) - Fraction(1, 2)

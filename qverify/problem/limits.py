@@ -6,6 +6,7 @@ from qverify.problem.memory import available_memory
 QUBITS = 26
 CELLS = 2**23
 AXES = 8
+AXIS_QUBITS = 128
 STEPS = 10_000_000
 OBSTACLES = 1000
 MAGNITUDE = 1e100  # Squares of field values must neither overflow nor vanish.

@@ -1,7 +1,10 @@
 """Obstacles: solid cells inside the domain, whose faces are walls."""
 
+import math
+from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,24 +12,82 @@ from qverify.problem import limits
 from qverify.problem.arrays import Array
 from qverify.problem.errors import InputError, located
 from qverify.problem.fields import as_field, first_position, read_field
-from qverify.problem.grid import Grid
+from qverify.problem.grid import Box, Grid
 from qverify.problem.schema import Numbers, Table, parse
 from qverify.problem.walls import Wall, parse_wall
 
+_ALL_SOLID = "obstacles cover every cell. Leave some open."
 
-class _Obstacle(Table):
+
+@dataclass(frozen=True, eq=False)
+class Obstacle:
+    label: int  # 1 + the place of its wall in Obstacles.walls.
+    shape: Box | Array  # An array is a mask, True in solid cells.
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacles:
+    """Where two overlap, the later one wins."""
+
+    grid: Grid
+    walls: tuple[Wall, ...] = ()
+    pieces: tuple[Obstacle, ...] = ()
+
+    @property
+    def boxes(self) -> list[tuple[int, Box]] | None:
+        """Each piece's label and box, or None if there is a mask among them."""
+        boxes = [(p.label, p.shape) for p in self.pieces if isinstance(p.shape, Box)]
+        return boxes if len(boxes) == len(self.pieces) else None
+
+    def labels(self) -> Array:
+        """Per cell: 0 where it is open, else the label of its wall."""
+        self.grid.require_arrays()
+        labels = np.zeros(self.grid.points, dtype=np.int16)
+        for piece in self.pieces:
+            cells = piece.shape.slices if isinstance(piece.shape, Box) else piece.shape
+            labels[cells] = piece.label
+        if labels.all():
+            raise InputError(_ALL_SOLID)
+        return labels
+
+    def shrunk_labels(self) -> Array:
+        """`labels`, with each run of like cells cut to one if its length is odd, and else to two.
+
+        That keeps which walls touch open cells, and on odd or even faces, at any size of grid.
+        """
+        if (boxes := self.boxes) is None:
+            return self.labels()
+        shrunk = []  # Per axis, from each index at which something changes to its new index.
+        for axis, n in enumerate(self.grid.points):
+            cuts = {end[axis] for _, box in boxes for end in (box.starts, box.stops)}
+            places = {0: 0}
+            for start, stop in pairwise(sorted({0, n, *cuts})):
+                places[stop] = places[start] + 2 - (stop - start) % 2
+            shrunk.append(places)
+        shape = [max(places.values()) for places in shrunk]
+        what = "pieces into which the obstacles cut the grid"
+        limits.require_at_most(math.prod(shape), limits.CELLS, what, "Use fewer obstacles.")
+        labels = np.zeros(shape, dtype=np.int16)
+        for label, box in boxes:
+            ends = zip(shrunk, box.starts, box.stops, strict=True)
+            labels[tuple(slice(new[start], new[stop]) for new, start, stop in ends)] = label
+        return labels
+
+
+class _ObstacleKeys(Table):
     wall: Any = "neumann"
     low: Numbers | None = None
     high: Numbers | None = None
     mask: Any = None
     key: str | None = None
 
-    def cells(self, grid: Grid) -> Array:
+    def shape(self, grid: Grid) -> Box | Array:
         if self.mask is None and self.low is not None and self.high is not None:
             return grid.box(self.low, self.high)
         if self.mask is None or self.low is not None or self.high is not None:
             raise InputError("give either a box (low and high) or a mask.")
         with located("mask"):
+            grid.require_arrays()
             if isinstance(self.mask, str | Path):
                 mask = read_field(Path(self.mask), grid.points, self.key)
             else:
@@ -38,26 +99,21 @@ class _Obstacle(Table):
         return mask.astype(bool)
 
 
-class Obstacles(NamedTuple):
-    labels: Array  # Per cell: 0 where it is open, and k where it has wall k − 1.
-    walls: tuple[Wall, ...]
-    tables: list[Any]  # As given, but with masks in place of their files.
-
-
-def build_obstacles(tables: tuple[Any, ...], grid: Grid) -> Obstacles:
+def parse_obstacles(tables: tuple[Any, ...], grid: Grid) -> tuple[Obstacles, list[Any]]:
+    """The obstacles, and their tables as given, but with masks in place of their files."""
     limits.require_at_most(len(tables), limits.OBSTACLES, "obstacles", "Use a mask file.")
-    labels = np.zeros(grid.points, dtype=np.int16)
+    whole_grid = Box((0,) * len(grid.points), grid.points)
     walls: list[Wall] = []
-    loaded = []
+    pieces, loaded = [], []
     for number, table in enumerate(tables):
         with located(f"obstacles[{number}]"):
-            obstacle = parse(_Obstacle, table)
-            wall = parse_wall(obstacle.wall)
-            if wall not in walls:
-                walls.append(wall)
-            cells = obstacle.cells(grid)
-            labels[cells] = walls.index(wall) + 1
-            loaded.append(table if obstacle.mask is None else {"wall": wall, "mask": cells})
-    if labels.all():
-        raise InputError("obstacles cover every cell. Leave some open.")
-    return Obstacles(labels, tuple(walls) if labels.any() else (), loaded)
+            keys = parse(_ObstacleKeys, table)
+            wall, shape = parse_wall(keys.wall), keys.shape(grid)
+        if wall not in walls:
+            walls.append(wall)
+        if shape == whole_grid if isinstance(shape, Box) else shape.all():
+            raise InputError(_ALL_SOLID)
+        if isinstance(shape, Box) or shape.any():
+            pieces.append(Obstacle(walls.index(wall) + 1, shape))
+        loaded.append(table if isinstance(shape, Box) else {"wall": wall, "mask": shape})
+    return Obstacles(grid, tuple(walls) if pieces else (), tuple(pieces)), loaded

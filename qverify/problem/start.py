@@ -1,9 +1,11 @@
 """Start fields: a Gaussian, a mode, a box, a file or an array."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -25,47 +27,112 @@ from qverify.problem.schema import (
 )
 
 
-class _Start(Table):
+class Start(Protocol):
+    def field(self, grid: Grid) -> Array: ...
+
+    def peak(self, grid: Grid) -> float:
+        """A bound on |field|, found without building it."""
+
+    def description(self) -> dict[str, Any]:
+        """As JSON data, with no path in it."""
+
+
+@dataclass(frozen=True, eq=False)
+class GivenStart:
+    """Values from an array or a file."""
+
+    values: Array
+
+    def field(self, grid: Grid) -> Array:
+        return self.values
+
+    def peak(self, grid: Grid) -> float:
+        return float(np.abs(self.values).max())
+
+    def description(self) -> dict[str, Any]:
+        return {"kind": "array", "sha256": digest(self.values)}
+
+
+class _Formula(Table):
+    """background + amplitude · profile"""
+
+    kind: ClassVar[str]
     amplitude: Number = 1.0
     background: Number = 0.0
+
+    def check(self, grid: Grid) -> None:
+        """Refuse keys that do not fit the grid."""
 
     def profile(self, grid: Grid) -> Array:
         raise NotImplementedError
 
+    def profile_peak(self, grid: Grid) -> float:
+        return 1.0
 
-class _Gaussian(_Start):
+    def field(self, grid: Grid) -> Array:
+        grid.require_arrays()
+        return as_field(self.background + self.amplitude * self.profile(grid), grid.points)
+
+    def peak(self, grid: Grid) -> float:
+        return abs(self.background) + abs(self.amplitude) * self.profile_peak(grid)
+
+    def description(self) -> dict[str, Any]:
+        return {"kind": self.kind, **self.model_dump(mode="json")}
+
+
+class _Gaussian(_Formula):
+    kind = "gaussian"
     center: Numbers
     sharpness: NonNegative
 
-    def profile(self, grid: Grid) -> Array:
+    def check(self, grid: Grid) -> None:
         require_per_axis("center", self.center, len(grid.points))
+
+    def profile(self, grid: Grid) -> Array:
         squares = [(x - c) ** 2 for x, c in zip(grid.centres(), self.center, strict=True)]
         return np.asarray(np.exp(-self.sharpness * reduce(np.add, squares)))
 
+    def profile_peak(self, grid: Grid) -> float:
+        squared_distance = 0.0
+        for centre, n in zip(self.center, grid.points, strict=True):
+            nearest = min(max(round(grid.index_at(centre)), 0), n - 1)
+            squared_distance += ((nearest + 0.5) * grid.dx - centre) ** 2
+        return math.exp(-self.sharpness * squared_distance)
 
-class _Mode(_Start):
+
+class _Mode(_Formula):
+    kind = "mode"
     index: Wholes
 
-    def profile(self, grid: Grid) -> Array:
+    def check(self, grid: Grid) -> None:
         require_per_axis("index", self.index, len(grid.points))
-        shapes = []
         for ends, points, index in zip(grid.boundaries, grid.points, self.index, strict=True):
             last = points // 2 if ends is None else points - 1
             if not 0 <= index <= last:
                 raise InputError(f"index has {index}, but that axis has modes 0 to {last}.")
-            shapes.append(mode_shape(ends, points, grid.dx, index))
+
+    def profile(self, grid: Grid) -> Array:
+        axes = zip(grid.boundaries, grid.points, self.index, strict=True)
+        shapes = [mode_shape(ends, points, grid.dx, index) for ends, points, index in axes]
         return reduce(np.multiply.outer, shapes)
 
 
-class _Box(_Start):
+class _Box(_Formula):
+    kind = "box"
     low: Numbers
     high: Numbers
 
+    def check(self, grid: Grid) -> None:
+        grid.box(self.low, self.high)
+
     def profile(self, grid: Grid) -> Array:
-        return grid.box(self.low, self.high).astype(float)
+        inside = np.zeros(grid.points)
+        inside[grid.box(self.low, self.high).slices] = 1
+        return inside
 
 
-class _File(_Start):
+class _File(_Formula):
+    kind = "file"
     path: Path
     key: str | None = None
 
@@ -73,25 +140,16 @@ class _File(_Start):
         return read_field(self.path, grid.points, self.key)
 
 
-_KINDS: dict[str, type[_Start]] = {
-    "gaussian": _Gaussian,
-    "mode": _Mode,
-    "box": _Box,
-    "file": _File,
-}
+_KINDS: dict[str, type[_Formula]] = {form.kind: form for form in (_Gaussian, _Mode, _Box, _File)}
 
 
-def build_start(given: object, grid: Grid) -> tuple[Array, dict[str, Any]]:
-    """The start field, and a description of it that holds no path."""
+def parse_start(given: object, grid: Grid) -> Start:
+    """A file is read at once, so that copies of the case, on other machines too, do not need it."""
     if isinstance(given, np.ndarray | list | tuple):
-        field = as_field(given, grid.points)
-        return field, {"kind": "array", "sha256": digest(field)}
+        return GivenStart(as_field(given, grid.points))
     if not isinstance(given, Mapping):
         raise InputError(f"must be a table with a kind ({', '.join(_KINDS)}), not {shown(given)}.")
     keys = tidy_keys(given)
-    kind = take_kind(keys, "kind", _KINDS)
-    start = parse(_KINDS[kind], keys)
-    field = as_field(start.background + start.amplitude * start.profile(grid), grid.points)
-    if kind == "file":
-        return field, {"kind": "array", "sha256": digest(field)}
-    return field, {"kind": kind, **start.model_dump(mode="json")}
+    formula = parse(_KINDS[take_kind(keys, "kind", _KINDS)], keys)
+    formula.check(grid)
+    return GivenStart(formula.field(grid)) if formula.kind == "file" else formula

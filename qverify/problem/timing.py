@@ -30,10 +30,9 @@ def resolve_steps(steps: int | None, t_end: float | None, dt: float) -> int:
     if steps is None:
         if t_end is None:
             raise InputError("the key 'steps' is missing. Give steps or t_end.")
-        steps = round(min(t_end / dt, 1e30) if dt else 1e30)
+        steps = round(min(t_end / dt, limits.MAGNITUDE) if dt else limits.MAGNITUDE)
         if steps < 1:
             raise InputError(f"t_end = {t_end:g}, but one step takes dt = {dt:g}. Raise t_end.")
-    limits.require_at_most(steps, limits.STEPS, "steps", "Lower steps or t_end.")
     return steps
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import qutip
 
 from qverify.encoding.block import BlockEncoding
-from qverify.encoding.permutations import kron
+from qverify.permutations import kron
 from qverify.problem.arrays import Array, Sparse
 from qverify.problem.errors import InputError, one_of, shown
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import qutip
 
+from qverify.circuits.counts import decompose
 from qverify.circuits.from_qiskit import gate_list
 from qverify.circuits.gates import Gate
-from qverify.circuits.step import decompose, step_circuit
+from qverify.circuits.paper import paper_circuit
 from qverify.encoding.block import BlockEncoding
-from qverify.encoding.permutations import qubits_for
+from qverify.permutations import qubits_for
 from qverify.problem.arrays import Array, Sparse
 from qverify.simulation.channels import plain_qutip, weighted_branches
 from qverify.simulation.march import squared_norm
@@ -78,7 +79,7 @@ def per_step_noise(problem: NoiseProblem) -> Step:
 
 def noisy_gates(encoding: BlockEncoding) -> list[Gate]:
     """W in CX and one-qubit gates."""
-    circuit = decompose(step_circuit(encoding, reflections=False))
+    circuit = decompose(paper_circuit(encoding.step, reflections=False))
     return [gate for gate in gate_list(circuit).gates if gate.targets]
 
 

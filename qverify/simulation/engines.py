@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from qverify.encoding.block import BlockEncoding
-from qverify.encoding.lcu import Combination
+from qverify.encoding.unitary import Unitary
 from qverify.problem.arrays import Array
 from qverify.problem.errors import InputError, one_of
 from qverify.simulation.jit import LANES, can_compile
@@ -53,7 +53,7 @@ def untried_engine(encoding: BlockEncoding, name: str | None = None) -> Engine:
     """The named engine; by default the kernel, if it can take the terms."""
     if name is not None and one_of("engine", name, ENGINES) == "sparse":
         return SparseEngine(encoding)
-    if isinstance(encoding.parts, Combination) and kernel_can_take(encoding.parts):
+    if kernel_can_take(encoding.parts):
         return KernelEngine(encoding.parts)
     if name is not None:
         raise InputError(
@@ -79,12 +79,12 @@ def miss_against_w(encoding: BlockEncoding, engine: Engine) -> float:
     return float(np.maximum(in_state, in_norms))
 
 
-def kernel_can_take(combination: Combination) -> bool:
-    if len(combination.terms) > _MOST_TERMS or not can_compile():
+def kernel_can_take(parts: Unitary) -> bool:
+    if parts.mixing is None or len(parts.terms) > _MOST_TERMS or not can_compile():
         return False
     return all(
         term.phased.dtype.kind == "f" and (np.diff(term.phased.indptr) == 1).all()
-        for term in combination.terms
+        for term in parts.terms
     )
 
 
@@ -122,17 +122,19 @@ class KernelEngine:
 
     def __init__(
         self,
-        combination: Combination,
+        parts: Unitary,
         *,
         kept_only: bool = False,
         damping: Array | None = None,
         threads: int | None = None,
     ) -> None:
-        rows = combination.coefficients[:1] if kept_only else combination.coefficients
+        assert parts.mixing is not None
+        coefficients = parts.mixing.coefficients
+        rows = coefficients[:1] if kept_only else coefficients
         nonzero = tuple(tuple(row) for row in (rows != 0).tolist())
         self._march = compiled_march(Shape(nonzero, damped=damping is not None))
-        self._size = combination.size
-        self._plan = plan = plan_packets([term.phased for term in combination.terms])
+        self._size = parts.size
+        self._plan = plan = plan_packets([term.phased for term in parts.terms])
         self._buffers = [plan.state_buffer(), plan.state_buffer()]
         self._sums = np.zeros((plan.blocks, len(rows)))
         padded = plan.packets * LANES

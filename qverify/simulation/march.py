@@ -37,7 +37,12 @@ class Segment:
 class March:
     """A quantum march. Arrays have an entry per step, from step 1.
 
-    The public attributes are `final`, `p_step`, `p_last`, `p_c` and `log10_p_c`.
+    Attributes:
+        final: The field after the last step, in physical units and shaped as the grid.
+        p_step: p^t, the chance that step t passes its post-selection.
+        p_last: That of the last step.
+        p_c: The chance that every step passes. It reads 0 below 1e-308.
+        log10_p_c: Its logarithm, which stays right there.
     """
 
     final: Array
@@ -70,7 +75,18 @@ class March:
 
 
 def march(case: Case | str | os.PathLike[str], *, engine: str | None = None) -> March:
-    """March a case with its block encoding alone. `engine` is "kernel" or "sparse"."""
+    """March a case with its block encoding alone, and no finite differences.
+
+    Args:
+        case: A `Case`, the path of a case file, or the name of a shipped case.
+        engine: "kernel", or "sparse" for the literal product. By default, the kernel if it fits.
+
+    Returns:
+        A `March`: the final field, and the success probabilities.
+
+    Raises:
+        InputError: The case cannot be encoded, or would not fit in memory.
+    """
     case = as_case(case)
     encoding = encode(case)
     return run_march(case, encoding, prepare(case, encoding), choose_engine(encoding, engine))

@@ -15,10 +15,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg, splu
 
 from qverify.encoding.block import BlockEncoding
-from qverify.encoding.faces import exchanges
+from qverify.encoding.faces import face_sets
 from qverify.encoding.register import Register
-from qverify.encoding.support import register_shift
+from qverify.encoding.step import describe_step, register_shift
 from qverify.encoding.transport import transport_terms
+from qverify.encoding.walls import wall_beta, wall_offset
 from qverify.problem import limits
 from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
@@ -67,12 +68,8 @@ def prepare(case: Case, encoding: BlockEncoding) -> Preparation:
 def _particular_solution(case: Case, register: Register) -> tuple[Array, Array]:
     """p and d such that p + t·d obeys the walls. d is 0 except in regions that have no sink."""
     cells = register.cells
-    source, sink = np.zeros(cells.size), ~register.is_open.ravel()
-    for axis in range(len(case.points)):
-        for exchange in exchanges(case, register, axis):
-            source += case.r * exchange.offset[cells]
-            sink |= exchange.beta[cells] < 1
-    shifts = transport_terms(case, register)
+    source, sink = _from_walls(case, register)
+    shifts = transport_terms(describe_step(case))
     step = register.fold(shifts.alpha * shifts.branch(0))
     # The solution is uniform along any advected axis, so the symmetric part has the same one.
     loss = (sparse.eye_array(cells.size) - (step + step.T) / 2).tocsr()
@@ -98,6 +95,19 @@ def _particular_solution(case: Case, register: Register) -> tuple[Array, Array]:
     if not case.steps * np.linalg.norm(particular) <= _MOST_CANCELLATION * reach:
         raise InputError(_LOST_IN_ROUNDING)
     return particular, drift
+
+
+def _from_walls(case: Case, register: Register) -> tuple[Array, Array]:
+    """Per cell: what the walls add in a step, and whether it is solid or loses to a wall."""
+    source, sink = np.zeros(case.points), ~register.is_open
+    for axis, ends in enumerate(case.boundaries):
+        walls = [*case.obstacle_walls, *(ends or ())]
+        offsets = np.array([0.0, *(wall_offset(wall, case.dx) for wall in walls)])
+        betas = np.array([1.0, *(wall_beta(wall, case.dx) for wall in walls)])
+        for faces in face_sets(register.solid, axis, ends is None, len(case.obstacle_walls)):
+            source += case.r * offsets[faces.wall]
+            sink |= betas[faces.wall] < 1
+    return source.ravel(), sink.ravel()
 
 
 def _solver(matrix: Sparse, axes: int) -> Callable[[Array], Array]:

@@ -11,8 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from qverify.encoding.lcu import Combination
-from qverify.encoding.permutations import qubits_for
+from qverify.permutations import qubits_for
 from qverify.problem.arrays import Array
 from qverify.simulation.channels import weighted_branches
 from qverify.simulation.engines import NO_CELLS, Engine, KernelEngine, kernel_can_take
@@ -60,10 +59,8 @@ class Unravelling:
     def quiet_engine(self) -> Engine:
         parts, quiet = self.problem.encoding.parts, self._kraus[0]
         is_diagonal = quiet[0, 1] == quiet[1, 0] == 0
-        fits = isinstance(parts, Combination) and kernel_can_take(parts)
-        if not (fits and self.is_real and is_diagonal and self._quiet_is_success):
+        if not (kernel_can_take(parts) and self.is_real and is_diagonal and self._quiet_is_success):
             return _PlainEngine(self, parts.size)
-        assert isinstance(parts, Combination)
         if self._quiet_is_identity:
             return KernelEngine(parts, kept_only=True)
         damping = reduce(np.multiply.outer, [np.diag(quiet)] * self._qubits).ravel()

@@ -11,7 +11,6 @@ from qverify.classical.register import register_operator, with_images
 from qverify.classical.stencil import Stencil
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.dilations import hamiltonian
-from qverify.encoding.lcu import Combination
 from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 from qverify.verification.check import Check, measured, skipped
@@ -41,13 +40,14 @@ def matrix_checks(case: Case, encoding: BlockEncoding, stencil: Stencil) -> Iter
 
 def _unitarity(encoding: BlockEncoding, tolerance: float) -> Iterator[Check]:
     parts = encoding.parts
-    if isinstance(parts, Combination):
+    if parts.terms:
         errors = [unitarity_error(term.phased) for term in parts.terms]
         worst = int(np.argmax(errors))
         culprit = f" Term {worst} ({parts.terms[worst].name}) is not unitary."
         detail = f"All {len(errors)} terms." + ("" if errors[worst] <= tolerance else culprit)
         yield measured("unitary_terms", errors[worst], tolerance, detail)
-        yield measured("unitary_v", unitarity_error(parts.prepare), tolerance, "V†V − I.")
+        error = np.max([unitarity_error(prepare) for prepare in parts.preparations.values()])
+        yield measured("unitary_v", error, tolerance, "V†V − I.")
     else:
         for name in ("unitary_terms", "unitary_v"):
             yield skipped(name, "a dilation has no terms and no V")
@@ -102,7 +102,7 @@ def _alpha(case: Case, encoding: BlockEncoding, tolerance: float) -> Check:
             detail += f" The stencil has ‖A‖₂ = {least:.12g}, which is optimal."
             return measured("alpha_is_one", abs(alpha - least), tolerance, detail)
     if abs(alpha - 1) > tolerance:
-        terms = parts.terms if isinstance(parts, Combination) and case.encoding == "lcu" else ()
+        terms = parts.terms if case.encoding == "lcu" else ()
         negative = [term.name for term in terms if term.weight.real < 0]
         if negative:
             detail += f" The weight of {negative[0]} is negative; upwind or |c| ≤ 2r avoids that."
@@ -147,7 +147,7 @@ def _cause(case: Case, encoding: BlockEncoding, difference: Sparse, tolerance: f
         cells = np.array(np.unravel_index(faults.row[wrong], case.points)).T
         if ((cells == 0) | (cells == np.array(case.points) - 1)).any(axis=1).all():
             return " Only corner entries differ: a wall has the wrong kind or sign."
-    for k, term in enumerate(getattr(encoding.parts, "terms", ())):
+    for k, term in enumerate(encoding.parts.terms):
         folded = encoding.register.fold(term.unitary)
         excess = folded.multiply(difference).sum() / (abs(folded).power(2).sum() or 1.0)
         if worst_entry(difference - excess * folded)[0] <= tolerance:

@@ -10,7 +10,7 @@ from scipy import sparse
 from qverify.circuits.columns import sparse_columns
 from qverify.circuits.from_qiskit import gate_list
 from qverify.circuits.gates import fuse
-from qverify.circuits.step import step_circuit
+from qverify.circuits.paper import paper_circuit
 from qverify.classical.stencil import assemble
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
@@ -67,7 +67,7 @@ class CheckedCircuit:
 
 def checked_circuit(case: Case) -> CheckedCircuit:
     encoding = encode(case)
-    circuit = step_circuit(encoding)
+    circuit = paper_circuit(encoding.step)
     cells = case.start.size
     columns = _columns(case.points)
     miss = math.inf

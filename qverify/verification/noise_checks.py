@@ -14,6 +14,7 @@ from qverify.verification.march_checks import worst_step
 from qverify.verification.noise_reference import Reference, on_qubits
 from qverify.verification.noise_trust import slowest_decay
 from qverify.verification.rounding import (
+    P_C_PER_STATE_ERROR,
     RESOLVED,
     UNIT,
     gate_error,
@@ -130,4 +131,4 @@ def rate_zero_check(
     errors = np.abs(history.log_p_c[:resolved] - noiseless_log_p_c[:resolved])
     errors = np.fmax(errors, np.abs(1 - history.fidelity[:resolved]))
     what = "p_c and the state against the noiseless march"
-    return worst_step(name, errors, 2.2 * bounds[:resolved], case.steps, what)
+    return worst_step(name, errors, P_C_PER_STATE_ERROR * bounds[:resolved], case.steps, what)

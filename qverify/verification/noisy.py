@@ -3,10 +3,10 @@
 import os
 from typing import Any, NamedTuple
 
-from qverify.circuits.step import why_no_circuit
+from qverify.circuits.paper import why_no_circuit
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
-from qverify.encoding.support import register_shift
+from qverify.encoding.step import register_shift
 from qverify.problem import limits
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_case
@@ -38,7 +38,13 @@ from qverify.verification.noise_trust import (
     trajectory_rounding,
 )
 from qverify.verification.noisy_result import NoiseOptions, NoisyMarch
-from qverify.verification.rounding import RESOLVED, SUNK, marched_error, step_error
+from qverify.verification.rounding import (
+    P_C_PER_STATE_ERROR,
+    RESOLVED,
+    SUNK,
+    marched_error,
+    step_error,
+)
 from qverify.verification.trajectory_checks import trajectory_checks
 
 __all__ = ["NoiseOptions", "NoisyMarch", "march_noisy", "plan_engine", "run_noisy"]
@@ -57,9 +63,23 @@ def march_noisy(
     trajectories: int = NoiseOptions.trajectories,
     seed: int = 0,
 ) -> NoisyMarch:
-    """March under a named channel at `rate`, or under one-qubit Kraus operators or a superoperator.
+    """March a case under noise, with exact post-selection.
 
-    `engine` is "exact", "trajectories" or "per-gate"; left out, size picks one of the first two.
+    Args:
+        case: A `Case`, the path of a case file, or the name of a shipped case.
+        channel: A channel's name, or one-qubit Kraus operators, or their superoperator.
+        rate: A named channel's error probability per qubit and step.
+        symmetry_check: Whether the image qubits are measured after each step.
+        engine: "exact", "trajectories" or "per-gate". By default, size picks one of the first two.
+        trajectories: How many runs with errors are sampled, by that engine.
+        seed: Of that sample.
+
+    Returns:
+        A `NoisyMarch` with `p_c`, `log10_p_c`, `fidelity`, `engine`, `trusted`, `notes` and
+        `history`, which holds an array per column of history.csv.
+
+    Raises:
+        InputError: The channel is not physical, or the engine cannot take the case.
     """
     if isinstance(channel, str) != (rate is not None):
         raise InputError("a named channel needs a rate, and a channel of your own takes none.")
@@ -96,7 +116,7 @@ def plan_engine(
         remedy = "Use fewer points, or per-step noise."
         what = "qubits for per-gate noise"
         limits.require_at_most(encoding.qubits, limits.GATE_NOISE_QUBITS, what, remedy)
-        if reason := why_no_circuit(encoding):
+        if reason := why_no_circuit(encoding.step):
             raise InputError(f"{reason}. Use per-step noise.")
         if not channel.on_working_qubits:
             raise InputError("readout error follows no gate. Use per-step noise.")
@@ -110,12 +130,12 @@ def run_noisy(
     engine, start = plan_engine(case, encoding, channel, options), prepare(case, encoding)
     problem = NoiseProblem(encoding, start, case.steps, channel, options.symmetry_check)
     noiseless = run_march(case, encoding, start, choose_engine(encoding)).log_p_c
-    rounding = 2.2 * marched_error(case, encoding, noiseless, step_error(encoding))[-1]
+    state_error = marched_error(case, encoding, noiseless, step_error(encoding))[-1]
     if engine == "trajectories":
         run = _run_trajectories(problem, options, advance)
     else:
         run = _run_density(case, problem, engine == "per-gate", advance)
-    rounding = float(rounding + run.rounding)
+    rounding = float(P_C_PER_STATE_ERROR * state_error + run.rounding)
 
     gates = len(noisy_gates(encoding)) if engine == "per-gate" else 0
     checks = list(channel_checks(channel))

@@ -6,8 +6,7 @@ import numpy as np
 
 from qverify.classical.spectrum import largest_moduli, reached_modulus
 from qverify.encoding.block import BlockEncoding
-from qverify.encoding.lcu import Combination
-from qverify.encoding.support import register_shift
+from qverify.encoding.step import register_shift
 from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.simulation.march import PROJECTION_DECAY, PROJECTION_INTERVAL
@@ -23,8 +22,7 @@ SUNK = (
 
 def step_error(encoding: BlockEncoding) -> float:
     """Relative error of one step, both sides together: (4m + 16)·u for m summands per entry."""
-    is_sum = isinstance(encoding.parts, Combination)
-    summands = encoding.outcomes if is_sum else encoding.parts.size
+    summands = len(encoding.parts.terms) or encoding.parts.size  # A dilation is dense.
     return (4 * summands + 16) * UNIT * max(1.0, encoding.alpha)
 
 

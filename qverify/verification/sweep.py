@@ -13,8 +13,9 @@ from typing import Any
 import qverify
 from qverify.encoding.support import require_encodable
 from qverify.problem import limits
-from qverify.problem.case import Case, CaseKeys
+from qverify.problem.case import Case
 from qverify.problem.errors import InputError, unknown
+from qverify.problem.keys import CaseKeys
 from qverify.problem.schema import tidy_keys
 from qverify.simulation.channels import Channel
 from qverify.verification.noisy import NoiseOptions, run_noisy

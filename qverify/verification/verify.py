@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qverify.circuits.counts import GateCounts
 from qverify.classical.stencil import assemble
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
@@ -41,8 +42,14 @@ _RECORDED = (
 class Verification:
     """The verdict on a case.
 
-    The public attributes are `passed`, `checks`, `notes`, `qubits`, `alpha`, `p_c`, `log10_p_c`,
-    `p_last`, `max_error` and `march`.
+    Attributes:
+        passed: Whether no check failed.
+        checks: Each `Check`, with its value, tolerance and status.
+        notes: What a reader of p_c should know.
+        qubits, alpha: Of the encoding.
+        p_c, log10_p_c, p_last: As in `march`.
+        max_error: The largest ‖φ_FD − φ_QM‖₂ of any step.
+        march: The `March` that was checked.
     """
 
     case: Case = field(repr=False)
@@ -56,7 +63,7 @@ class Verification:
     transient_only: bool = field(repr=False)
     p_c_resolved: bool = field(repr=False)
     p_c_rounding: float = field(repr=False)  # The bound on p_c's relative error, while resolved.
-    gates_per_step: dict[str, int] | None = field(repr=False)
+    gates_per_step: GateCounts | None = field(repr=False)
     field_digest: FieldDigest = field(repr=False)
 
     @property
@@ -87,7 +94,8 @@ class Verification:
         return float(self.history["error"].max())
 
     def record(self) -> dict[str, Any]:
-        gates, steps = self.gates_per_step, self.case.steps
+        steps = self.case.steps
+        gates = None if self.gates_per_step is None else asdict(self.gates_per_step)
         return {
             "name": self.case.name,
             "title": self.case.title,
@@ -103,7 +111,18 @@ class Verification:
 
 
 def verify(case: Case | str | os.PathLike[str], *, engine: str | None = None) -> Verification:
-    """March a case beside finite differences, and run every check on it."""
+    """March a case beside finite differences, and run every check on it.
+
+    Args:
+        case: A `Case`, the path of a case file, or the name of a shipped case.
+        engine: "kernel", or "sparse" for the literal product. By default, the kernel if it fits.
+
+    Returns:
+        A `Verification`, which is true only if it passed.
+
+    Raises:
+        InputError: The case cannot be encoded, or would not fit in memory.
+    """
     case = as_case(case)
     return verify_encoding(case, encode(case), engine)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.encoding.permutations import qubits_for
+from qverify.permutations import qubits_for
 from qverify.problem.arrays import Array
 from qverify.problem.errors import InputError, one_of
 from qverify.verification.auditing.subjects import Subject

@@ -16,7 +16,7 @@ from qverify.circuits.from_qiskit import gate_list
 from qverify.circuits.gates import GateList, apply_dense, fuse
 from qverify.circuits.qasm import parse_qasm
 from qverify.encoding.block import BlockEncoding
-from qverify.encoding.permutations import qubits_for
+from qverify.permutations import qubits_for
 from qverify.problem import limits
 from qverify.problem.arrays import Array, Sparse
 from qverify.problem.errors import located, unknown

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qverify.encoding.build import encode
-from qverify.encoding.support import register_shift
+from qverify.encoding.step import register_shift
 from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 from qverify.problem.walls import Wall

@@ -13,9 +13,9 @@ from scipy.sparse.linalg import ArpackError, svds
 from qverify.classical.register import doubled_case
 from qverify.classical.spectrum import largest_moduli
 from qverify.classical.stencil import assemble
-from qverify.encoding.permutations import identity, qubits_for
 from qverify.encoding.register import Register
 from qverify.encoding.support import require_encodable
+from qverify.permutations import identity, qubits_for
 from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_case
@@ -64,7 +64,7 @@ def as_targets(given: Any) -> list[Target]:
 
 
 def case_target(case: Case, note: str = "") -> Target:
-    plain = Register(case.points, (0,) * len(case.points), case.solid == 0)
+    plain = Register.for_case(case, images=False)
     embed = identity(plain.size)[:, plain.cells]
     matrix = (embed @ assemble(case).operator @ embed.T).tocsr()
     return Target(matrix, plain.cells[plain.is_open.ravel()], case, note)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qverify.encoding.block import lcu
-from qverify.encoding.lcu import Combination, Term
+from qverify.encoding.unitary import Term
 from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.verification.claims.claim import EXACT, Claim, gap, verdict
@@ -106,6 +106,4 @@ def _extended(half: Array, whole: Array, multiple: float) -> Array:
 
 
 def _terms(case: Case) -> tuple[Term, ...]:
-    parts = EncodedStep.of(case).encoding.parts
-    assert isinstance(parts, Combination)
-    return parts.terms
+    return EncodedStep.of(case).encoding.parts.terms

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.problem.case import ENCODINGS, Case
+from qverify.problem.case import Case
+from qverify.problem.keys import ENCODINGS
 from qverify.verification.measures import EncodedStep
 from qverify.verification.models import model
 from qverify.verification.studies.row import Row, success_curve

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from qverify.circuits.counts import gate_counts
-from qverify.problem.case import METHODS
+from qverify.problem.keys import METHODS
 from qverify.verification.measures import checked_circuit
 from qverify.verification.models import model
 from qverify.verification.studies.row import Row
@@ -47,11 +47,11 @@ def count_gates(method: str, axes: int, points: int) -> GateCount:
         cells=points**axes,
         qubits=step.circuit.num_qubits,
         steps=case.steps,
-        depth=counts["depth"],
-        cx=counts["cx"],
-        toffoli=counts["toffoli"],
-        depth_per_run=counts["depth"] * case.steps,
-        cx_per_run=counts["cx"] * case.steps,
-        toffoli_per_run=counts["toffoli"] * case.steps,
+        depth=counts.depth,
+        cx=counts.cx,
+        toffoli=counts.toffoli,
+        depth_per_run=counts.depth * case.steps,
+        cx_per_run=counts.cx * case.steps,
+        toffoli_per_run=counts.toffoli * case.steps,
         checks=(step.check,),
     )

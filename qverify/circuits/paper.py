@@ -4,55 +4,40 @@ Qiskit reads matrices the other way round: its `Operator` needs `reverse_bits()`
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 
-from qverify.encoding.block import BlockEncoding
-from qverify.encoding.lcu import Combination, Move
-from qverify.encoding.permutations import qubits_for
 from qverify.encoding.register import Register
+from qverify.encoding.step import Move, Step
+from qverify.permutations import qubits_for
 from qverify.problem.errors import InputError
 
 
-def why_no_circuit(encoding: BlockEncoding) -> str | None:
-    if not isinstance(encoding.parts, Combination):
-        return "a dense dilation has no efficient circuit"
-    if not encoding.register.is_open.all():
-        return "obstacles have no efficient circuit"
-    if encoding.register.is_padded:
-        return "a grid padded to a power of two has no efficient circuit"
-    if any(term.move is None for term in encoding.parts.terms):
-        return "circuits are built only for terms that are shifts and swaps"
+def why_no_circuit(step: Step | None) -> str | None:
+    if step is None:
+        return 'circuits are built only for encoding = "lcu"'
+    if step.register.obstacles is not None:
+        return "the paper's circuit does not cover obstacles"
+    if step.register.is_padded:
+        return "the paper's circuit does not cover a grid padded to a power of two"
     return None
 
 
-def step_circuit(encoding: BlockEncoding, *, reflections: bool = True) -> QuantumCircuit:
+def paper_circuit(step: Step | None, *, reflections: bool = True) -> QuantumCircuit:
     """R, V, the controlled terms, V† and R†."""
-    weights = [abs(term.weight) for term in _combination(encoding).terms]
-    opening = QuantumCircuit(encoding.qubits)
+    if (reason := why_no_circuit(step)) or step is None:
+        raise InputError(f"{reason}.")
+    ancillas, qubits = step.registers.ancillas, step.registers.qubits
+    opening = QuantumCircuit(qubits)
     if reflections:
-        working = range(encoding.ancillas, encoding.qubits)
-        opening.compose(reflection_circuit(encoding.register), working, inplace=True)
-    opening.compose(prepare_circuit(weights), range(encoding.ancillas), inplace=True)
+        opening.compose(reflection_circuit(step.register), range(ancillas, qubits), inplace=True)
+    opening.compose(prepare_circuit(step), range(ancillas), inplace=True)
     circuit = opening.copy()
-    for slot in range(len(weights)):
-        circuit.compose(term_circuit(encoding, slot), inplace=True)
+    for slot in range(len(step.moves)):
+        circuit.compose(term_circuit(step, slot), inplace=True)
     return circuit.compose(opening.inverse())
-
-
-def decompose(
-    circuit: QuantumCircuit, basis: Sequence[str] = ("cx", "u"), level: int = 1
-) -> QuantumCircuit:
-    # Left to assume that qubits start in 0, Qiskit would borrow them and change the block.
-    return transpile(
-        circuit,
-        basis_gates=list(basis),
-        optimization_level=level,
-        qubits_initially_zero=False,
-        seed_transpiler=0,
-    )
 
 
 def reflection_circuit(register: Register) -> QuantumCircuit:
@@ -68,8 +53,9 @@ def reflection_circuit(register: Register) -> QuantumCircuit:
     return circuit
 
 
-def prepare_circuit(magnitudes: Sequence[float]) -> QuantumCircuit:
+def prepare_circuit(step: Step) -> QuantumCircuit:
     """V, as one rotation between |0⟩ and |j⟩ for each term j."""
+    magnitudes = [abs(move.weight) for move in step.moves]
     count = qubits_for(len(magnitudes))
     circuit = QuantumCircuit(count)
     for j, magnitude in enumerate(magnitudes):
@@ -90,17 +76,16 @@ def prepare_circuit(magnitudes: Sequence[float]) -> QuantumCircuit:
     return circuit
 
 
-def term_circuit(encoding: BlockEncoding, slot: int) -> QuantumCircuit:
+def term_circuit(step: Step, slot: int) -> QuantumCircuit:
     """Ũ_k: term k, with its weight's sign, where the ancillas read k."""
-    term = _combination(encoding).terms[slot]
-    assert term.move is not None
-    circuit, ancillas = QuantumCircuit(encoding.qubits), list(range(encoding.ancillas))
-    if term.move.operator == "I" and term.weight.real >= 0:
+    move, circuit = step.moves[slot], QuantumCircuit(step.registers.qubits)
+    if move.operator == "I" and move.weight >= 0:
         return circuit
-    axis = [encoding.ancillas + qubit for qubit in encoding.register.axis_qubits(term.move.axis)]
+    ancillas = list(range(step.registers.ancillas))
+    axis = [len(ancillas) + qubit for qubit in step.register.axis_qubits(move.axis)]
     with _selecting(circuit, ancillas, slot):
-        _add_move(circuit, term.move, axis, ancillas)
-        if term.weight.real < 0:
+        _add_move(circuit, move, axis, ancillas)
+        if move.weight < 0:
             _negate(circuit, ancillas)
     return circuit
 
@@ -116,18 +101,13 @@ def _add_move(circuit: QuantumCircuit, move: Move, axis: list[int], controls: li
         _count(circuit, axis, [], down=True)
         _flip(circuit, controls, axis[-1])
         _flip(circuit, [*controls, *axis[:-1]], axis[-1])
-        if move.low_sign < 0:
+        low_sign, high_sign = move.wall_signs
+        if low_sign < 0:
             _negate(circuit, [*controls, *axis])
-        if move.high_sign < 0:
+        if high_sign < 0:
             with _selecting(circuit, axis[-1:], 0):
                 _negate(circuit, [*controls, *axis])
         _count(circuit, axis, [], down=False)
-
-
-def _combination(encoding: BlockEncoding) -> Combination:
-    if (reason := why_no_circuit(encoding)) or not isinstance(encoding.parts, Combination):
-        raise InputError(f"{reason}.")
-    return encoding.parts
 
 
 def _count(circuit: QuantumCircuit, axis: list[int], controls: list[int], *, down: bool) -> None:

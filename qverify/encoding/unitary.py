@@ -1,0 +1,76 @@
+"""What every kind of encoding offers: an LCU, or a dense dilation."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+from qverify.problem.arrays import Array, Sparse
+
+
+class Factor(NamedTuple):
+    """One of the unitaries whose product is W, on all qubits."""
+
+    name: str
+    matrix: Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    name: str
+    weight: complex
+    unitary: Sparse
+
+    @cached_property
+    def phased(self) -> Sparse:
+        """The unitary with the sign or phase of its weight, since V holds only |weight|."""
+        phase = self.weight / abs(self.weight) if self.weight else 1
+        return self.unitary if phase == 1 else self.unitary * phase
+
+
+@dataclass(frozen=True, eq=False)
+class Mixing:
+    """Ã_b = Σ_k coefficients[b, k] · (term k): the form that the kernel runs."""
+
+    coefficients: Array
+
+
+class Unitary(Protocol):
+    """A unitary W on ancillas and a working register, with M/α as one of its blocks."""
+
+    @property
+    def alpha(self) -> float: ...
+
+    @property
+    def size(self) -> int:
+        """Basis states of the working register."""
+
+    @property
+    def outcomes(self) -> int:
+        """How many ancilla values can occur."""
+
+    @property
+    def success(self) -> int:
+        """The ancilla value that is post-selected."""
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The unitaries among which the ancillas select. A dilation has none."""
+
+    @property
+    def preparations(self) -> Mapping[str, Array | Sparse]:
+        """Each V, by name. A dilation has none."""
+
+    @property
+    def mixing(self) -> Mixing | None:
+        """How the branches are made of the terms, if they are."""
+
+    @property
+    def entries(self) -> int:
+        """An upper bound on the entries of W, found without forming it."""
+
+    def branch(self, outcome: int) -> Sparse:
+        """Ã_b, which the register undergoes when the ancillas read b."""
+
+    def factors(self) -> Iterator[Factor]:
+        """In the order of application."""

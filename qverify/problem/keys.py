@@ -1,0 +1,51 @@
+"""The keys of a case file, and the values that each may take."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from qverify.problem.schema import (
+    Entries,
+    NonNegative,
+    Number,
+    Numbers,
+    Positive,
+    Table,
+    Whole,
+    Wholes,
+)
+
+METHODS = ("images", "direct")
+ENCODINGS = ("lcu", "sqrt", "qr", "hamiltonian", "pauli")
+SCHEMES = ("central", "upwind")
+
+
+class Expected(Table):
+    p_c: NonNegative | None = None
+    log10_p_c: Number | None = None
+    p_last: NonNegative | None = None
+    alpha: Positive | None = None
+    qubits: Whole | None = None
+    rtol: Positive = 1e-9
+
+
+class CaseKeys(Table):
+    title: str | None = None
+    points: Wholes
+    dx: Annotated[Number, Field(ge=1e-100)] | None = None
+    r: NonNegative | None = None
+    diffusivity: Positive | None = None
+    dt: Positive | None = None
+    steps: Annotated[Whole, Field(ge=1)] | None = None
+    t_end: Positive | None = None
+    boundaries: Entries
+    initial: Any
+    obstacles: Entries = ()
+    courant: Numbers | None = None
+    scheme: str = "central"
+    # The direct method takes the same terms and no image qubit, so it never needs more qubits.
+    method: str = "direct"
+    encoding: str = "lcu"
+    theta: Annotated[Positive, Field(le=math.pi / 2)] | None = None
+    expected: Any = None
