@@ -35,7 +35,7 @@ def lint(session):
 @nox.session
 def types(session):
     """Strict mypy, on the source."""
-    session.install("-e", ".[dask]", "mypy")
+    session.install("-e", ".[dask]", "mypy", "scipy-stubs")
     session.run("mypy")
 
 

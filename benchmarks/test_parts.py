@@ -5,7 +5,7 @@ from plain_qutip import plain_noisy_march
 
 from qverify import audit, encode, load_case, march_noisy
 from qverify.circuits.export import export_step
-from qverify.simulation.channels import named_channel
+from qverify.noise.engines.channels import named_channel
 from qverify.simulation.preparation import prepare
 from qverify.verification.residuals import unitarity_error
 

@@ -4,16 +4,17 @@ from pathlib import Path
 
 from qverify import encode, load_case, verify
 from qverify.circuits.paper import paper_circuit
+from qverify.claims.table import evaluate_claims
+from qverify.noise.engines.channels import named_channel
+from qverify.noise.march import run_noisy
+from qverify.noise.result import NoiseOptions
 from qverify.reporting.claims_report import claims_report
 from qverify.reporting.noise_report import noise_report
 from qverify.reporting.run_figures import case_pictures
 from qverify.reporting.study_figures import study_picture
 from qverify.reporting.study_report import curves_of
-from qverify.simulation.channels import named_channel
-from qverify.verification.claims.table import evaluate_claims
+from qverify.studies.encodings import compare_encodings
 from qverify.verification.models import model
-from qverify.verification.noisy import NoiseOptions, run_noisy
-from qverify.verification.studies.encodings import compare_encodings
 
 DOCS = Path(__file__).parent
 FIGURES = DOCS.parent / "reports" / "figures"

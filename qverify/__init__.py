@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from qverify import operators
+    from qverify.auditing.audit import audit
     from qverify.encoding.block import lcu
     from qverify.encoding.build import encode
+    from qverify.errors import InputError
+    from qverify.noise.march import march_noisy
     from qverify.problem.case import Case
     from qverify.problem.casefiles import load_case
-    from qverify.problem.errors import InputError
     from qverify.simulation.march import march
-    from qverify.verification.auditing.audit import audit
-    from qverify.verification.noisy import march_noisy
     from qverify.verification.verify import verify
 
 __all__ = [
@@ -35,13 +35,13 @@ __all__ = [
 # Imported on first use: SciPy, Qiskit and QuTiP take seconds, and `--help` needs none of them.
 _MODULES = {
     "Case": "problem.case",
-    "InputError": "problem.errors",
-    "audit": "verification.auditing.audit",
+    "InputError": "errors",
+    "audit": "auditing.audit",
     "encode": "encoding.build",
     "lcu": "encoding.block",
     "load_case": "problem.casefiles",
     "march": "simulation.march",
-    "march_noisy": "verification.noisy",
+    "march_noisy": "noise.march",
     "verify": "verification.verify",
 }
 

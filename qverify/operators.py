@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from qverify import limits
+from qverify.arrays import Sparse
+from qverify.errors import InputError, shown
 from qverify.permutations import identity, kron, qubits_for, signed_permutation
-from qverify.problem import limits
-from qverify.problem.arrays import Sparse
-from qverify.problem.errors import InputError, shown
 
 __all__ = ["even_reflection", "odd_reflection", "s0", "s1", "s2"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from qverify.problem.arrays import Array, Sparse
+from qverify.arrays import Array, Sparse
 
 
 def signed_permutation(sources: Array, signs: Array | float = 1.0) -> Sparse:

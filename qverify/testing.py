@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-from qverify.verification.auditing.audit import audit
+from qverify.auditing.audit import audit
 
 __all__ = ["assert_block_encoding"]
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import CASE_TEXT, ROOT, run_limited
 from numpy.lib import format as npy
 
-from qverify.problem import limits
+from qverify import limits
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's RLIMIT_AS")
 

@@ -4,8 +4,7 @@ import sys
 
 import pytest
 
-from qverify import InputError
-from qverify.problem import limits, memory
+from qverify import InputError, limits, memory
 
 GB = 2**30
 V1_MOUNT = "36 32 0:33 {} /sys/fs/cgroup/memory rw,relatime shared:9 - cgroup cgroup rw,memory\n"

@@ -13,10 +13,11 @@ import numpy as np
 from scipy.stats import binom
 
 from qverify import Case
-from qverify.simulation.channels import CHANNELS, Relaxation, named_channel
+from qverify.noise.engines.channels import CHANNELS, Relaxation, named_channel
+from qverify.noise.march import run_noisy
+from qverify.noise.result import NoiseOptions
+from qverify.noise.trust import QUANTITIES
 from qverify.verification.models import model
-from qverify.verification.noise_trust import QUANTITIES
-from qverify.verification.noisy import NoiseOptions, run_noisy
 
 WANTED = 0.9
 IMPLAUSIBLE = 0.01

@@ -25,7 +25,10 @@ from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator, operator_names
 
 ROOT = Path(__file__).resolve().parents[1]
-TARGETS = ["qverify/problem/walls.py", "qverify/encoding", "qverify/simulation"]
+TARGETS = [
+    f"qverify/{part}"
+    for part in ("problem/walls.py", "operators.py", "encoding", "simulation", "noise/engines")
+]
 # One replacement for each operator. Cosmic Ray's other ten mostly give a TypeError.
 OPERATORS = re.compile(
     r"_(Add_Sub|Sub_Add|Mul_Div|Div_Mul|FloorDiv_Mul|Mod_FloorDiv|Pow_Mul|RShift_LShift"

@@ -9,10 +9,11 @@ from functools import partial
 import numpy as np
 
 import qverify
-from qverify.simulation.channels import Relaxation, custom_channel, named_channel
+from qverify.noise.engines.channels import Relaxation, custom_channel, named_channel
+from qverify.noise.march import run_noisy
+from qverify.noise.result import NoiseOptions
+from qverify.studies.convergence import convergence_orders
 from qverify.verification.models import model
-from qverify.verification.noisy import NoiseOptions, run_noisy
-from qverify.verification.studies.convergence import convergence_orders
 
 
 @dataclass

@@ -7,8 +7,8 @@ are entries, not as much as the register is large.
 import numpy as np
 from scipy import sparse
 
+from qverify.arrays import Array, Sparse
 from qverify.circuits.gates import ROUNDING_DUST, Gate
-from qverify.problem.arrays import Array, Sparse
 
 
 class TooDenseError(Exception):

@@ -9,18 +9,18 @@ import numpy as np
 from scipy import sparse
 from scipy.io import mmwrite
 
+from qverify import limits
+from qverify.arrays import Sparse
 from qverify.circuits.counts import toffoli_count
 from qverify.circuits.paper import paper_circuit, why_no_circuit
-from qverify.circuits.qasm_writer import write_qasm
+from qverify.circuits.qasm.writer import write_qasm
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
 from qverify.encoding.register import Register
 from qverify.encoding.step import describe_step
+from qverify.errors import InputError, unknown
 from qverify.permutations import identity, kron
-from qverify.problem import limits
-from qverify.problem.arrays import Sparse
 from qverify.problem.case import Case
-from qverify.problem.errors import InputError, unknown
 
 SUFFIXES = (".qasm", ".mtx", ".npz")
 _STATED_ANCILLAS = re.compile(r"qverify post-selects:((?: \d{1,4})+)")

@@ -8,9 +8,9 @@ from qiskit.circuit import ControlFlowOp, ControlledGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
+from qverify import limits
 from qverify.circuits.gates import Gate, GateList, phase_gate
-from qverify.problem import limits
-from qverify.problem.errors import InputError
+from qverify.errors import InputError
 
 NOT_UNITARY = "A block encoding must be unitary; only final measurements are ignored."
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qverify.problem.arrays import Array
+from qverify.arrays import Array
 
 _FUSED_QUBITS = 5
 ROUNDING_DUST = 4e-15  # Amplitudes below this are cancellation residue, and are dropped.

@@ -11,8 +11,8 @@ from qiskit import QuantumCircuit
 
 from qverify.encoding.register import Register
 from qverify.encoding.step import Move, Step
+from qverify.errors import InputError
 from qverify.permutations import qubits_for
-from qverify.problem.errors import InputError
 
 
 def why_no_circuit(step: Step | None) -> str | None:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from qverify.arrays import Array, Sparse
 from qverify.classical.stencil import assemble
-from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from qverify.problem.arrays import Array
+from qverify.arrays import Array
 
 
 @dataclass(frozen=True)

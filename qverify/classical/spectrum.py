@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
+from qverify.arrays import Array, Sparse
 from qverify.classical.stencil import assemble
-from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 from qverify.problem.modes import mode_angles, mode_shape
 

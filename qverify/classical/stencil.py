@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from qverify.arrays import Array, Sparse
 from qverify.classical.ghosts import Ghost, ghost
-from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 
 

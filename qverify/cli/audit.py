@@ -3,10 +3,10 @@
 from argparse import Namespace
 from pathlib import Path
 
+from qverify.auditing.audit import audit
 from qverify.cli.terminal import deliver, progress
+from qverify.files.folder import require_writable
 from qverify.reporting.audit_report import audit_report
-from qverify.reporting.folder import require_writable
-from qverify.verification.auditing.audit import audit
 
 _FLAGS = ("alpha", "ancillas", "bit_order", "strict_phase", "tolerance")
 

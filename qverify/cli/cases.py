@@ -3,9 +3,9 @@
 from argparse import Namespace
 from importlib.resources import files
 
+from qverify.errors import InputError
+from qverify.files.folder import write_files
 from qverify.problem.casefiles import PAPER_CASES, load_case, shipped_cases
-from qverify.problem.errors import InputError
-from qverify.reporting.folder import write_files
 
 
 def list_cases(_: Namespace) -> int:

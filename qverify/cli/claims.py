@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
+from qverify.claims.table import GROUPS, evaluate_claims
 from qverify.cli.terminal import deliver, progress
+from qverify.files.folder import require_writable
 from qverify.reporting.claims_report import claims_report
-from qverify.reporting.folder import require_writable
-from qverify.verification.claims.table import GROUPS, evaluate_claims
 
 
 def claims(arguments: Namespace) -> int:

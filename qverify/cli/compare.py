@@ -4,10 +4,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from qverify.cli.terminal import deliver
-from qverify.problem.errors import InputError
+from qverify.errors import InputError
+from qverify.files.results import RESULTS_FILE, load_results, results_path
+from qverify.regression.comparing import has_content
 from qverify.reporting.compare_report import compare_report
-from qverify.reporting.comparing import has_content
-from qverify.reporting.results import RESULTS_FILE, load_results, results_path
 
 
 def compare(arguments: Namespace) -> int:

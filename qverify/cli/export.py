@@ -3,9 +3,9 @@
 from argparse import Namespace
 
 from qverify.circuits.export import SUFFIXES, export_step
+from qverify.errors import located
+from qverify.files.folder import write_files
 from qverify.problem.casefiles import load_case
-from qverify.problem.errors import located
-from qverify.reporting.folder import write_files
 
 
 def export(arguments: Namespace) -> int:

@@ -14,7 +14,7 @@ from typing import Any
 
 from qverify.cli.arguments import build_parser
 from qverify.cli.exit_codes import ExitCode
-from qverify.problem.errors import InputError
+from qverify.errors import InputError
 
 _TRACEBACK = "QVERIFY_TRACEBACK"
 _LONGEST_CAUSE = 300

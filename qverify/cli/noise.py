@@ -7,14 +7,15 @@ from functools import partial
 from qverify.cli.noise_flags import channels_of, options_of, relaxation_of
 from qverify.cli.terminal import deliver, progress
 from qverify.encoding.build import encode
+from qverify.errors import InputError, located
+from qverify.files.folder import require_writable
+from qverify.noise.budget import error_budget
+from qverify.noise.engines.channels import Channel, named_channel
+from qverify.noise.march import plan_engine, run_noisy
+from qverify.noise.result import NoiseOptions, NoisyMarch
 from qverify.problem.case import Case
 from qverify.problem.casefiles import load_case
-from qverify.problem.errors import InputError, located
-from qverify.reporting.folder import require_writable
 from qverify.reporting.noise_report import noise_report
-from qverify.simulation.channels import Channel, named_channel
-from qverify.verification.budget import error_budget
-from qverify.verification.noisy import NoiseOptions, NoisyMarch, plan_engine, run_noisy
 
 
 def noise(arguments: Namespace) -> int:

@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
-from qverify.problem.errors import InputError
-from qverify.simulation.channels import Channel, Relaxation, named_channel
-from qverify.verification.noisy import NoiseOptions
+from qverify.errors import InputError
+from qverify.noise.engines.channels import Channel, Relaxation, named_channel
+from qverify.noise.result import NoiseOptions
 
 
 def relaxation_of(arguments: Namespace) -> Relaxation | None:

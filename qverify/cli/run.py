@@ -4,19 +4,19 @@ from argparse import Namespace
 from collections.abc import Iterator
 from itertools import count
 
+from qverify.claims.readings import is_paper_neumann, neumann_readings
 from qverify.cli.terminal import deliver, progress
 from qverify.encoding.build import encode
 from qverify.encoding.support import require_encodable
+from qverify.errors import located, one_of
+from qverify.files.folder import require_writable
+from qverify.files.results import RESULTS_FILE
 from qverify.problem.case import Case
 from qverify.problem.casefiles import PAPER_CASES, expand_folders, load_case, shipped_cases
-from qverify.problem.errors import located, one_of
-from qverify.reporting.folder import require_writable
-from qverify.reporting.results import RESULTS_FILE
 from qverify.reporting.run_report import run_report
 from qverify.reporting.saving import OLD_PAGE_FILE, PAGE_FILE
 from qverify.simulation.engines import ENGINES, untried_engine
 from qverify.simulation.preparation import prepare
-from qverify.verification.readings import is_paper_neumann, neumann_readings
 from qverify.verification.verify import verify_encoding
 
 # A case's folder must not take the name of one of the run's own files.

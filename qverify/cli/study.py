@@ -4,11 +4,11 @@ from argparse import Namespace
 
 from qverify.cli.terminal import deliver, progress
 from qverify.encoding.support import require_encodable
+from qverify.errors import located
+from qverify.files.folder import require_writable
 from qverify.problem.casefiles import load_case
-from qverify.problem.errors import located
-from qverify.reporting.folder import require_writable
 from qverify.reporting.study_report import study_report
-from qverify.verification.studies.study import PARTS, default_problem, run_study
+from qverify.studies.study import PARTS, default_problem, run_study
 
 
 def study(arguments: Namespace) -> int:

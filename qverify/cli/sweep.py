@@ -8,18 +8,18 @@ from typing import Any
 
 from qverify.cli.noise_flags import channels_of, options_of
 from qverify.cli.terminal import deliver, progress
+from qverify.errors import InputError, located, shown
+from qverify.files.folder import require_writable
+from qverify.noise.result import NoiseOptions
 from qverify.problem.casefiles import load_case, parse_toml
-from qverify.problem.errors import InputError, located, shown
 from qverify.problem.schema import tidy_key
-from qverify.reporting.folder import require_writable
-from qverify.reporting.journal import Journal
 from qverify.reporting.sweep_report import sweep_report
 from qverify.simulation.engines import usable_cores
-from qverify.verification.cluster import on_cluster
-from qverify.verification.noisy import NoiseOptions
-from qverify.verification.sweep import Point, Row, problem_row, sweep_points
-from qverify.verification.sweep_scales import effects_of, scales_of
-from qverify.verification.workers import on_local_cores
+from qverify.sweeps.cluster import on_cluster
+from qverify.sweeps.journal import Journal
+from qverify.sweeps.points import Point, Row, problem_row, sweep_points
+from qverify.sweeps.scales import effects_of, scales_of
+from qverify.sweeps.workers import on_local_cores
 
 _QUOTED_OR_BARE_WORD = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z][\w-]*+)(?!\s*=)""")
 _BARE_DECIMAL_POINT = re.compile(r"(?<!\d)\.(?=\d)")

@@ -13,8 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from qverify.cli.exit_codes import ExitCode
-from qverify.reporting.report import Report
-from qverify.reporting.results import results_text
+from qverify.reporting.report import Report, results_text
 from qverify.reporting.saving import PAGE_FILE, save_report
 from qverify.reporting.tables import cell_text, printable
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qverify.arrays import Array, Sparse
 from qverify.encoding.lcu import combine
 from qverify.encoding.register import Register
 from qverify.encoding.step import Step
 from qverify.encoding.unitary import Factor, Unitary
 from qverify.permutations import qubits_for
-from qverify.problem.arrays import Array, Sparse
 
 MOST_ENTRIES = 10_000_000  # Past this W is applied factor by factor; 19 qubits are within it.
 _MOST_OUTCOMES = 16  # With more, W†W fills in too far to be worth forming.

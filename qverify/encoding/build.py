@@ -4,13 +4,13 @@ import os
 
 import numpy as np
 
+from qverify.arrays import Array
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.dilations import hamiltonian_dilation, qr_completion, square_root_dilation
 from qverify.encoding.pauli import pauli_terms
 from qverify.encoding.step import describe_step
 from qverify.encoding.support import require_encodable
 from qverify.encoding.transport import transport_terms
-from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_case
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from qverify.arrays import Array, Sparse
 from qverify.encoding.unitary import Factor
-from qverify.problem.arrays import Array, Sparse
 
 
 @dataclass(frozen=True, eq=False)

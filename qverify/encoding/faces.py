@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.problem.arrays import Array
+from qverify.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qverify.arrays import Array, Sparse
 from qverify.encoding.unitary import Factor, Mixing, Term
+from qverify.errors import InputError
 from qverify.permutations import identity, kron, qubits_for
-from qverify.problem.arrays import Array, Sparse
-from qverify.problem.errors import InputError
 
 _MOST_NON_UNITARITY = 1e-10  # Of a user's matrices, which may have been saved with few digits.
 

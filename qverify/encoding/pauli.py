@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.linalg import hadamard
 
+from qverify import limits
+from qverify.arrays import Array
 from qverify.encoding.lcu import Combination
 from qverify.encoding.unitary import Term
 from qverify.permutations import qubits_for, signed_permutation
-from qverify.problem import limits
-from qverify.problem.arrays import Array
 
 
 def pauli_terms(operator: Array) -> Combination:

@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from qverify.arrays import Array, Sparse
 from qverify.encoding.walls import wall_beta
 from qverify.operators import even_reflection, odd_reflection
 from qverify.permutations import identity, kron, qubits_for
-from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 from qverify.problem.obstacles import Obstacles
 

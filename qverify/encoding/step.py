@@ -14,9 +14,9 @@ import numpy as np
 from qverify.encoding.faces import face_sets
 from qverify.encoding.register import Register
 from qverify.encoding.walls import wall_beta
+from qverify.errors import InputError
 from qverify.permutations import qubits_for
 from qverify.problem.case import Case
-from qverify.problem.errors import InputError
 from qverify.problem.walls import describe
 
 

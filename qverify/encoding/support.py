@@ -1,8 +1,8 @@
 """Whether a case's matrices, and a march with them, fit within the limits and in memory."""
 
+from qverify import limits
 from qverify.encoding.block import MOST_ENTRIES
 from qverify.encoding.step import describe_step
-from qverify.problem import limits
 from qverify.problem.case import Case
 from qverify.problem.grid import WITHOUT_ARRAYS
 

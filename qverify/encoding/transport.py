@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from qverify import operators
+from qverify.arrays import Sparse
 from qverify.encoding.faces import face_sets
 from qverify.encoding.lcu import Combination
 from qverify.encoding.step import Move, Step
 from qverify.encoding.unitary import Term
 from qverify.permutations import identity, signed_permutation
-from qverify.problem.arrays import Sparse
 
 
 def transport_terms(step: Step) -> Combination:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
-from qverify.problem.arrays import Array, Sparse
+from qverify.arrays import Array, Sparse
 
 
 class Factor(NamedTuple):

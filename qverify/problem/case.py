@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from qverify.problem import limits
-from qverify.problem.arrays import Array
+from qverify import limits
+from qverify.arrays import Array
+from qverify.errors import InputError, located, one_of
+from qverify.files.fields import digest
 from qverify.problem.equation import Equation, parse_equation
-from qverify.problem.errors import InputError, located, one_of
-from qverify.problem.fields import digest
 from qverify.problem.grid import Grid
 from qverify.problem.keys import ENCODINGS, METHODS, CaseKeys, Expected
 from qverify.problem.obstacles import Obstacles, parse_obstacles

@@ -6,12 +6,12 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from qverify.problem import limits
+from qverify import limits
+from qverify.errors import InputError, located, shown, unknown
+from qverify.files.text import read_text
 from qverify.problem.case import Case
-from qverify.problem.errors import InputError, located, shown, unknown
 from qverify.problem.keys import CaseKeys
 from qverify.problem.schema import tidy_key, tidy_keys
-from qverify.problem.text import read_text
 
 PAPER_CASES = ("neumann-images", "neumann-direct", "dirichlet-images", "mixed-images")
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qverify.problem.errors import InputError, one_of
+from qverify.errors import InputError, one_of
 from qverify.problem.grid import Grid
 from qverify.problem.keys import SCHEMES, CaseKeys
 from qverify.problem.obstacles import Obstacles

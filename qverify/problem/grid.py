@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from qverify.problem import limits
-from qverify.problem.arrays import Array
-from qverify.problem.errors import InputError, located
+from qverify import limits
+from qverify.arrays import Array
+from qverify.errors import InputError, located
 from qverify.problem.schema import require_per_axis
 from qverify.problem.walls import Ends
 

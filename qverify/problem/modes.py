@@ -6,7 +6,7 @@ Mode k is cos(θ(j + ½) − δ_low), with eigenvalue 2cos θ − 2. Each wall's
 
 import numpy as np
 
-from qverify.problem.arrays import Array
+from qverify.arrays import Array
 from qverify.problem.walls import Ends, Wall
 
 _FIXED_PHASES = {"neumann": 0.0, "dirichlet": 0.5}  # In units of π.

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from qverify.problem import limits
-from qverify.problem.arrays import Array
-from qverify.problem.errors import InputError, located
-from qverify.problem.fields import as_field, first_position, read_field
+from qverify import limits
+from qverify.arrays import Array
+from qverify.errors import InputError, located
+from qverify.files.fields import as_field, first_position, read_field
 from qverify.problem.grid import Box, Grid
 from qverify.problem.schema import Numbers, Table, parse
 from qverify.problem.walls import Wall, parse_wall

@@ -6,8 +6,8 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from qverify.problem.errors import InputError, one_of, shown, unknown
-from qverify.problem.limits import MAGNITUDE
+from qverify.errors import InputError, one_of, shown, unknown
+from qverify.limits import MAGNITUDE
 
 
 def _as_number(value: Any) -> Any:

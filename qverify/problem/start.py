@@ -9,9 +9,9 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from qverify.problem.arrays import Array
-from qverify.problem.errors import InputError, shown
-from qverify.problem.fields import as_field, digest, read_field
+from qverify.arrays import Array
+from qverify.errors import InputError, shown
+from qverify.files.fields import as_field, digest, read_field
 from qverify.problem.grid import Grid
 from qverify.problem.modes import mode_shape
 from qverify.problem.schema import (

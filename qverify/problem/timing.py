@@ -2,8 +2,8 @@
 
 import math
 
-from qverify.problem import limits
-from qverify.problem.errors import InputError
+from qverify import limits
+from qverify.errors import InputError
 
 _ROUNDING = 1e-15  # Γ·dt/dx² may land an ulp or two past a bound that it meets exactly.
 

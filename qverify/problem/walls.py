@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from qverify.problem.errors import InputError, located, one_of, shown
+from qverify.errors import InputError, located, one_of, shown
 from qverify.problem.schema import NonNegative, Number, Table, parse, take_kind, tidy_keys
 
 

@@ -1,8 +1,8 @@
 """The report of `qverify audit`."""
 
+from qverify.auditing.audit import Audit
 from qverify.reporting.report import Report, Section
 from qverify.reporting.tables import checks_table, failures, table_of
-from qverify.verification.auditing.audit import Audit
 
 
 def audit_report(result: Audit, file: str, target: str) -> Report:

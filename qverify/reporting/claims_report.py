@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from qverify.claims.claim import Claim, Verdict
 from qverify.reporting.report import Report, Section
 from qverify.reporting.tables import markdown_table, table_of
-from qverify.verification.claims.claim import Claim, Verdict
 
 _LEGEND = (
     "Confirmed: it holds as stated. Qualified: it holds under the condition given, or the method "

@@ -5,8 +5,9 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from qverify.reporting.comparing import Folders, changed_versions, compare_results, long_table
-from qverify.reporting.report import Picture, Record, Report, Section
+from qverify.files.results import Record
+from qverify.regression.comparing import Folders, changed_versions, compare_results, long_table
+from qverify.reporting.report import Picture, Report, Section
 from qverify.reporting.tables import cell_text, markdown_table, markdown_text, printable
 
 _TRENDS = ("log10_p_c", "fidelity", "alpha", "time_ratio")

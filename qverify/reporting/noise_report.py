@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from qverify.reporting.report import Picture, Record, Report, Section
+from qverify.files.results import Record
+from qverify.noise.budget import Budget
+from qverify.noise.result import NoisyMarch
+from qverify.noise.trust import QUANTITIES
+from qverify.reporting.report import Picture, Report, Section
 from qverify.reporting.tables import checks_table, failures, probability_text, table_of
-from qverify.verification.budget import Budget
-from qverify.verification.noise_trust import QUANTITIES
-from qverify.verification.noisy import NoisyMarch
 
 _BUDGET_TEXTS = {
     "found": "{variant}: the largest rate that reaches fidelity {target} is {rate:.3g}.",

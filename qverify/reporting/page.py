@@ -4,8 +4,7 @@ import base64
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from qverify.reporting.report import Report
-from qverify.reporting.results import versions
+from qverify.reporting.report import Report, versions
 from qverify.reporting.tables import cell_text
 
 _TONES = {

@@ -1,12 +1,15 @@
 """What a command has to show and to save."""
 
+import platform
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from importlib.metadata import version
 
 import pandas as pd
 
-Record = dict[str, Any]
+from qverify.files.results import SCHEMA, Record, to_json
+
+_LIBRARIES = ("qverify", "numpy", "scipy", "llvmlite", "qutip", "qiskit", "pandas")
 
 
 @dataclass(frozen=True)
@@ -38,3 +41,12 @@ class Report:
     sections: Callable[[], Iterable[Section]] = tuple  # Called only for the page: figures are slow.
     # Something could not be computed, and no check failed: `passed` is false, but not for a check.
     broken: bool = False
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
+
+
+def results_text(report: Report) -> str:
+    head = {"schema": SCHEMA, "command": report.command, "passed": report.passed}
+    return to_json({**head, "versions": versions(), **report.data})

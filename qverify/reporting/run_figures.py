@@ -7,7 +7,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.patches import Rectangle
 
-from qverify.problem.arrays import Array
+from qverify.arrays import Array
 from qverify.problem.case import Case
 from qverify.reporting.plotting import canvas, lines, thinned
 from qverify.reporting.report import Picture

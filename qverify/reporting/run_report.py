@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from qverify.claims.readings import PUBLISHED_P_C
+from qverify.files.results import Record
 from qverify.problem.walls import describe
-from qverify.reporting.report import Record, Report, Section
+from qverify.reporting.report import Report, Section
 from qverify.reporting.tables import checks_table, failures, probability_text, table_of, tally
-from qverify.verification.readings import PUBLISHED_P_C
 from qverify.verification.verify import Verification
 
 

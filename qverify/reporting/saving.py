@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from qverify.reporting.folder import write_files
+from qverify.files.folder import write_files
+from qverify.files.results import RESULTS_FILE
 from qverify.reporting.page import render_page
-from qverify.reporting.report import Report
-from qverify.reporting.results import RESULTS_FILE, results_text
+from qverify.reporting.report import Report, results_text
 from qverify.reporting.tables import csv_bytes
 
 PAGE_FILE = "report.html"

@@ -6,14 +6,14 @@ A row that failed a check supports no conclusion: it is named, and its numbers a
 from collections.abc import Iterable, Iterator, Sequence
 
 from qverify.reporting.tables import probability_text
-from qverify.verification.studies.convergence import Convergence
-from qverify.verification.studies.encodings import EncodingRun
-from qverify.verification.studies.gates import GateCount
-from qverify.verification.studies.intrinsic import Refinement
-from qverify.verification.studies.row import Row
-from qverify.verification.studies.shifted import ShiftedRun
-from qverify.verification.studies.study import Study
-from qverify.verification.studies.variants import Variant
+from qverify.studies.convergence import Convergence
+from qverify.studies.encodings import EncodingRun
+from qverify.studies.gates import GateCount
+from qverify.studies.intrinsic import Refinement
+from qverify.studies.row import Row
+from qverify.studies.shifted import ShiftedRun
+from qverify.studies.study import Study
+from qverify.studies.variants import Variant
 
 _ROUNDING = 1e-10  # An entry's error, or an excess of α over 1, below this is none.
 

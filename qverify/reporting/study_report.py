@@ -7,9 +7,9 @@ import pandas as pd
 from qverify.reporting.report import Report, Section
 from qverify.reporting.study_findings import findings
 from qverify.reporting.tables import checks_table, failures, table_of, tally
-from qverify.verification.studies.row import Row
-from qverify.verification.studies.study import Study
-from qverify.verification.studies.variants import Refusal, Variant
+from qverify.studies.row import Row
+from qverify.studies.study import Study
+from qverify.studies.variants import Refusal, Variant
 
 _VARIANT_COLUMNS = {
     "name": "variant",

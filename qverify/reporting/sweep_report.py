@@ -7,10 +7,11 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from qverify.reporting.report import Picture, Record, Report, Section
+from qverify.files.results import Record
+from qverify.reporting.report import Picture, Report, Section
 from qverify.reporting.tables import cell_text, probability_text, table_of
+from qverify.sweeps.scales import Effects
 from qverify.verification.rounding import SUNK
-from qverify.verification.sweep_scales import Effects
 from qverify.verification.verify import TRANSIENT_ONLY
 
 _MOST_FACETS = 12

@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
+from qverify.arrays import Array
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.unitary import Unitary
-from qverify.problem.arrays import Array
-from qverify.problem.errors import InputError, one_of
+from qverify.errors import InputError, one_of
 from qverify.simulation.jit import LANES, can_compile
 from qverify.simulation.kernel import Arguments, Shape, compiled_march
 from qverify.simulation.packets import aligned, plan_packets

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qverify.problem.arrays import Array, Sparse
+from qverify.arrays import Array, Sparse
 from qverify.simulation.jit import INDEX, LANES, PACKET, REAL, SHORT_INDEX, Program, Value
 from qverify.simulation.packets import BLOCK
 

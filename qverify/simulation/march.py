@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qverify.arrays import Array
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
-from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_case
 from qverify.simulation.engines import Engine, choose_engine

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.problem.arrays import Array, Sparse
+from qverify.arrays import Array, Sparse
 from qverify.simulation.jit import LANES
 
 BLOCK = 512  # Packets per partial sum. Fixed, so that the thread count cannot change a result.

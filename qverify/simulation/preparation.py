@@ -14,16 +14,16 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg, splu
 
+from qverify import limits
+from qverify.arrays import Array, Sparse
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.faces import face_sets
 from qverify.encoding.register import Register
 from qverify.encoding.step import describe_step, register_shift
 from qverify.encoding.transport import transport_terms
 from qverify.encoding.walls import wall_beta, wall_offset
-from qverify.problem import limits
-from qverify.problem.arrays import Array, Sparse
+from qverify.errors import InputError
 from qverify.problem.case import Case
-from qverify.problem.errors import InputError
 
 _MOST_CANCELLATION = 1e8  # Keeps the bound on the field's relative error near 1e-6 at the worst.
 _LOST_IN_ROUNDING = (

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from qverify.arrays import Array, Sparse
 from qverify.encoding.register import Register
-from qverify.problem.arrays import Array, Sparse
 
 
 class Sector:

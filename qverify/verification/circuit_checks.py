@@ -3,6 +3,7 @@
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qverify.arrays import Array, Sparse
 from qverify.circuits.columns import sparse_columns
 from qverify.circuits.counts import GateCounts, gate_counts
 from qverify.circuits.from_qiskit import gate_list
@@ -15,7 +16,6 @@ from qverify.circuits.paper import (
     why_no_circuit,
 )
 from qverify.encoding.block import BlockEncoding
-from qverify.problem.arrays import Array, Sparse
 from qverify.verification.check import Check, measured, skipped
 from qverify.verification.residuals import worst_entry
 from qverify.verification.rounding import gate_error

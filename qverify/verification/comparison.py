@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qverify.arrays import Array
 from qverify.classical.stencil import Stencil, march_fields
-from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.simulation.march import Segment, snapshot_steps
 from qverify.simulation.preparation import Preparation

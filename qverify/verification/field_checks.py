@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import norm  # Unlike NumPy's, it scales, so tiny fields do not vanish.
 
+from qverify.arrays import Array
 from qverify.classical.register import mirrored_axes, with_images
-from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.simulation.march import March
 from qverify.verification.check import Check, measured

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qverify.arrays import Array
 from qverify.classical.stencil import Stencil
 from qverify.encoding.block import BlockEncoding
-from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.simulation.engines import TRIAL_STEPS, Engine, miss_against_w
 from qverify.simulation.march import PROJECTION_INTERVAL, March

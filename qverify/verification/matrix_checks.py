@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import expm
 
+from qverify.arrays import Array, Sparse
 from qverify.classical.register import register_operator, with_images
 from qverify.classical.stencil import Stencil
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.dilations import hamiltonian
-from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 from qverify.verification.check import Check, measured, skipped
 from qverify.verification.residuals import (

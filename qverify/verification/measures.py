@@ -7,6 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy import sparse
 
+from qverify.arrays import Array, Sparse
 from qverify.circuits.columns import sparse_columns
 from qverify.circuits.from_qiskit import gate_list
 from qverify.circuits.gates import fuse
@@ -14,7 +15,6 @@ from qverify.circuits.paper import paper_circuit
 from qverify.classical.stencil import assemble
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
-from qverify.problem.arrays import Array, Sparse
 from qverify.problem.case import Case
 from qverify.verification.check import Check, measured
 from qverify.verification.residuals import worst_entry

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from qverify.problem.arrays import Array, Sparse
+from qverify.arrays import Array, Sparse
 
 PROBES = 4
 

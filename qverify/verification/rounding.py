@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from qverify.arrays import Array
 from qverify.classical.spectrum import largest_moduli, reached_modulus
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.step import register_shift
-from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.simulation.march import PROJECTION_DECAY, PROJECTION_INTERVAL
 

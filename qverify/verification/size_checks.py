@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import hadamard
 
+from qverify.arrays import Array
 from qverify.classical.ghosts import ghost
 from qverify.classical.register import mirrored_axes, register_operator
 from qverify.encoding.block import BlockEncoding
-from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.problem.walls import Wall
 from qverify.verification.check import Check, measured

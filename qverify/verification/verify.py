@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from qverify.arrays import Array
 from qverify.circuits.counts import GateCounts
 from qverify.classical.stencil import assemble
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
-from qverify.problem.arrays import Array
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_case
 from qverify.simulation.engines import untried_engine

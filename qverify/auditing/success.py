@@ -1,0 +1,113 @@
+"""The p_c that an audited block would reach, if it marched a case."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.arrays import Array, Sparse
+from qverify.auditing.fitting import Fit, Sample
+from qverify.auditing.targets import Target
+from qverify.encoding.build import encode
+from qverify.encoding.step import register_shift
+from qverify.problem.case import Case
+from qverify.problem.walls import Wall
+from qverify.simulation.engines import choose_engine
+from qverify.simulation.march import run_march
+from qverify.simulation.preparation import prepare
+from qverify.verification.rounding import (
+    P_C_PER_STATE_ERROR,
+    RESOLVED,
+    SUNK,
+    marched_error,
+    step_error,
+)
+from qverify.verification.verify import TRANSIENT_ONLY
+
+_NOT_IN_THE_CIRCUIT = (
+    "The walls' values and gradients are not in the circuit, as a block is linear, and so they "
+    "were not checked."
+)
+
+
+@dataclass(frozen=True)
+class Success:
+    """`intrinsic` is what the exact step would reach from the same start, with α = 1."""
+
+    p_c: float
+    log10_p_c: float
+    p_c_intrinsic: float
+    log10_p_c_intrinsic: float
+    p_c_resolved: bool
+    p_c_rounding: float
+
+
+def success_probability(
+    case: Case, target: Target, sample: Sample, found: Fit
+) -> tuple[Success | None, list[str]]:
+    """The figures, unless the block is known too roughly to give any; and notes on them."""
+    notes = [_NOT_IN_THE_CIRCUIT] if case.has_offsets else []
+    case = case.replace(encoding="lcu")
+    on_doubled_grid = bool(target.note)
+    if register_shift(case) and not on_doubled_grid:
+        # Only the doubled register can hold the walls' constant. This block marches the field.
+        if not case.start.any():
+            return None, [*notes, "The start is 0, so this block alone has no p_c."]
+        notes.append("Its p_c is for the case's start between walls held at 0.")
+        case = _with_cold_walls(case)
+    elif case.has_offsets and case.method == "direct":
+        notes.append(TRANSIENT_ONLY)
+
+    ours = encode(case)
+    start = prepare(case, ours)
+    marched = run_march(case, ours, start, choose_engine(ours))
+    intrinsic = marched.log10_p_c + 2 * case.steps * math.log10(ours.alpha)
+    reached = intrinsic - 2 * case.steps * math.log10(found.alpha)
+
+    def relative_error(per_step: float) -> float:
+        return P_C_PER_STATE_ERROR * float(marched_error(case, ours, marched.log_p_c, per_step)[-1])
+
+    rounding = relative_error(step_error(ours))
+    if not rounding < RESOLVED:
+        notes.append(SUNK)
+    elif not relative_error(step_error(ours) + _norm_of_miss(target, sample, found)) < RESOLVED:
+        # The exact step's p_c is then no guide to this block's.
+        if not sample.exact:
+            return None, [*notes, "No p_c is given: the block's error could add up to change it."]
+        state = start.state
+        if not on_doubled_grid and ours.register.image_qubits:
+            state = ours.register.embedding.T @ state
+        reached = _log10_p_c(sample.outputs @ sample.inputs.T, state, case.steps)
+    reached = min(0.0, reached)
+    headline = (
+        f"Over {case.steps:,} steps it would reach p_c = 10^{reached:.6g}; "
+        f"the problem's own is 10^{intrinsic:.6g}."
+    )
+    resolved = bool(rounding < RESOLVED)
+    success = Success(10**reached, reached, 10**intrinsic, intrinsic, resolved, rounding)
+    return success, [headline, *notes]
+
+
+def _with_cold_walls(case: Case) -> Case:
+    cold = [ends and [Wall(wall.kind) for wall in ends] for ends in case.boundaries]
+    return case.replace(boundaries=cold)
+
+
+def _norm_of_miss(target: Target, sample: Sample, found: Fit) -> float:
+    """A bound on ‖α·block − T‖₂. From probes it is an estimate of the Frobenius norm."""
+    miss = abs(sample.outputs / found.scale - target.matrix @ sample.inputs)
+    if sample.exact:
+        return math.sqrt(miss.sum(axis=0).max() * miss.sum(axis=1).max())
+    return math.sqrt(miss.power(2).sum(axis=0).max())
+
+
+def _log10_p_c(block: Sparse, state: Array, steps: int) -> float:
+    total = 0.0
+    for _ in range(steps):
+        state = block @ state
+        norm = float(np.linalg.norm(state))
+        if norm == 0:
+            return -math.inf
+        state = state / norm
+        total += 2 * math.log10(norm)
+    return total

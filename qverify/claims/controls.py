@@ -1,0 +1,39 @@
+"""Distances, and marches that carry the evidence that they worked."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.claims.claim import EXACT
+from qverify.problem.case import Case
+from qverify.simulation.march import March, march
+from qverify.verification.measures import fd_field
+
+NOT_FD = "a march does not give FD's field"
+
+
+def distance(left: Array, right: Array) -> float:
+    return float(np.abs(left - right).max())
+
+
+def worst(differences: Iterable[float]) -> float:
+    """The largest, or NaN if there is one: the built-in max can pass over a NaN."""
+    return float(np.max(list(differences)))
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedMarch:
+    case: Case
+    result: March
+    miss: float  # The largest difference between its last field and FD's.
+
+    @property
+    def works(self) -> bool:
+        return self.miss <= EXACT * self.case.steps  # Rounding adds up over the steps.
+
+
+def checked_march(case: Case) -> CheckedMarch:
+    result = march(case)
+    return CheckedMarch(case, result, distance(result.final, fd_field(case)))

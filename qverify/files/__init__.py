@@ -1,0 +1,1 @@
+"""Bytes to text, tables and matrices, and results to and from disk."""

@@ -1,0 +1,121 @@
+"""Puts values in their cells by the coordinates that a table gives them."""
+
+import math
+import re
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.errors import InputError
+from qverify.files.cells import NUMBER, Row, to_number
+
+_SAME_POSITION = 1e-9  # Of the axis's length: 0.1 + 0.2 and 0.3 are one position.
+# How far, in cells, a position may lie from even spacing: always, and if it has few decimals.
+_SLACK = 0.01
+_ROUNDED_SLACK = 0.1
+
+_LABELLED_POSITION = re.compile(rf"(?:\w+ ?= ?)?({NUMBER.pattern})(?: ?[cmµnk]?m)?")
+_AXIS_NAME = re.compile(r"([xyzijk])(?:[ _/(\[].*)?", re.I)
+
+
+def positions_in(labels: list[str]) -> Array | None:
+    """The numbers in labels such as 0.1, x=0.1 or 0.1 m; None if some label is only a name."""
+    matches = [match for label in labels if (match := _LABELLED_POSITION.fullmatch(label))]
+    if not labels or len(matches) < len(labels):
+        return None
+    return np.array([to_number(match[1]) for match in matches])
+
+
+def ascending_order(positions: Array, what: str) -> Array:
+    """The order that sorts the positions of a table's rows or columns."""
+    levels, cells = _levels(positions, what)
+    if len(levels) < len(positions):
+        raise InputError(f"{what} has {levels[np.bincount(cells).argmax()]:g} more than once.")
+    _require_even(levels, what)
+    return np.argsort(cells)
+
+
+def axis_letter(name: str) -> str:
+    """The x of a column named x, X or x (m); "" if the name is no axis's."""
+    match = _AXIS_NAME.fullmatch(name)
+    return match[1].lower() if match else ""
+
+
+def named_axes(names: list[str], axes: int) -> list[int] | None:
+    """The columns that a header calls x, y, z or i, j, k, in the order of those letters."""
+    letters = [axis_letter(name) for name in names]
+    for alphabet in ("xyz", "ijk"):
+        found = [letters.index(letter) for letter in alphabet if letters.count(letter) == 1]
+        # Without an x, a column y or z may as well hold the values.
+        if letters.count(alphabet[0]) == 1 and len(found) >= axes:
+            return found[:axes]
+    return None
+
+
+def from_list(table: Array, rows: list[Row], names: list[str], points: tuple[int, ...]) -> Array:
+    """The field that rows of coordinates and a value describe, whatever their order."""
+    axes = named_axes(names, len(points)) or list(range(len(points)))
+    (value_column,) = set(range(len(points) + 1)) - set(axes)
+    levels, indices = [], []
+    for axis, column in enumerate(axes):
+        what = f"column {rows[0].skipped + column + 1}"
+        positions, index = _levels(table[:, column], what)
+        levels.append(positions)
+        indices.append(index)
+        if len(positions) > points[axis] or len(positions) < points[axis] < len(rows):
+            raise _miscounted(what, len(positions), axis, points)
+
+    def spelt(cell: int) -> str:
+        index = np.unravel_index(cell, points)
+        return "(" + ", ".join(f"{x[i]:g}" for x, i in zip(levels, index, strict=True)) + ")"
+
+    cells = np.ravel_multi_index(indices, points)
+    counts = np.bincount(cells, minlength=math.prod(points))
+    if counts.max() > 1:
+        cell = int(counts.argmax())
+        first, second = (rows[row].place for row in np.flatnonzero(cells == cell)[:2])
+        raise InputError(f"{first} and {second} both give the value at {spelt(cell)}.")
+    for axis, column in enumerate(axes):
+        what = f"column {rows[0].skipped + column + 1}"
+        if len(levels[axis]) != points[axis]:
+            raise _miscounted(what, len(levels[axis]), axis, points)
+        _require_even(levels[axis], what)
+    if counts.min() == 0:
+        raise InputError(f"no row gives the value at {spelt(int(counts.argmin()))}.")
+    return np.asarray(table[np.argsort(cells), value_column].reshape(points))
+
+
+def _miscounted(what: str, count: int, axis: int, points: tuple[int, ...]) -> InputError:
+    return InputError(f"{what} has {count} coordinates, but axis {axis} needs {points[axis]}.")
+
+
+def _levels(positions: Array, what: str) -> tuple[Array, Array]:
+    """The distinct positions in rising order, and which of them each position is."""
+    length = float(positions.max()) - float(positions.min())
+    if not math.isfinite(length):
+        raise InputError(f"{what} has a coordinate that is not finite.")
+    ordered = np.sort(positions)
+    levels = ordered[np.append(True, np.diff(ordered) > _SAME_POSITION * length)]
+    return levels, np.searchsorted(levels, positions, side="right") - 1
+
+
+def _require_even(levels: Array, what: str) -> None:
+    if len(levels) < 3:
+        return
+    even, step = np.linspace(levels[0], levels[-1], len(levels), retstep=True)
+    slack = max(_SLACK * step, min(_last_decimal(levels), _ROUNDED_SLACK * step))
+    if np.abs(levels - even).max() > slack:
+        gaps = np.diff(levels)
+        narrow, wide = (f"{levels[i]:g} to {levels[i + 1]:g}" for i in np.argsort(gaps)[[0, -1]])
+        raise InputError(
+            f"the coordinates in {what} are not evenly spaced: they go from {narrow}, "
+            f"but from {wide}. Interpolate the values onto the grid's cells."
+        )
+
+
+def _last_decimal(levels: Array) -> float:
+    """The unit to which the positions seem rounded; 0 for whole numbers, which are exact."""
+    for decimals in range(10):
+        if all(round(level, decimals) == level for level in levels.tolist()):
+            return 10.0**-decimals if decimals else 0.0
+    return 0.0

@@ -1,0 +1,74 @@
+"""Values per cell, from an array or a file, checked against the grid."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from qverify import limits
+from qverify.arrays import Array
+from qverify.errors import InputError, located
+from qverify.files.delimited import cut_text
+from qverify.files.matlab_files import read_variable
+from qverify.files.numpy_files import pick_array, read_arrays
+from qverify.files.tables import fit_table, wrong_shape
+from qverify.files.text import read_text
+from qverify.files.workbooks import read_sheet
+
+_NOT_READ = (".xls", ".xlsb", ".ods", ".pkl", ".pickle", ".h5", ".hdf5")
+
+
+def read_field(path: Path, points: tuple[int, ...], key: str | None) -> Array:
+    """The values in a file, shaped as `points`. `key` picks an array, a variable or a sheet."""
+    with located(path):
+        return as_field(_read_values(path, points, key), points)
+
+
+def _read_values(path: Path, points: tuple[int, ...], key: str | None) -> Array:
+    suffix = path.suffix.lower()
+    if suffix in _NOT_READ:
+        raise InputError(f"{suffix} files are not read. Save it as .csv, .xlsx, .mat or .npy.")
+    if suffix in (".npy", ".npz"):
+        return pick_array(read_arrays(path), key)
+    if suffix == ".mat":
+        variable = read_variable(path, key)
+        # The shape comes first, since a small sparse matrix may be vast when dense.
+        if tuple(size for size in variable.shape if size != 1) != points:
+            raise wrong_shape(variable.shape, points)
+        return variable if isinstance(variable, np.ndarray) else np.asarray(variable.toarray())
+    if suffix in (".xlsx", ".xlsm"):
+        name, sheet = read_sheet(path, key)
+        with located(f"sheet {name!r}"):
+            return fit_table([sheet], points, path)
+    return fit_table(cut_text(read_text(path, limits.TABLE_FILE_BYTES)), points, path)
+
+
+def as_field(values: object, points: tuple[int, ...]) -> Array:
+    """A real, finite copy of `values`, shaped as the grid."""
+    try:
+        field = np.asarray(values)
+    except ValueError:
+        raise InputError("its rows differ in length.") from None
+    if field.dtype.kind not in "biufc":
+        raise InputError(f"holds values of type {field.dtype}, but numbers are needed.")
+    if field.squeeze().shape != points:
+        raise wrong_shape(field.shape, points)
+    field = field.reshape(points)
+    if position := first_position(~(np.abs(field.astype(complex)) <= limits.MAGNITUDE)):
+        raise InputError(
+            f"cell {position} is {field[position]}, but every value must be finite "
+            f"and at most {limits.MAGNITUDE:g} in size."
+        )
+    if np.iscomplexobj(field) and (position := first_position(field.imag != 0)):
+        raise InputError(f"cell {position} is {field[position]}, but a field must be real.")
+    return np.array(field.real, dtype=float, order="C")
+
+
+def first_position(faulty: Array) -> tuple[int, ...] | None:
+    if not faulty.any():
+        return None
+    return tuple(int(i) for i in np.unravel_index(faulty.argmax(), faulty.shape))
+
+
+def digest(values: Array) -> str:
+    return hashlib.sha256(np.ascontiguousarray(values + 0).tobytes()).hexdigest()[:16]

@@ -1,0 +1,43 @@
+"""Every limit on the size of input. docs/limits.md lists them for users."""
+
+from qverify.errors import InputError
+from qverify.memory import available_memory
+
+QUBITS = 26
+CELLS = 2**23
+AXES = 8
+AXIS_QUBITS = 128
+STEPS = 10_000_000
+OBSTACLES = 1000
+MAGNITUDE = 1e100  # Squares of field values must neither overflow nor vanish.
+
+DENSE_WORKING_QUBITS = 10
+PAULI_TERMS = 256
+
+EXACT_NOISE_WORKING_QUBITS = 11
+GATE_NOISE_QUBITS = 9
+TRAJECTORIES = 100_000
+SWEEP_POINTS = 10_000
+
+CASE_FILE_BYTES = 2**20
+TABLE_FILE_BYTES = 2**26
+CIRCUIT_FILE_BYTES = 2**25
+RESULTS_FILE_BYTES = 2**27
+ARRAY_FILE_BYTES = 2**29
+GATES = 500_000
+NESTING = 50
+
+
+def require_at_most(amount: float, limit: int, what: str, remedy: str) -> None:
+    if amount > limit:
+        count = f"{amount:,}" if amount < 10**18 else "more than 10^18"
+        raise InputError(f"{count} {what}, but the limit is {limit:,}. {remedy}")
+
+
+def require_memory(needed: float, what: str, remedy: str, reserved: float = 0) -> None:
+    available = available_memory(reserved)
+    if needed > available:
+        raise InputError(
+            f"{what} needs about {needed / 2**30:.1f} GB of memory, "
+            f"but {available / 2**30:.1f} GB is available. {remedy}"
+        )

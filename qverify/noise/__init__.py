@@ -1,0 +1,1 @@
+"""`qverify noise`: noisy marches, their checks, and error budgets."""

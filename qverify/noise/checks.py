@@ -1,0 +1,134 @@
+"""Checks of a noisy march's history, and of the density-matrix engines."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.noise.engines.density import noisy_gates
+from qverify.noise.engines.model import NoiseHistory, NoiseProblem
+from qverify.noise.reference import Reference, on_qubits
+from qverify.noise.trust import slowest_decay
+from qverify.problem.case import Case
+from qverify.verification.check import Check, measured, skipped
+from qverify.verification.march_checks import worst_step
+from qverify.verification.rounding import (
+    P_C_PER_STATE_ERROR,
+    RESOLVED,
+    UNIT,
+    gate_error,
+    log_accumulated,
+    marched_error,
+    step_error,
+    sum_error,
+)
+
+_MOST_LITERAL_STEPS, _LEAST_LITERAL_STEPS = 32, 2
+_LITERAL_WORK = 2**21  # Entries of ρ, times the steps or gates that act on it.
+
+
+def noisy_step_error(problem: NoiseProblem, gates: int = 0) -> float:
+    """What one step's rounding can do to ρ, relative to its trace. A channel counts as a gate."""
+    encoding = problem.encoding
+    operations = gate_error(encoding.qubits + 3 * gates)
+    return 4 * step_error(encoding) + operations + sum_error(encoding.parts.size)
+
+
+class TraceWatch:
+    """Holds the trace that each step of the exact engine leaves against the literal W."""
+
+    def __init__(self, reference: Reference) -> None:
+        self._reference, self._errors = reference, list[float]()
+
+    def __call__(self, before: Array, after: Array) -> None:
+        wanted = self._reference.success_probability(before)
+        errors = [abs(np.trace(before) - 1), abs(np.trace(after) - wanted)]
+        self._errors.append(float(np.max(errors)))
+
+    def check(self, problem: NoiseProblem) -> Check:
+        errors, what = np.array(self._errors), "The trace of ρ before and after the step"
+        bounds = np.full(errors.size, noisy_step_error(problem))
+        return worst_step("noisy_trace", errors, bounds, problem.steps, what)
+
+
+def density_checks(
+    problem: NoiseProblem, reference: Reference, history: NoiseHistory, per_gate: bool
+) -> Iterator[Check]:
+    """The first steps of the history against the literal march."""
+    gates, entries, least = None, reference.size**2, _LEAST_LITERAL_STEPS
+    if per_gate:
+        gates = noisy_gates(problem.encoding)
+        entries, least = len(gates) * 4**problem.encoding.qubits, 1
+        yield _gates_check(problem, reference)
+    steps = min(problem.steps, _MOST_LITERAL_STEPS, max(least, _LITERAL_WORK // max(1, entries)))
+    p_c, *wanted = np.array(list(reference.march(steps, gates))).T
+    # Rounding of either side need not decay, while the weight does.
+    absolute = noisy_step_error(problem, len(gates or ())) * np.arange(1, steps + 1)
+    errors = np.abs(np.exp(history.log_p_c[:steps]) - p_c)
+    for found, literal in zip(
+        (history.fidelity, history.purity, history.leak), wanted, strict=True
+    ):
+        found = np.nan_to_num(found[:steps], nan=2.0)  # Wrong, unless nothing survives.
+        errors = np.maximum(errors, np.abs(found - np.nan_to_num(literal)) * p_c / 4)
+    what = "p_c, and p_c times fidelity, purity and leak, against the literal W and Kraus operators"
+    yield worst_step("noise_matches_w", errors, absolute, problem.steps, what)
+
+
+def _gates_check(problem: NoiseProblem, reference: Reference) -> Check:
+    gates = noisy_gates(problem.encoding)
+    probe = np.random.default_rng(0).standard_normal(reference.size)
+    probe /= np.linalg.norm(probe)
+    wanted = reference.branches(probe).ravel()
+    found = np.pad(probe, (0, wanted.size - probe.size))
+    for gate in gates:
+        found = on_qubits(gate.matrix, gate.targets, found)
+    phase = np.exp(1j * np.angle(np.vdot(wanted, found)))
+    error, bound = float(np.linalg.norm(found - phase * wanted)), gate_error(len(gates))
+    detail = "The gates that the noise follows against W, on a seeded probe and up to a phase."
+    return measured("noisy_gates_match_w", error, bound, detail)
+
+
+def physical_check(case: Case, problem: NoiseProblem, history: NoiseHistory, gates: int) -> Check:
+    """At every step, the bounds that hold for any density matrix."""
+    alive = int(np.cumprod(history.log_p_c != -np.inf).sum())
+    if not alive:
+        return skipped("noisy_state_physical", "no run passes the first step")
+    log_weights = np.append(0, history.log_p_c[:alive])
+    fidelity, purity, leak = history.fidelity[:alive], history.purity[:alive], history.leak[:alive]
+    most = 1.0 if history.sampling is None else _largest_growth(problem)
+    with np.errstate(over="ignore", invalid="ignore"):
+        p_excess = np.exp(np.diff(log_weights)) - most
+        log_errors = log_accumulated(
+            log_weights, slowest_decay(case, problem) ** 2, noisy_step_error(problem, gates)
+        )
+        amplified = np.exp(log_errors - log_weights)[1:]
+    # The logarithms that the weights are kept in round too.
+    bounds = np.minimum(4 * amplified + 64 * UNIT * np.abs(log_weights[1:]), 1e300)
+    excesses = [-fidelity, -leak, fidelity + leak - 1]
+    excesses += [purity - 1, 1 / problem.start.state.size - purity, fidelity**2 - purity]
+    # NaN stands for "not measured", except in p.
+    errors = np.maximum(p_excess, np.fmax.reduce([np.zeros(alive), *excesses]))
+    what = "p ≤ 1, fidelity² ≤ purity ≤ 1 and fidelity + leak ≤ 1"
+    return worst_step("noisy_state_physical", errors, bounds, case.steps, what)
+
+
+def _largest_growth(problem: NoiseProblem) -> float:
+    """Of one trajectory's weight in a step: 1 where each Kraus operator is a scaled unitary."""
+    ratios = [np.linalg.norm(k / np.linalg.norm(k), 2) for k in problem.channel.kraus]
+    return math.pow(2 * max(ratios) ** 2, problem.encoding.qubits)
+
+
+def rate_zero_check(
+    case: Case, problem: NoiseProblem, history: NoiseHistory, noiseless_log_p_c: Array, gates: int
+) -> Check:
+    encoding, name = problem.encoding, "rate_zero_is_noiseless"
+    per_step = 4 * step_error(encoding) + gate_error(gates) + sum_error(encoding.parts.size)
+    bounds = marched_error(case, encoding, noiseless_log_p_c, per_step)
+    resolved = int(np.cumprod(bounds < RESOLVED).sum())
+    if not resolved:
+        return skipped(name, "the first step annihilates the state")
+    errors = np.abs(history.log_p_c[:resolved] - noiseless_log_p_c[:resolved])
+    errors = np.fmax(errors, np.abs(1 - history.fidelity[:resolved]))
+    what = "p_c and the state against the noiseless march"
+    return worst_step(name, errors, P_C_PER_STATE_ERROR * bounds[:resolved], case.steps, what)

@@ -1,0 +1,113 @@
+"""Exact noise, on QuTiP density matrices. No superoperator acts on more than two qubits."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import qutip
+
+from qverify.arrays import Array, Sparse
+from qverify.circuits.counts import decompose
+from qverify.circuits.from_qiskit import gate_list
+from qverify.circuits.gates import Gate
+from qverify.circuits.paper import paper_circuit
+from qverify.encoding.block import BlockEncoding
+from qverify.noise.engines.channels import plain_qutip, weighted_branches
+from qverify.noise.engines.model import Advance, NoiseHistory, NoiseProblem
+from qverify.permutations import qubits_for
+from qverify.simulation.march import squared_norm
+
+Step = Callable[[Any], Any]  # From the working register's ρ to the next, unnormalised.
+
+
+@plain_qutip()
+def march_density(
+    problem: NoiseProblem,
+    step: Step,
+    advance: Advance,
+    dust: float = 0.0,
+    observe: Callable[[Array, Array], None] | None = None,
+) -> NoiseHistory:
+    """`dust` is a weight spread over all states at each step, to see what rounding could do.
+
+    `observe` is shown ρ before and after each step, ahead of any symmetry check.
+    """
+    sector, state = problem.sector, problem.start.state
+    rho = np.outer(state, state)
+    log_p_step = np.full(problem.steps, -np.inf)
+    fidelity, purity, leak = np.full((3, problem.steps), np.nan)
+    for index, ideal in enumerate(problem.noiseless_states(np.arange(problem.steps) + 1)):
+        matrix = step(_operator(rho)).full()
+        if observe is not None:
+            observe(rho, matrix)
+        matrix[np.diag_indices(state.size)] += dust / state.size
+        if problem.projects and not sector.is_everything:
+            for _ in ("rows", "columns"):
+                matrix = (matrix - sector.outside(matrix)).T
+        probability = float(np.trace(matrix).real)
+        if not probability > 0:
+            break
+        matrix = _purified(matrix) if problem.channel.is_identity else matrix / probability
+        log_p_step[index] = math.log(probability)
+        fidelity[index] = np.einsum("i,ij,j", ideal.conj(), matrix, ideal).real
+        purity[index] = squared_norm(matrix)
+        leak[index] = 0.0 if problem.projects else max(0.0, sector.weight_outside(matrix))
+        rho = matrix
+        advance(1 / problem.steps)
+    return NoiseHistory(np.cumsum(log_p_step), fidelity, purity, leak)
+
+
+@plain_qutip()
+def per_step_noise(problem: NoiseProblem) -> Step:
+    """ρ → channels(Σ_b w_b Ã_b ρ Ã_b†): the ancillas never enter the matrix."""
+    channel, qubits = problem.channel, qubits_for(problem.encoding.parts.size)
+    branches = [(w, _operator(b)) for w, b in weighted_branches(problem.encoding, channel).values()]
+    acts = channel.on_working_qubits and not channel.is_identity
+    noisy = range(qubits) if acts else ()
+
+    def step(rho: Any) -> Any:
+        total = 0 * rho
+        for weight, branch in branches:
+            total += weight * (branch @ (branch @ rho).dag())  # Sparse on the left both times.
+        for qubit in noisy:
+            total = qutip.local_matmul(channel.superoperator, total, qubit)
+        return total
+
+    return step
+
+
+def noisy_gates(encoding: BlockEncoding) -> list[Gate]:
+    """W in CX and one-qubit gates."""
+    circuit = decompose(paper_circuit(encoding.step, reflections=False))
+    return [gate for gate in gate_list(circuit).gates if gate.targets]
+
+
+@plain_qutip()
+def per_gate_noise(problem: NoiseProblem) -> Step:
+    """The channel follows each gate, on the qubits that it touches."""
+    encoding, noise = problem.encoding, problem.channel.superoperator
+    after = {1: noise, 2: qutip.super_tensor(noise, noise)}
+    operations = [
+        (after[len(gate.targets)] @ qutip.to_super(_operator(gate.matrix)), list(gate.targets))
+        for gate in noisy_gates(encoding)
+    ]
+    size = encoding.parts.size
+
+    def step(rho: Any) -> Any:
+        whole = _operator(np.pad(rho.full(), (0, 2**encoding.qubits - size)))
+        for superoperator, qubits in operations:
+            whole = qutip.local_matmul(superoperator, whole, qubits)
+        return _operator(whole.full()[:size, :size])
+
+    return step
+
+
+def _purified(rho: Array) -> Array:
+    """Without noise ρ has rank 1. Holding it so keeps rounding at a state's level, not its root."""
+    column = rho[:, np.diag(rho).real.argmax()]
+    return np.asarray(np.outer(column, column.conj()) / squared_norm(column))
+
+
+def _operator(matrix: Array | Sparse) -> Any:
+    return qutip.Qobj(matrix, dims=[[2] * qubits_for(matrix.shape[0])] * 2)

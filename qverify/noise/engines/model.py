@@ -1,0 +1,78 @@
+"""What every noise engine takes and returns."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.encoding.block import BlockEncoding
+from qverify.noise.engines.channels import Channel
+from qverify.simulation.engines import choose_engine
+from qverify.simulation.march import Stepper
+from qverify.simulation.preparation import Preparation
+from qverify.simulation.sector import Sector
+
+Advance = Callable[[float], None]  # Told what further fraction of the run is done.
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseProblem:
+    encoding: BlockEncoding
+    start: Preparation
+    steps: int
+    channel: Channel
+    symmetry_check: bool
+
+    @cached_property
+    def sector(self) -> Sector:
+        return Sector(self.encoding.register, bool(self.start.shift))
+
+    @property
+    def projects(self) -> bool:
+        """Without noise, projecting only removes the rounding that would otherwise grow."""
+        return self.symmetry_check or self.channel.is_identity
+
+    def noiseless_states(self, steps: Array) -> Iterator[Array]:
+        """The normalised noiseless state after each of these steps."""
+        stepper, done = Stepper(choose_engine(self.encoding), self.start.state, self.sector), 0
+        for step in steps:
+            while done < step:
+                done += len(stepper.advance(int(step - done))[1])
+            yield stepper.engine.state / (math.sqrt(stepper.norm) or math.nan)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The sampling error of one quantity at the last step."""
+
+    half_width: float  # Of its 95 % interval.
+    effective_size: float  # How many trajectories carry the sampled part.
+    sampled_part: float  # What the trajectories with errors add to it.
+
+
+@dataclass(frozen=True)
+class Sampling:
+    trajectories: int
+    error_probability: float  # That a run meets any error.
+    p_c: Spread  # Relative to the estimate, since p_c may underflow.
+    fidelity: Spread  # Its sampled part is that of 1 − fidelity.
+    leak: Spread
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseHistory:
+    """An entry per step from step 1; NaN where the engine does not measure it."""
+
+    log_p_c: Array
+    fidelity: Array
+    purity: Array
+    leak: Array
+    sampling: Sampling | None = None
+
+    @property
+    def p_step(self) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.nan_to_num(np.exp(np.diff(self.log_p_c, prepend=0.0))))

@@ -1,0 +1,184 @@
+"""Noisy marches: choosing the engine and running it."""
+
+import os
+from typing import Any, NamedTuple
+
+from qverify import limits
+from qverify.circuits.paper import why_no_circuit
+from qverify.encoding.block import BlockEncoding
+from qverify.encoding.build import encode
+from qverify.encoding.step import register_shift
+from qverify.errors import InputError, one_of
+from qverify.noise.channel_checks import channel_checks
+from qverify.noise.checks import (
+    TraceWatch,
+    density_checks,
+    physical_check,
+    rate_zero_check,
+)
+from qverify.noise.engines.channels import (
+    Channel,
+    custom_channel,
+    named_channel,
+)
+from qverify.noise.engines.density import march_density, noisy_gates, per_gate_noise, per_step_noise
+from qverify.noise.engines.model import Advance, NoiseHistory, NoiseProblem
+from qverify.noise.engines.trajectories import march_trajectories
+from qverify.noise.reference import Reference
+from qverify.noise.result import NoiseOptions, NoisyMarch
+from qverify.noise.trajectory_checks import trajectory_checks
+from qverify.noise.trust import (
+    Doubt,
+    density_rounding,
+    sampling_doubts,
+    trajectory_rounding,
+)
+from qverify.problem.case import Case
+from qverify.problem.casefiles import as_case
+from qverify.simulation.engines import choose_engine
+from qverify.simulation.march import run_march
+from qverify.simulation.preparation import prepare
+from qverify.verification.check import Check
+from qverify.verification.rounding import (
+    P_C_PER_STATE_ERROR,
+    RESOLVED,
+    SUNK,
+    marched_error,
+    step_error,
+)
+
+_ALWAYS_EXACT_QUBITS = 8
+_EXACT_WORK = 2**28  # Steps times entries of ρ: about a minute.
+
+
+def march_noisy(
+    case: Case | str | os.PathLike[str],
+    channel: Any,
+    rate: float | None = None,
+    *,
+    symmetry_check: bool = False,
+    engine: str | None = None,
+    trajectories: int = NoiseOptions.trajectories,
+    seed: int = 0,
+) -> NoisyMarch:
+    """March a case under noise, with exact post-selection.
+
+    Args:
+        case: A `Case`, the path of a case file, or the name of a shipped case.
+        channel: A channel's name, or one-qubit Kraus operators, or their superoperator.
+        rate: A named channel's error probability per qubit and step.
+        symmetry_check: Whether the image qubits are measured after each step.
+        engine: "exact", "trajectories" or "per-gate". By default, size picks one of the first two.
+        trajectories: How many runs with errors are sampled, by that engine.
+        seed: Of that sample.
+
+    Returns:
+        A `NoisyMarch` with `p_c`, `log10_p_c`, `fidelity`, `engine`, `trusted`, `notes` and
+        `history`, which holds an array per column of history.csv.
+
+    Raises:
+        InputError: The channel is not physical, or the engine cannot take the case.
+    """
+    if isinstance(channel, str) != (rate is not None):
+        raise InputError("a named channel needs a rate, and a channel of your own takes none.")
+    noise = custom_channel(channel) if rate is None else named_channel(channel, rate)
+    return run_noisy(as_case(case), noise, NoiseOptions(symmetry_check, engine, trajectories, seed))
+
+
+def plan_engine(
+    case: Case, encoding: BlockEncoding, channel: Channel, options: NoiseOptions
+) -> str:
+    """The engine that will run; what none can take is refused here, before any work."""
+    if options.symmetry_check and (not encoding.register.image_qubits or register_shift(case)):
+        raise InputError(
+            'the symmetry check measures image qubits, so it needs method = "images", '
+            "a wall, and Dirichlet values of 0."
+        )
+    if not 2 <= options.trajectories <= limits.TRAJECTORIES or options.seed < 0:
+        raise InputError(
+            f"trajectories = {options.trajectories} and seed = {options.seed}, but they must be "
+            f"from 2 to {limits.TRAJECTORIES:,} and at least 0."
+        )
+    working = encoding.qubits - encoding.ancillas
+    if options.engine is None:
+        affordable = (
+            working < limits.EXACT_NOISE_WORKING_QUBITS and case.steps * 4**working <= _EXACT_WORK
+        )
+        return "exact" if working <= _ALWAYS_EXACT_QUBITS or affordable else "trajectories"
+    engine = one_of("engine", options.engine, ("exact", "trajectories", "per-gate"))
+    if engine == "exact":
+        what, remedy = "working qubits for the exact engine", "Use the trajectories engine."
+        limits.require_at_most(working, limits.EXACT_NOISE_WORKING_QUBITS, what, remedy)
+        limits.require_memory(160 * 4**working, "the exact engine", remedy)
+    if engine == "per-gate":
+        remedy = "Use fewer points, or per-step noise."
+        what = "qubits for per-gate noise"
+        limits.require_at_most(encoding.qubits, limits.GATE_NOISE_QUBITS, what, remedy)
+        if reason := why_no_circuit(encoding.step):
+            raise InputError(f"{reason}. Use per-step noise.")
+        if not channel.on_working_qubits:
+            raise InputError("readout error follows no gate. Use per-step noise.")
+    return engine
+
+
+def run_noisy(
+    case: Case, channel: Channel, options: NoiseOptions, advance: Advance = lambda _: None
+) -> NoisyMarch:
+    encoding = encode(case)
+    engine, start = plan_engine(case, encoding, channel, options), prepare(case, encoding)
+    problem = NoiseProblem(encoding, start, case.steps, channel, options.symmetry_check)
+    noiseless = run_march(case, encoding, start, choose_engine(encoding)).log_p_c
+    state_error = marched_error(case, encoding, noiseless, step_error(encoding))[-1]
+    if engine == "trajectories":
+        run = _run_trajectories(problem, options, advance)
+    else:
+        run = _run_density(case, problem, engine == "per-gate", advance)
+    rounding = float(P_C_PER_STATE_ERROR * state_error + run.rounding)
+
+    gates = len(noisy_gates(encoding)) if engine == "per-gate" else 0
+    checks = list(channel_checks(channel))
+    if channel.is_identity:
+        checks.append(rate_zero_check(case, problem, run.history, noiseless, gates))
+    checks += [*run.checks, physical_check(case, problem, run.history, gates)]
+
+    doubts = list(sampling_doubts(case, problem, run.history, rounding))
+    if not rounding < RESOLVED:
+        doubts.append(Doubt(f"Do not trust this result. {SUNK}"))
+    if failed := [check.name for check in checks if check.status == "failed"]:
+        doubts.insert(0, Doubt(f"Do not trust this result: it fails {', '.join(failed)}."))
+    return NoisyMarch(
+        case=case,
+        channel=channel,
+        options=options,
+        engine=engine,
+        qubits=encoding.qubits,
+        transient_only=start.particular is not None,
+        series=run.history,
+        rounding=rounding,
+        checks=tuple(checks),
+        doubts=tuple(doubts),
+    )
+
+
+class _EngineRun(NamedTuple):
+    history: NoiseHistory
+    rounding: float  # What this engine adds to the noiseless march's bound.
+    checks: list[Check]
+
+
+def _run_trajectories(problem: NoiseProblem, options: NoiseOptions, advance: Advance) -> _EngineRun:
+    checks = list(trajectory_checks(problem, Reference(problem)))
+    history = march_trajectories(problem, options.trajectories, options.seed, advance)
+    return _EngineRun(history, trajectory_rounding(problem, history), checks)
+
+
+def _run_density(case: Case, problem: NoiseProblem, per_gate: bool, advance: Advance) -> _EngineRun:
+    reference = Reference(problem)
+    step = per_gate_noise(problem) if per_gate else per_step_noise(problem)
+    # Noise between the gates leaves no closed form for the trace.
+    watch = None if per_gate else TraceWatch(reference)
+    history = march_density(problem, step, advance, observe=watch)
+    checks = list(density_checks(problem, reference, history, per_gate))
+    if watch is not None:
+        checks.append(watch.check(problem))
+    return _EngineRun(history, density_rounding(case, problem, history, step), checks)

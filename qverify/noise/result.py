@@ -1,0 +1,173 @@
+"""What a noisy march is asked for, and what it returns."""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.noise.engines.channels import Channel
+from qverify.noise.engines.model import NoiseHistory
+from qverify.noise.engines.trajectories import SAMPLER
+from qverify.noise.trust import QUANTITIES, Doubt, Intervals, intervals_of
+from qverify.problem.case import Case
+from qverify.verification.check import Check, all_hold
+from qverify.verification.rounding import RESOLVED
+from qverify.verification.verify import TRANSIENT_ONLY
+
+
+@dataclass(frozen=True)
+class NoiseOptions:
+    symmetry_check: bool = False
+    engine: str | None = None
+    trajectories: int = 400
+    seed: int = 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NoisyMarch:
+    """A march under noise, at its last step.
+
+    The public attributes are `p_c`, `log10_p_c`, `fidelity`, `engine`, `trusted`, `notes` and
+    `history` (the columns of history.csv).
+    """
+
+    case: Case
+    channel: Channel
+    options: NoiseOptions
+    engine: str
+    qubits: int
+    transient_only: bool
+    series: NoiseHistory
+    rounding: float  # The bound on p_c's relative rounding error.
+    checks: tuple[Check, ...]
+    doubts: tuple[Doubt, ...]
+
+    @property
+    def p_c(self) -> float:
+        return math.exp(min(self.series.log_p_c[-1], 700))
+
+    @property
+    def log10_p_c(self) -> float:
+        return float(self.series.log_p_c[-1]) / math.log(10)
+
+    @property
+    def fidelity(self) -> float:
+        return float(self.series.fidelity[-1])
+
+    @property
+    def purity(self) -> float:
+        return float(self.series.purity[-1])
+
+    @property
+    def leak(self) -> float:
+        return float(self.series.leak[-1])
+
+    @property
+    def intervals(self) -> Intervals | None:
+        """None unless the result is sampled."""
+        sampling = self.series.sampling
+        return None if sampling is None else intervals_of(self.series, sampling, self.rounding)
+
+    @property
+    def passed(self) -> bool:
+        return all_hold(self.checks)
+
+    @property
+    def trusted(self) -> bool:
+        return not self.doubts
+
+    def trusts(self, quantity: str) -> bool:
+        return not any(quantity in doubt.quantities for doubt in self.doubts)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = [doubt.note for doubt in self.doubts]
+        if self.transient_only:
+            notes.append(TRANSIENT_ONLY)
+        if self.p_c == 0 and math.isnan(self.fidelity):
+            notes.append("No run passes post-selection, so there is no fidelity.")
+        return tuple(notes)
+
+    @cached_property
+    def history(self) -> dict[str, Array]:
+        series = self.series
+        return {
+            "step": np.arange(1, self.case.steps + 1),
+            "p_step": series.p_step,
+            "p_c": np.exp(series.log_p_c),
+            "log10_p_c": series.log_p_c / math.log(10),
+            "fidelity": series.fidelity,
+            "purity": series.purity,
+            "leak": series.leak,
+        }
+
+    @property
+    def variant(self) -> str:
+        return self.case.method + (" with check" if self.options.symmetry_check else "")
+
+    @property
+    def setting(self) -> str:
+        """The name, less the rate."""
+        return f"{self.case.name}, {self.variant}, {self.channel.name}"
+
+    @property
+    def name(self) -> str:
+        rate = self.channel.rate
+        return self.setting if rate is None else f"{self.setting} {rate:.12g}"
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        inputs = {**self.case.inputs, "engine": self.engine, "t2_over_t1": self.channel.t2_over_t1}
+        if self.series.sampling is not None:
+            inputs |= {"trajectories": self.options.trajectories, "seed": self.options.seed}
+        return inputs
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "case": self.case.name,
+            "variant": self.variant,
+            "channel": self.channel.name,
+            "rate": self.channel.rate,
+            "symmetry_check": self.options.symmetry_check,
+            "passed": self.passed,
+            "qubits": self.qubits,
+            "p_last": float(self.series.p_step[-1]),
+            "p_c_resolved": self.rounding < RESOLVED,
+            "p_c_rounding": self.rounding,
+            "transient_only": self.transient_only,
+            "purity": self.purity,
+            "leak": self.leak,
+            "inputs": self.inputs,
+            "checks": [asdict(check) for check in self.checks],
+            **self._sampled_fields(),
+            "p_c": self.p_c,
+            "log10_p_c": self.log10_p_c,
+            "fidelity": self.fidelity,
+            "engine": self.engine,
+            "trusted": self.trusted,
+            **{f"{quantity}_trusted": self.trusts(quantity) for quantity in QUANTITIES},
+            "notes": self.notes,
+        }
+
+    def _sampled_fields(self) -> dict[str, Any]:
+        sampling, intervals = self.series.sampling, self.intervals
+        if sampling is None or intervals is None:
+            return {}
+        return {
+            "sampler": SAMPLER,
+            "trajectories": sampling.trajectories,
+            "effective_sample_size": sampling.p_c.effective_size,
+            "fidelity_effective_sample_size": sampling.fidelity.effective_size,
+            "leak_effective_sample_size": sampling.leak.effective_size,
+            "p_c_interval": list(intervals.p_c),
+            "fidelity_interval": list(intervals.fidelity),
+            "leak_interval": list(intervals.leak),
+        }
+
+    def __repr__(self) -> str:
+        public = ("p_c", "log10_p_c", "fidelity", "engine", "trusted", "notes")
+        return f"NoisyMarch({', '.join(f'{key}={getattr(self, key)!r}' for key in public)})"

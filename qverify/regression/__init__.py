@@ -1,0 +1,1 @@
+"""`qverify compare`: what changed between two results, and whether it matters."""

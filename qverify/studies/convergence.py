@@ -1,0 +1,61 @@
+"""Observed orders of convergence of the quantum march, against exact solutions of the PDE."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.classical.solutions import ExactSolution, exact_solutions
+from qverify.problem.case import Case
+from qverify.simulation.march import march
+from qverify.studies.row import Row
+from qverify.verification.check import measured
+
+_POINTS = (16, 32, 64, 128)
+_R = 0.2  # Not 1/6, where the errors in time and space cancel and the order rises to 4.
+_T_END = 0.05
+_ORDER_TOLERANCE = 0.1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Convergence(Row):
+    expected_order: int
+    order: float
+    finest_error: float
+
+
+def convergence_orders() -> list[Convergence]:
+    return [observed_order(solution) for solution in exact_solutions()]
+
+
+def observed_order(solution: ExactSolution) -> Convergence:
+    errors = np.array([_error(solution, points) for points in _POINTS])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        order = float(np.log2(errors[-2] / errors[-1]))
+    detail = (
+        f"Order {order:.3f} from {_POINTS[-2]} to {_POINTS[-1]} cells; theory has {solution.order}."
+    )
+    check = measured("order_of_convergence", abs(order - solution.order), _ORDER_TOLERANCE, detail)
+    return Convergence(
+        name=solution.name,
+        expected_order=solution.order,
+        order=order,
+        finest_error=float(errors[-1]),
+        checks=(check,),
+        curve={"points": np.array(_POINTS), "error": errors},
+    )
+
+
+def _error(solution: ExactSolution, points: int) -> float:
+    dx = 1 / points
+    x = (np.arange(points) + 0.5) * dx
+    case = Case(
+        points=[points],
+        r=_R,
+        t_end=_T_END,
+        boundaries=[solution.boundary],
+        courant=[solution.velocity * _R * dx],
+        scheme=solution.scheme,
+        initial=solution.field(x, 0.0, dx),
+    )
+    exact = solution.field(x, case.steps * case.dt, dx)
+    return float(np.abs(march(case).final - exact).max())

@@ -1,0 +1,57 @@
+"""How the circuit of a step grows with the grid and the dimension."""
+
+from dataclasses import dataclass
+
+from qverify.circuits.counts import gate_counts
+from qverify.problem.keys import METHODS
+from qverify.studies.row import Row
+from qverify.verification.measures import checked_circuit
+from qverify.verification.models import model
+
+_QUBITS_PER_AXIS = {1: (2, 4, 6, 8, 10), 2: (2, 3, 4, 5, 6, 7), 3: (2, 3, 4, 5)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GateCount(Row):
+    method: str
+    d: int
+    cells: int
+    qubits: int
+    steps: int
+    depth: int
+    cx: int
+    toffoli: int
+    depth_per_run: int
+    cx_per_run: int
+    toffoli_per_run: int
+
+
+def gate_growth() -> list[GateCount]:
+    return [
+        count_gates(method, axes, 2**bits)
+        for method in METHODS
+        for axes, sizes in _QUBITS_PER_AXIS.items()
+        for bits in sizes
+    ]
+
+
+def count_gates(method: str, axes: int, points: int) -> GateCount:
+    """Neumann walls, with the steps that reach t = 0.1 at r = 0.1."""
+    case = model([points] * axes, "neumann", method=method, r=0.1, t_end=0.1)
+    step = checked_circuit(case)
+    counts = gate_counts(step.circuit)
+    return GateCount(
+        name=f"{method}, d = {axes}, {points} per axis",
+        method=method,
+        d=axes,
+        cells=points**axes,
+        qubits=step.circuit.num_qubits,
+        steps=case.steps,
+        depth=counts.depth,
+        cx=counts.cx,
+        toffoli=counts.toffoli,
+        depth_per_run=counts.depth * case.steps,
+        cx_per_run=counts.cx * case.steps,
+        toffoli_per_run=counts.toffoli * case.steps,
+        checks=(step.check,),
+    )

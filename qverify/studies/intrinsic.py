@@ -1,0 +1,78 @@
+"""Whether p_c belongs to the problem, and not to its discretisation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify import limits
+from qverify.problem.case import Case
+from qverify.simulation.march import march
+from qverify.studies.row import Row, march_checks
+from qverify.verification.check import measured
+from qverify.verification.models import model
+from qverify.verification.verify import verify
+
+_REFINEMENTS = (1, 2, 4, 8)
+_SETTLED = 1e-9  # Changes in log10 p_c below this are rounding.
+_HIGHER_ORDERS = 1.25  # Room for the terms past the leading one.
+_SHRINKING = 0.75  # Where no order is asked: the last change over the largest before it.
+_LEAST_DRAWN = 1e-16  # A logarithmic axis has no place for a change of 0.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Refinement(Row):
+    p_c_coarsest: float
+    p_c: float
+    last_change: float
+
+    @property
+    def order(self) -> float | None:
+        """Observed over the last two halvings; None where their changes are only rounding."""
+        before, last = self.curve["change"][-2:]
+        return None if last < _SETTLED else float(np.log2(before / last))
+
+
+def intrinsic_probability(case: Case) -> list[Refinement]:
+    rows = []
+    refinable = case.steps * _REFINEMENTS[-1] <= limits.STEPS and case.encoding == "lcu"
+    if refinable and verify(case).p_c_resolved:
+        finer = [_with_shorter_steps(case, factor) for factor in _REFINEMENTS]
+        # A user's r may be too coarse for the asymptotic order, so only shrinking is asked of it.
+        rows.append(refinement("this case, as r shrinks", finer, order=0))
+    for wall in ("neumann", "dirichlet"):
+        finer = [model([16], wall, t_end=0.05, r=0.2 / factor) for factor in _REFINEMENTS]
+        rows.append(refinement(f"1-D {wall}, as r shrinks", finer, order=1))
+        finer = [model([16 * factor], wall, t_end=0.05) for factor in _REFINEMENTS]
+        rows.append(refinement(f"1-D {wall}, as Δx shrinks", finer, order=2))
+    return rows
+
+
+def _with_shorter_steps(case: Case, factor: int) -> Case:
+    courant = [speed / factor for speed in case.courant]
+    return case.replace(r=case.r / factor, steps=case.steps * factor, courant=courant)
+
+
+def refinement(name: str, cases: Sequence[Case], order: int) -> Refinement:
+    """Each case halves a step of the one before, at the same end time."""
+    coarsest = verify(cases[0])
+    logs = [coarsest.log10_p_c, *(march(case).log10_p_c for case in cases[1:])]
+    with np.errstate(invalid="ignore"):
+        changes = np.abs(np.diff(logs))
+    if order:
+        allowed, rule = _HIGHER_ORDERS * changes[-2] / 2**order, f"fall at order {order}"
+    else:
+        allowed, rule = _SHRINKING * changes[:-1].max(), "be the smallest"
+    detail = f"The last change in log10 p_c must {rule}."
+    converges = measured("p_c_converges", changes[-1], allowed + _SETTLED, detail)
+    return Refinement(
+        name=name,
+        p_c_coarsest=10 ** logs[0],
+        p_c=10 ** logs[-1],
+        last_change=float(changes[-1]),
+        checks=(converges, *march_checks(coarsest)),
+        curve={
+            "refinement": np.array(_REFINEMENTS[1:]),
+            "change": np.maximum(changes, _LEAST_DRAWN),
+        },
+    )

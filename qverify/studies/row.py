@@ -1,0 +1,37 @@
+"""What the rows of every part have in common."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from qverify.arrays import Array
+from qverify.verification.check import Check, all_hold
+from qverify.verification.verify import Verification
+
+_OF_THE_MARCH = ("field_error", "saved_fields", "p_step", "p_c")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Row:
+    name: str
+    checks: tuple[Check, ...]
+    curve: Mapping[str, Array] = field(default_factory=dict)  # The columns of a line to plot.
+
+    @property
+    def passed(self) -> bool:
+        return all_hold(self.checks)
+
+    def record(self) -> dict[str, Any]:
+        """The row in results.json. Curves go to CSV and figures instead."""
+        names = [item.name for item in fields(self) if item.name not in ("checks", "curve")]
+        record = {name: getattr(self, name) for name in names}
+        return {**record, "checks": [asdict(check) for check in self.checks]}
+
+
+def march_checks(result: Verification) -> tuple[Check, ...]:
+    """Those that hold the march against FD. A p_c of 0 or 1 would converge without them."""
+    return tuple(check for check in result.checks if check.name in _OF_THE_MARCH)
+
+
+def success_curve(result: Verification) -> dict[str, Array]:
+    return {"step": result.history["step"], "log10_p_c": result.history["log10_p_c"]}

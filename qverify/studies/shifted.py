@@ -1,0 +1,40 @@
+"""Cold walls send p_c to 0. Raising walls and field by c should leave c²N/(c²N + ‖φ⁰ − c‖²)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.studies.row import Row, march_checks, success_curve
+from qverify.verification.check import measured
+from qverify.verification.models import model
+from qverify.verification.verify import verify
+
+_WALL_VALUES = (0.0, 0.1, 0.5, 2.0)
+_REACHED = 1e-9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ShiftedRun(Row):
+    p_c: float
+    limit: float
+
+
+def shifted_register() -> list[ShiftedRun]:
+    return [shifted_run(value) for value in _WALL_VALUES]
+
+
+def shifted_run(value: float, steps: int = 2000) -> ShiftedRun:
+    cold = model([16], "dirichlet", method="images", steps=steps)
+    walls = [{"kind": "dirichlet", "value": value}]
+    result = verify(cold.replace(boundaries=walls, initial=cold.start + value))
+    constant = value**2 * cold.start.size
+    limit = constant / (constant + float(np.square(cold.start).sum()))
+    miss = abs(result.p_c - limit)
+    reaches = measured("p_c_reaches_limit", miss, _REACHED, "c²N/(c²N + ‖φ⁰ − c‖²).")
+    return ShiftedRun(
+        name=f"c = {value:g}",
+        p_c=result.p_c,
+        limit=limit,
+        checks=(reaches, *march_checks(result)),
+        curve=success_curve(result),
+    )

@@ -1,0 +1,55 @@
+"""All parts of the study."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+
+from qverify.problem.case import Case
+from qverify.studies.convergence import Convergence, convergence_orders
+from qverify.studies.encodings import EncodingRun, compare_encodings
+from qverify.studies.gates import GateCount, gate_growth
+from qverify.studies.intrinsic import Refinement, intrinsic_probability
+from qverify.studies.row import Row
+from qverify.studies.shifted import ShiftedRun, shifted_register
+from qverify.studies.variants import Refusal, Variant, boundary_variants
+from qverify.verification.models import model
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Each field is a section of results.json."""
+
+    variants: Sequence[Variant | Refusal]
+    convergence: Sequence[Convergence]
+    intrinsic: Sequence[Refinement]
+    shifted: Sequence[ShiftedRun]
+    encodings: Sequence[EncodingRun]
+    gates: Sequence[GateCount]
+
+    @property
+    def parts(self) -> dict[str, Sequence[Row]]:
+        return {name: getattr(self, name) for name in PARTS}
+
+
+PARTS = tuple(part.name for part in fields(Study))
+
+
+def default_problem() -> Case:
+    title = "A hot spot on 32 × 32 cells, insulated on axis 0 and cold on axis 1"
+    return model([32, 32], ["neumann", "dirichlet"], steps=1000, name="default", title=title)
+
+
+def run_study(case: Case, advance: Callable[[int], None] = lambda _: None) -> Study:
+    """`advance(1)` is called as each part ends."""
+    variants = boundary_variants(case)
+    advance(1)
+    convergence = convergence_orders()
+    advance(1)
+    intrinsic = intrinsic_probability(case)
+    advance(1)
+    shifted = shifted_register()
+    advance(1)
+    encodings = compare_encodings()
+    advance(1)
+    gates = gate_growth()
+    advance(1)
+    return Study(variants, convergence, intrinsic, shifted, encodings, gates)

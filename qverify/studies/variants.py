@@ -1,0 +1,98 @@
+"""One problem under each kind of wall, side by side."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from qverify.classical.spectrum import largest_moduli
+from qverify.errors import InputError
+from qverify.problem.case import Case
+from qverify.studies.row import Row, success_curve
+from qverify.verification.measures import EncodedStep
+from qverify.verification.rounding import sector_norm
+from qverify.verification.verify import verify_encoding
+
+_HELD = {"kind": "dirichlet", "value": 0.5}
+_VARIANTS: dict[str, tuple[Any, str]] = {
+    "periodic": ("periodic", "direct"),
+    "neumann, images": ("neumann", "images"),
+    "neumann, direct": ("neumann", "direct"),
+    "dirichlet, images": ("dirichlet", "images"),
+    "dirichlet, direct": ("dirichlet", "direct"),
+    "dirichlet-node": ("dirichlet-node", "direct"),
+    "robin, h = 3": ({"kind": "robin", "h": 3.0}, "direct"),
+    "neumann to dirichlet": (["neumann", "dirichlet"], "direct"),
+    "value 0.5, shifted register": (_HELD, "images"),
+    "value 0.5, direct": (_HELD, "direct"),
+    "net flux": (["neumann", {"kind": "neumann", "gradient": 1.0}], "direct"),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Variant(Row):
+    run: dict[str, Any]  # Its record as `qverify run` would write it.
+    p_c: float
+    log10_p_c: float
+    transient_only: bool
+    p_c_resolved: bool
+    terms: int
+    norm: float
+    spectral_gap: float
+    p_step_limit: float
+
+    def record(self) -> dict[str, Any]:
+        return {
+            **self.run,
+            "name": self.name,
+            "status": "passed" if self.passed else "failed",
+            "terms": self.terms,
+            "norm": self.norm,
+            "spectral_gap": self.spectral_gap,
+            "p_step_limit": self.p_step_limit,
+            "attempts": 1 / self.p_c if self.p_c else math.inf,
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Refusal(Row):
+    """A variant that cannot be encoded for this problem."""
+
+    reason: str
+
+    def record(self) -> dict[str, Any]:
+        return {"name": self.name, "status": "refused", "reason": self.reason}
+
+
+def boundary_variants(case: Case) -> list[Variant | Refusal]:
+    """The case as given, then with each variant on every axis that is not advected."""
+    rows: list[Variant | Refusal] = [_variant("as given", case, case)]
+    for name, (wall, method) in _VARIANTS.items():
+        boundaries = ["periodic" if speed else wall for speed in case.courant]
+        try:
+            varied = case.replace(boundaries=boundaries, method=method, initial=case.start)
+            rows.append(_variant(name, varied, case))
+        except InputError as refusal:
+            rows.append(Refusal(name=name, checks=(), reason=str(refusal)))
+    return rows
+
+
+def _variant(name: str, case: Case, given: Case) -> Variant:
+    encoding = EncodedStep.of(case).encoding
+    result = verify_encoding(case, encoding)
+    run = result.record()
+    run["inputs"]["initial"] = given.inputs["initial"]  # A digest would vary with rounding.
+    norm, second = largest_moduli(case)
+    return Variant(
+        name=name,
+        run=run,
+        p_c=result.p_c,
+        log10_p_c=result.log10_p_c,
+        transient_only=result.transient_only,
+        p_c_resolved=result.p_c_resolved,
+        terms=encoding.outcomes,
+        norm=norm,
+        spectral_gap=norm - second,
+        p_step_limit=(sector_norm(case) / encoding.alpha) ** 2,
+        checks=result.checks,
+        curve=success_curve(result),
+    )

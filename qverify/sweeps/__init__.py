@@ -1,0 +1,1 @@
+"""`qverify sweep`: a grid of parameters, on local cores or a cluster."""

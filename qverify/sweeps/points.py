@@ -1,0 +1,125 @@
+"""The points of a sweep, and the row that each one gives."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import qverify
+from qverify import limits
+from qverify.encoding.support import require_encodable
+from qverify.errors import InputError, unknown
+from qverify.noise.engines.channels import Channel
+from qverify.noise.march import run_noisy
+from qverify.noise.result import NoiseOptions
+from qverify.problem.case import Case
+from qverify.problem.keys import CaseKeys
+from qverify.problem.schema import tidy_keys
+from qverify.sweeps.scales import time_keys
+from qverify.verification.verify import verify
+
+Row = dict[str, Any]
+_PER_AXIS = ("points", "boundaries")  # A single value stands for every axis.
+_FIXED = ("title", "expected", "obstacles", "initial")
+_RESULTS = (
+    *("qubits", "alpha", "p_c", "log10_p_c", "p_last", "max_error", "fidelity", "trusted"),
+    *("engine", "transient_only", "p_c_resolved", "p_c_rounding", "inputs", "field", "sampler"),
+)
+_RESULT_ENDINGS = ("_interval", "_trusted")
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    base: Case
+    changes: dict[str, Any]
+    channel: Channel | None
+    options: NoiseOptions
+    code: str
+
+    def case(self) -> Case:
+        keys: dict[str, Any] = {}
+        for key, value in self.changes.items():
+            if key.startswith("initial."):
+                start = keys.get("initial") or tidy_keys(self.base.given("initial"))
+                keys["initial"] = {**start, key.removeprefix("initial."): value}
+            elif key in _PER_AXIS and not isinstance(value, list):
+                keys[key] = [value] * len(self.base.points)
+            else:
+                keys[key] = value
+        return self.base.replace(**keys | time_keys(self.base, self.changes))
+
+    def key(self) -> str:
+        """A hash of all that decides the row. It refuses a point that cannot run."""
+        case, channel = self.case(), self.channel
+        require_encodable(case)
+        noise = None
+        if channel is not None:
+            noise = [channel.name, channel.rate, channel.t2_over_t1, vars(self.options)]
+        text = json.dumps([case.inputs, noise, self.code], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The varied values, as cells of a table."""
+        cells: dict[str, Any] = {
+            key: value if isinstance(value, str | int | float) else json.dumps(value, default=str)
+            for key, value in self.changes.items()
+        }
+        if self.channel is not None:
+            cells["rate"] = self.channel.rate
+        return cells
+
+    @property
+    def name(self) -> str:
+        return ", ".join(f"{key} = {value}" for key, value in self.parameters.items())
+
+
+@cache
+def code_version() -> str:
+    """A hash of the source, so that an edit without a new version number counts too."""
+    sources = sorted(Path(qverify.__path__[0]).rglob("*.py"))
+    text = b"".join(path.read_bytes().replace(b"\r", b"") for path in sources)
+    return hashlib.sha256(text).hexdigest()[:16]
+
+
+def sweep_points(
+    base: Case, varied: dict[str, list[Any]], channels: Sequence[Channel], options: NoiseOptions
+) -> Iterator[Point]:
+    allowed = [key for key in CaseKeys.model_fields if key not in _FIXED]
+    allowed += [f"initial.{key}" for key in base.inputs["initial"] if key not in ("kind", "sha256")]
+    for key in varied:
+        if key not in allowed:
+            raise unknown("parameter", key, allowed)
+    count = math.prod(map(len, varied.values())) * max(1, len(channels))
+    limits.require_at_most(count, limits.SWEEP_POINTS, "sweep points", "Split the sweep.")
+    noises: Sequence[Channel | None] = channels or [None]
+    for *values, channel in product(*varied.values(), noises):
+        yield Point(base, dict(zip(varied, values, strict=True)), channel, options, code_version())
+
+
+def evaluate(point: Point) -> Row:
+    """Never raises: whatever goes wrong becomes the row's reason."""
+    if point.code != code_version():
+        return problem_row("error", "The worker runs another version of qverify.")
+    try:
+        case = point.case()
+        result = run_noisy(case, point.channel, point.options) if point.channel else verify(case)
+        record = result.record()
+    except InputError as refusal:
+        return problem_row("refused", str(refusal))
+    except Exception as error:
+        return problem_row("error", repr(error))
+    failed = [check for check in record["checks"] if check["status"] == "failed"]
+    reason = " ".join(f"{check['name']}: {check['detail']}" for check in failed)
+    values = {key: record[key] for key in _RESULTS if key in record}
+    values |= {key: value for key, value in record.items() if key.endswith(_RESULT_ENDINGS)}
+    return {"status": "failed" if failed else "passed", "reason": reason, **values}
+
+
+def problem_row(status: str, reason: str) -> Row:
+    return {"status": status, "reason": reason}

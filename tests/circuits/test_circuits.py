@@ -1,0 +1,191 @@
+"""Circuits and exports, against stock Qiskit."""
+
+import numpy as np
+import pytest
+from helpers import check_named, write_case
+from numpy.testing import assert_allclose
+from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit.circuit import library
+from qiskit.circuit.random import random_circuit
+from qiskit.quantum_info import Operator
+from qiskit_aer import AerSimulator
+from scipy import sparse
+from scipy.io import mmread
+
+from qverify import InputError, encode, load_case, verify
+from qverify.circuits.columns import sparse_columns
+from qverify.circuits.counts import gate_counts
+from qverify.circuits.export import export_step, step_matrix
+from qverify.circuits.from_qiskit import gate_list
+from qverify.circuits.gates import apply_dense, fuse
+from qverify.circuits.paper import paper_circuit
+from qverify.circuits.qasm.reader import parse_qasm
+from qverify.classical.stencil import assemble, march_fields
+from qverify.verification.models import model
+
+CASES = [
+    model([2], [["dirichlet", "neumann"]]),
+    model([8], "dirichlet", method="images", r=0.5),
+    model([4, 2], ["neumann", "dirichlet"], method="images"),
+    model([4, 4], [["neumann", {"kind": "robin", "h": 3}], "dirichlet"]),
+    model([8], "periodic", r=0.05, courant=[0.3]),
+    model([2, 2, 4], ["periodic", "neumann", "dirichlet"]),
+]
+LOADERS = {2: qasm2.loads, 3: qasm3.loads}
+
+
+def big_endian(circuit):
+    return Operator(circuit.reverse_bits()).data
+
+
+def matrix_of(gates):
+    return apply_dense(gates.gates, gates.qubits, np.eye(2**gates.qubits))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_step_is_the_whole_matrix(case):
+    encoding = encode(case)
+    assert_allclose(
+        big_endian(paper_circuit(encoding.step)), step_matrix(encoding).toarray(), atol=1e-13
+    )
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("case", CASES[:5])
+def test_exports_load_in_stock_qiskit(case, version):
+    encoding = encode(case)
+    text = export_step(case, ".qasm", version).content.decode()
+    assert f"alpha = {encoding.alpha!r}" in text
+    assert_allclose(big_endian(LOADERS[version](text)), step_matrix(encoding).toarray(), atol=1e-12)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_an_export_marches_in_aer(cli, tmp_path, version):
+    case = load_case(write_case(tmp_path / "a.toml", ("steps = 20", "steps = 5")))
+    assert cli("export", "a.toml", "a.qasm", "--qasm-version", version).code == 0
+    simulator, cells = AerSimulator(method="statevector"), encode(case).register.cells
+    step = LOADERS[version]((tmp_path / "a.qasm").read_text()).reverse_bits()
+    step = transpile(step, simulator, optimization_level=0, qubits_initially_zero=False)
+    field = case.start.ravel()
+    for _ in range(case.steps):
+        state, norm = np.zeros(2**step.num_qubits, complex), np.linalg.norm(field)
+        state[cells] = field / norm
+        circuit = QuantumCircuit(step.num_qubits)
+        circuit.set_statevector(state)
+        circuit.compose(step, inplace=True)
+        circuit.save_statevector()
+        field = simulator.run(circuit).result().get_statevector().data[cells] * norm
+    wanted = march_fields(assemble(case).operator, case.start.ravel(), case.steps)[-1]
+    assert_allclose(field, wanted, atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "load"),
+    [(".npz", sparse.load_npz), (".mtx", lambda path: mmread(path, spmatrix=False))],
+)
+def test_matrix_exports_load_in_scipy(cli, tmp_path, suffix, load):
+    assert cli("export", "dirichlet-1d", f"a{suffix}").code == 0
+    wanted = assemble(load_case("dirichlet-1d")).operator.toarray()
+    assert_allclose(load(tmp_path / f"a{suffix}").toarray()[:8, :8], wanted, atol=1e-15)
+
+
+@pytest.mark.parametrize(("name", "reason"), [("obstacles", "bstacles"), ("padded", "padded")])
+def test_where_there_is_no_circuit(cli, name, reason):
+    check = check_named(verify(load_case(name).replace(steps=1)), "circuit_block")
+    assert check.status == "skipped"
+    assert reason in check.detail
+    run = cli("export", name, "a.qasm")
+    assert run.code == 2
+    assert ".npz" in run.err
+
+
+def test_gate_counts():
+    small, large = (
+        gate_counts(paper_circuit(encode(model([n], "periodic")).step)) for n in (4, 64)
+    )
+    assert small.toffoli == 2 * (1 + 3)  # Each shift has an X with 2 and one with 3 controls.
+    assert all(getattr(small, key) < getattr(large, key) for key in ("cx", "depth", "toffoli"))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_circuits_by_every_route(seed):
+    circuit = random_circuit(6, 6, seed=seed)
+    wanted, gates = big_endian(circuit), gate_list(circuit)
+    assert_allclose(matrix_of(gates), wanted, atol=1e-13)
+    for version in (gates.gates, fuse(gates.gates)):
+        assert_allclose(sparse_columns(version, 6, np.arange(64)).toarray(), wanted, atol=1e-13)
+    for dump in (qasm2.dumps, qasm3.dumps):
+        found = matrix_of(parse_qasm(dump(circuit)))
+        phase = np.vdot(found, wanted) / 64  # Qiskit's writers drop it.
+        assert_allclose(found * phase, wanted, atol=1e-12)
+
+
+def test_composite_and_controlled_qiskit_gates():
+    inner = QuantumCircuit(2, global_phase=0.3)
+    inner.h(0)
+    inner.cu(0.1, 0.2, 0.3, 0.4, 0, 1)
+    circuit = QuantumCircuit(4, global_phase=1)
+    circuit.append(inner.to_gate().control(2, ctrl_state=1, annotated=False), [3, 0, 2, 1])
+    circuit.append(library.CUGate(0.1, 0.2, 0.3, 0.4).control(1, annotated=False), [0, 1, 2])
+    circuit.append(library.RYGate(0.3).control(2, annotated=True), [1, 2, 3])
+    circuit.append(library.StatePreparation([0.6, 0, 0, 0.8]), [2, 0])
+    circuit.append(library.DiagonalGate([1, 1j]), [1])
+    circuit.mcx([0, 3, 2], 1, ctrl_state=5)
+    assert_allclose(matrix_of(gate_list(circuit)), big_endian(circuit), atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("text", "same"),
+    [
+        ("gate h a { x a; } h q[0];", "x q[0];"),
+        ("gate x a { x a; z a; } x q[0];", "x q[0]; z q[0];"),
+        ("id q[0], q[1]; barrier q; delay[10ns] q[0]; h q;", "h q[0]; h q[1]; h q[2];"),
+        ("gphase(pi) ;", "x q[0]; z q[0]; x q[0]; z q[0];"),
+        ("ctrl @ gphase(0.3) q[1];", "p(0.3) q[1];"),
+        ("negctrl @ ctrl @ x q[2], q[0], q[1];", "x q[2]; ccx q[2], q[0], q[1]; x q[2];"),
+        ("inv @ pow(0.5) @ z q[0]; pow(-2) @ t q[1];", "sdg q[0]; sdg q[1];"),
+        (
+            "gate g(t) a, b { rx(t/2) a; cx a, b; } inv @ g(-2**2) q[1], q[0];",
+            "cx q[1], q[0]; rx(2) q[1];",
+        ),
+        ("for int i in [0:1] { cx q[i], q[i + 1]; }", "cx q[0], q[1]; cx q[1], q[2];"),
+        ("const int m = 3 / 2; x q[m];", "x q[1];"),
+        ("for int i in {2, 0} h q[i];", "h q[{0, 2}];"),
+        ("const float t = sin(π / 2); let a = q[1:2]; ry(t) a[-1];", "ry(1) q[2];"),
+        ("x q[0]; bit[3] c; c[0] = measure q[0]; h q[1]; c = measure q;", "x q[0]; h q[1];"),
+        ("/* x q[0];\n*/ // y q[0];\nmcx q[0], q[1], q[2];", "ccx q[0], q[1], q[2];"),
+    ],
+)
+def test_openqasm_3(text, same):
+    found, wanted = (matrix_of(parse_qasm(f"OPENQASM 3; qubit[3] q; {t}")) for t in (text, same))
+    assert_allclose(found, wanted, atol=1e-14)
+
+
+def test_openqasm_2_with_names_that_version_3_reserves():
+    text = "OPENQASM 2.0; qreg ctrl[1]; qreg input[1]; cx ctrl, input; u1(2^3*1.e-1) input[0];"
+    same = "qubit a; qubit b; cx a, b; p(0.8) b;"
+    assert_allclose(matrix_of(parse_qasm(text)), matrix_of(parse_qasm(same)))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("reset q[0];", "line 2: the circuit has a reset"),
+        ("measure q[0] -> c[0]; x q[0];", "mid-circuit measurement"),
+        ("if (c == 1) x q[0];", "classical control"),
+        ("opaque magic a; magic q[0];", "opaque"),
+        ("hh q[0];", "Did you mean 'h'"),
+        ("x q[2];", "outside its register"),
+        ("cx q[0], q[0];", "twice"),
+        ("rx q[0];", "takes 1 parameters"),
+        ("rx(1/0) q[0];", "no value"),
+        ("rx(__import__(1)) q[0];", "unknown function"),
+        ("barrier q\nx q[0];", "not valid"),
+        ("x q[0]", "cut short"),
+        ('include "mine.inc";', "not followed"),
+        ("gate g a { g a; } g q[0];", "unknown gate"),
+    ],
+)
+def test_openqasm_refusals(text, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_qasm(f"OPENQASM 2.0; qreg q[2]; creg c[2];\n{text}")

@@ -1,0 +1,137 @@
+from dataclasses import replace
+from html import unescape
+from pathlib import Path
+
+import pytest
+from helpers import QUICK
+from seeded_faults import seed
+
+from qverify.classical.solutions import exact_solutions
+from qverify.reporting.study_figures import encodings_caption
+from qverify.reporting.study_findings import encoding_findings, findings
+from qverify.reporting.study_report import curves_of, study_report
+from qverify.studies import encodings, gates, variants
+from qverify.studies.convergence import observed_order
+from qverify.studies.intrinsic import refinement
+from qverify.studies.shifted import shifted_run
+from qverify.studies.study import Study
+from qverify.verification.models import model
+
+
+def small_encodings():
+    case = model([8], "neumann", steps=100)
+    names = ("lcu", "hamiltonian", "pauli")
+    return [encodings.run_encoding("heat", case.replace(encoding=name)) for name in names]
+
+
+# A row or two of each part.
+SMALL = {
+    "variants": lambda: variants.boundary_variants(model([4], "neumann", steps=10)),
+    "convergence": lambda: [observed_order(exact_solutions()[2])],
+    "intrinsic": lambda: [
+        refinement("rod", [model([16], "neumann", t_end=0.05, r=0.2 / k) for k in (1, 2, 4, 8)], 1)
+    ],
+    "shifted": lambda: [shifted_run(0.0), shifted_run(0.5)],
+    "encodings": small_encodings,
+    "gates": lambda: [gates.count_gates("images", 1, points) for points in (4, 512)],
+}
+
+
+@pytest.fixture(scope="module")
+def sound():
+    return Study(**{part: rows() for part, rows in SMALL.items()})
+
+
+def failed_checks(row):
+    return [check.name for check in row.checks if check.status == "failed"]
+
+
+def test_the_default_study(cli):
+    run = cli("study", "--json")
+    assert run.code == 0
+    rows = {
+        row["name"]: row
+        for part in ("variants", "convergence", "encodings")
+        for row in run.json[part]
+    }
+    assert rows["dirichlet, direct"]["qubits"] == rows["dirichlet, images"]["qubits"] - 2
+    assert rows["dirichlet, direct"]["p_c"] == pytest.approx(rows["dirichlet, images"]["p_c"])
+    assert rows["dirichlet, direct"]["p_last"] == pytest.approx(
+        rows["dirichlet, direct"]["p_step_limit"], abs=1e-5
+    )
+    assert round(rows["dirichlet-node, wall on the face"]["order"]) == 1
+    assert round(rows["dirichlet-node, wall half a cell out"]["order"]) == 2
+    assert rows["advection, lcu"]["p_c"] < 1e-30 < 0.99 < rows["advection, hamiltonian"]["p_c"]
+    page = unescape(Path("reports/study/report.html").read_text("utf-8"))
+    assert page.count("data:image/png") == 6
+    assert f"lcu is exact, but α = {rows['advection, lcu']['alpha']:.4g} leaves" in page
+
+
+@pytest.mark.parametrize(("name", "refused"), [("obstacles", 3), ("advection-upwind", 0)])
+def test_a_study_of_the_users_case(cli, monkeypatch, name, refused):
+    monkeypatch.setattr(gates, "_QUBITS_PER_AXIS", {1: (2,)})  # They do not depend on the case.
+    run = cli("study", name, *QUICK)
+    assert run.code == 0
+    assert [row["status"] for row in run.json["variants"]].count("refused") == refused
+
+
+def test_the_studys_checks_can_fail():
+    misplaced = replace(exact_solutions()[2], boundary="dirichlet-node")
+    assert failed_checks(observed_order(misplaced)) == ["order_of_convergence"]
+    drifting = [model([16], "dirichlet", r=0.4 / k, steps=20 * k * k) for k in (1, 2, 4, 8)]
+    for order in (0, 1):
+        assert failed_checks(refinement("drifting", drifting, order)) == ["p_c_converges"]
+    assert failed_checks(shifted_run(0.5, steps=10)) == ["p_c_reaches_limit"]
+
+
+def test_the_conclusions_quote_the_results(sound):
+    found = {part: " ".join(sentences) for part, sentences in findings(sound).items()}
+    assert "in 12 of 12 variants" in found["variants"]
+    assert "Order 2.00, where theory has 2: dirichlet." in found["convergence"]
+    assert f"to {sound.intrinsic[0].p_c:.6g}, at an observed order of 1.00" in found["intrinsic"]
+    assert f"{sound.shifted[1].limit:.4g} for c = 0.5" in found["shifted"]
+    assert f"pauli is exact, but α = {sound.encodings[2].alpha:.4g}" in found["encodings"]
+    assert f"to {sound.gates[1].cx:,} CX" in found["gates"]
+    report = study_report("small", sound)
+    assert report.passed
+    assert report.verdict.startswith("The march matches finite differences in 12 boundary variants")
+
+
+@pytest.mark.parametrize(
+    ("part", "fault", "heading"),
+    [
+        ("variants", "wrong stencil", "Boundary variants"),
+        ("convergence", "wrong shift", "Order of convergence"),
+        ("convergence", "the march returns zeros", "Order of convergence"),
+        ("intrinsic", "post-selection never fails", "p_c under refinement"),
+        ("intrinsic", "the march returns zeros", "p_c under refinement"),
+        ("shifted", "the march returns zeros", "The shifted register"),
+        ("encodings", "wrong V", "Block encodings"),
+        ("gates", "the circuit is one Toffoli", "Gate counts"),
+        ("gates", "the circuit lacks a gate", "Gate counts"),
+    ],
+)
+def test_a_fault_withdraws_the_conclusions(part, fault, heading, sound, monkeypatch):
+    seed(monkeypatch, fault)
+    faulty = replace(sound, **{part: SMALL[part]()})
+    assert not set(findings(faulty)[part]) & set(findings(sound)[part])
+    report = study_report("small", faulty)
+    assert not report.passed
+    assert report.verdict.startswith(f"FAILED: {heading} (")
+
+
+def test_a_study_with_no_finite_p_c_still_has_its_page(monkeypatch):
+    seed(monkeypatch, "the march returns zeros")
+    report = study_report("small", Study(**{part: rows() for part, rows in SMALL.items()}))
+    assert not report.passed
+    assert [len(section.pictures) for section in report.sections()] == [1] * 6
+
+
+def test_conclusions_on_encodings_follow_results_that_fail_no_check(sound):
+    assert "hamiltonian is approximate" in encoding_findings(sound.encodings)[0]
+    assert "heat, pauli at" in encodings_caption(curves_of(sound.encodings))
+    assert "Below the scale" not in encodings_caption(curves_of(sound.encodings[:2]))
+
+    shift = model([8], "periodic", r=0, courant=[1.0], scheme="upwind", encoding="hamiltonian")
+    (found,) = encoding_findings([encodings.run_encoding("a shift", shift)])
+    assert found.endswith("Exact with α ≤ 1, and p_c = 1: hamiltonian.")
