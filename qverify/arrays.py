@@ -3,10 +3,15 @@
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, sparray
 
 Array: TypeAlias = NDArray[Any]
 if TYPE_CHECKING:  # Older SciPy has the type parameters in its stubs alone.
     Sparse: TypeAlias = csr_array[Any, tuple[int, int]]
+    Matrix: TypeAlias = Array | sparray[Any, Any]  # Dense, or sparse in any format.
 else:
     Sparse = csr_array
+    Matrix = Array | sparray
+
+# Near the smallest float: below it a number has few digits, or reads 0.
+UNDERFLOW = 1e-300

@@ -19,10 +19,11 @@ from qverify.auditing.fitting import (
 )
 from qverify.auditing.layouts import Layout, candidate_layouts
 from qverify.auditing.subjects import Subject, as_subject
-from qverify.auditing.success import success_probability
+from qverify.auditing.success import Success, success_probability
 from qverify.auditing.targets import Target, as_targets
 from qverify.errors import InputError
 from qverify.files.fields import digest
+from qverify.files.results import Record
 from qverify.verification.check import Check, all_hold, measured, skipped
 from qverify.verification.residuals import worst_entry
 from qverify.verification.rounding import gate_error
@@ -37,12 +38,25 @@ _CONFIDENCE = (
 )
 
 
+@dataclass(frozen=True)
+class WorstEntry:
+    row: int
+    column: int
+    found: str  # As text, since it may be complex.
+    target: str
+
+
 @dataclass(frozen=True, eq=False)
 class Audit:
     """The verdict on someone's encoding; `print` it for the whole story.
 
-    The public attributes are `passed`, `checks`, `alpha` (as fitted), `phase`, `residual`,
-    `ancillas`, `bit_order`, `diagnosis` and `notes`.
+    Attributes:
+        passed, checks: As for a `Verification`.
+        alpha, phase: As fitted: the block is e^{i·phase} · target / α.
+        residual: The largest entry of α·block − target.
+        ancillas, bit_order: The layout that matched, or came nearest.
+        diagnosis: What a failed block encodes instead, if that was found.
+        notes: What else a reader should know.
     """
 
     checks: tuple[Check, ...] = field(repr=False)
@@ -53,7 +67,13 @@ class Audit:
     bit_order: str
     diagnosis: str | None
     notes: tuple[str, ...] = field(repr=False)
-    extras: dict[str, Any] = field(repr=False)
+    qubits: int = field(repr=False)
+    claimed_alpha: float | None = field(repr=False)
+    alpha_over_norm: float = field(repr=False)
+    exact: bool = field(repr=False)
+    worst_entry: WorstEntry = field(repr=False)
+    target_fingerprint: Record | str = field(repr=False)
+    success: Success | None = field(repr=False)
 
     @property
     def passed(self) -> bool:
@@ -67,9 +87,11 @@ class Audit:
     def __bool__(self) -> bool:
         return self.passed  # Or `assert audit(...)` could never fail.
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> Record:
         fields = asdict(self)
-        return {"name": "audit", "passed": self.passed, **fields.pop("extras"), **fields}
+        inputs = {"target": fields.pop("target_fingerprint"), "claimed_alpha": self.claimed_alpha}
+        success = fields.pop("success") or {}
+        return {"name": "audit", "passed": self.passed, **fields, "inputs": inputs, **success}
 
     def __str__(self) -> str:
         verdict = (
@@ -97,9 +119,20 @@ def audit(
 ) -> Audit:
     """Check that α times a block of `encoding` is `target`.
 
-    `encoding` is a path, an array, a Qobj or a QuantumCircuit; `target` is a matrix or a case.
-    Without `ancillas` (qubit numbers) and `bit_order` ("big" or "little"), usual layouts are tried.
-    `tolerance` bounds the error of an entry of the unitary.
+    Args:
+        encoding: A path, an array, a `Qobj`, a `QuantumCircuit` or a `BlockEncoding`.
+        target: A matrix, a case, or the path of either.
+        alpha: The α that is claimed. Without it, any α passes.
+        ancillas: The qubits that are post-selected on 0. By default, usual layouts are tried.
+        bit_order: "big" if the first system qubit is the most significant, else "little".
+        strict_phase: Whether a global phase fails.
+        tolerance: The error allowed in an entry of the unitary.
+
+    Returns:
+        An `Audit`, which is true only if it passed.
+
+    Raises:
+        InputError: A file cannot be read in full, or the sizes do not match.
 
     >>> audit([[0.6, 0, 0.8, 0], [0, 0.6, 0, 0.8], [0.8, 0, -0.6, 0], [0, 0.8, 0, -0.6]],
     ...       [[3, 0], [0, 3]]).alpha
@@ -119,7 +152,7 @@ def audit(
 
     detail = "Every entry." if sample.exact else _CONFIDENCE
     detail += " The worst, ({row}, {column}), is {found} where the target has {target}.".format(
-        **worst
+        **asdict(worst)
     )
     block = measured("block_equals_target", found.residual, found.tolerance(per_entry), detail)
     error, how = subject.unitarity()
@@ -145,28 +178,26 @@ def audit(
     ]
     if block.passed and abs(found.phase) > precision:
         notes.append(f"The block has a global phase of {found.phase:.6g} rad.")
-    extras = {
-        "qubits": subject.qubits,
-        "claimed_alpha": claimed,
-        "alpha_over_norm": found.alpha / norm,
-        "exact": sample.exact,
-        "worst_entry": worst,
-        "inputs": {"target": _fingerprint(targets[0]), "claimed_alpha": claimed},
-    }
+    success = None
     if (case := targets[0].case) is not None and block.passed:
         success, remarks = success_probability(case, best.target, sample, found)
-        extras |= {} if success is None else asdict(success)
         notes += remarks
     return Audit(
-        tuple(checks),
-        found.alpha,
-        found.phase,
-        found.residual,
-        tuple(best.layout.ancillas),
-        best.layout.bit_order,
-        diagnosis,
-        tuple(filter(None, notes)),
-        extras,
+        checks=tuple(checks),
+        alpha=found.alpha,
+        phase=found.phase,
+        residual=found.residual,
+        ancillas=tuple(best.layout.ancillas),
+        bit_order=best.layout.bit_order,
+        diagnosis=diagnosis,
+        notes=tuple(filter(None, notes)),
+        qubits=subject.qubits,
+        claimed_alpha=claimed,
+        alpha_over_norm=found.alpha / norm,
+        exact=sample.exact,
+        worst_entry=worst,
+        target_fingerprint=_fingerprint(targets[0]),
+        success=success,
     )
 
 
@@ -198,7 +229,7 @@ def _search(
     return min(misses, key=lambda miss: miss[0])[1], None
 
 
-def _worst_entry(subject: Subject, attempt: _Attempt, found: Fit, exact: bool) -> dict[str, Any]:
+def _worst_entry(subject: Subject, attempt: _Attempt, found: Fit, exact: bool) -> WorstEntry:
     target, (subject, states) = attempt.target, attempt.layout.narrowed(subject)
     row = subject.apply(embedded(subject, states[[found.row]], np.ones(1)), adjoint=True).conj()
     actual = row[states[target.columns]] / (found.scale or 1)
@@ -208,8 +239,7 @@ def _worst_entry(subject: Subject, attempt: _Attempt, found: Fit, exact: bool) -
         np.round(v[column] / found.largest, 14) * found.largest + 0 for v in (actual, wanted)
     )
     texts = [f"{value if value.imag else value.real:.12g}" for value in rounded]
-    position = {"row": found.row, "column": int(target.columns[column])}
-    return {**position, "found": texts[0], "target": texts[1]}
+    return WorstEntry(found.row, int(target.columns[column]), *texts)
 
 
 def _claim(written: float | Decimal, fitted: float, precision: float) -> Check:

@@ -27,9 +27,9 @@ def diagnose(sample: Sample, target: Target, per_entry: float) -> str | None:
 
 def _mistakes(target: Target) -> Iterator[tuple[str, Sparse]]:
     matrix = target.matrix
-    yield "The block is the target transposed", matrix.T
+    yield "The block is the target transposed", matrix.T.tocsr()
     yield "The block is the target's complex conjugate", matrix.conj()
-    yield "The block is the target's adjoint: transposed and conjugated", matrix.conj().T
+    yield "The block is the target's adjoint: transposed and conjugated", matrix.conj().T.tocsr()
     reversal = Layout(target.qubits, tuple(range(target.qubits)), "little").states()
     yield (
         "The block is the target bit-reversed: use the other bit order",

@@ -78,7 +78,9 @@ def _usual_systems(subject: Subject, target: Target) -> Iterator[Sequence[int]]:
         if target.case is not None:  # The paper's order: an image qubit ahead of each walled axis.
             holds_index = []
             for points, ends in zip(target.case.points, target.case.boundaries, strict=True):
-                holds_index += [False] * (ends is not None) + [True] * qubits_for(points)
+                if ends is not None:
+                    holds_index.append(False)
+                holds_index += [True] * qubits_for(points)
             pairs = zip(qubits[::-1], holds_index[::-1], strict=False)
             yield sorted(qubit for qubit, is_index in pairs if is_index)
         yield qubits[: target.qubits]

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from qverify.arrays import Array, Sparse
 from qverify.auditing.fitting import Fit, Sample
@@ -95,7 +96,9 @@ def _with_cold_walls(case: Case) -> Case:
 
 def _norm_of_miss(target: Target, sample: Sample, found: Fit) -> float:
     """A bound on ‖α·block − T‖₂. From probes it is an estimate of the Frobenius norm."""
-    miss = abs(sample.outputs / found.scale - target.matrix @ sample.inputs)
+    miss: Sparse = abs(
+        sparse.csr_array(sample.outputs / found.scale - target.matrix @ sample.inputs)
+    )
     if sample.exact:
         return math.sqrt(miss.sum(axis=0).max() * miss.sum(axis=1).max())
     return math.sqrt(miss.power(2).sum(axis=0).max())

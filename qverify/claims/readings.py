@@ -1,6 +1,6 @@
 """The paper prints p_c = 0.123 for its Neumann run. These readings of its text come near that."""
 
-from typing import Any
+from dataclasses import dataclass
 
 from qverify.problem.case import Case
 from qverify.problem.casefiles import load_case
@@ -9,11 +9,17 @@ from qverify.simulation.march import march
 PUBLISHED_P_C = 0.123
 
 
+@dataclass(frozen=True)
+class Reading:
+    name: str
+    p_c: float
+
+
 def is_paper_neumann(case: Case) -> bool:
     return {**case.inputs, "method": "direct"} == load_case("neumann-direct").inputs
 
 
-def neumann_readings() -> list[dict[str, Any]]:
+def neumann_readings() -> list[Reading]:
     stated = load_case("neumann-direct")
     gaussian, spacing = stated.given("initial"), 1 / 127
     # Nodes lie at j·Δx, half a cell below this grid's centres.
@@ -25,4 +31,4 @@ def neumann_readings() -> list[dict[str, Any]]:
         ),
         "the exponent is 50, not 200": stated.replace(initial={**gaussian, "sharpness": 50}),
     }
-    return [{"name": name, "p_c": march(case).p_c} for name, case in readings.items()]
+    return [Reading(name, march(case).p_c) for name, case in readings.items()]

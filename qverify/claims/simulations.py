@@ -135,7 +135,7 @@ def _p_c_vanishes(name: str, run: Verification) -> Claim:
 
 def _neumann_p_c(run: Verification) -> Claim:
     _, *others = neumann_readings()
-    near = " and ".join(f"{reading['p_c']:.4f} if {reading['name']}" for reading in others)
+    near = " and ".join(f"{reading.p_c:.4f} if {reading.name}" for reading in others)
     computed = f"{run.p_c:.7f} for the stated Gaussian on the stated grid; {near}."
     matches = abs(run.p_c - PUBLISHED_P_C) < _PRINTED_DIGIT
     if not matches:

@@ -1,6 +1,7 @@
 """Eigenvalues and eigenmodes of the finite-difference operator."""
 
 from functools import lru_cache, reduce
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -69,7 +70,7 @@ def _outer_eigenvalues(operator: Sparse, axes: int, r: float) -> Array:
         return np.linalg.eigvalsh(operator.toarray())
     # Shift-invert separates the clustered ends of the spectrum, but its LU fills in beyond 2-D.
     start = np.random.default_rng(0).random(size)  # ARPACK is unseeded otherwise.
-    options = {"k": 2, "v0": start, "tol": 1e-10, "return_eigenvectors": False}
+    options: dict[str, Any] = {"k": 2, "v0": start, "tol": 1e-10, "return_eigenvectors": False}
 
     def near(end: float) -> Array:
         if axes > 2:

@@ -2,8 +2,6 @@
 
 import re
 from argparse import Namespace
-from contextlib import closing
-from dataclasses import dataclass
 from typing import Any
 
 from qverify.cli.noise_flags import channels_of, options_of
@@ -14,22 +12,11 @@ from qverify.noise.result import NoiseOptions
 from qverify.problem.casefiles import load_case, parse_toml
 from qverify.problem.schema import tidy_key
 from qverify.reporting.sweep_report import sweep_report
-from qverify.simulation.engines import usable_cores
-from qverify.sweeps.cluster import on_cluster
-from qverify.sweeps.journal import Journal
-from qverify.sweeps.points import Point, Row, problem_row, sweep_points
-from qverify.sweeps.scales import effects_of, scales_of
-from qverify.sweeps.workers import on_local_cores
+from qverify.sweeps.points import sweep_points
+from qverify.sweeps.sweep import run_sweep
 
 _QUOTED_OR_BARE_WORD = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z][\w-]*+)(?!\s*=)""")
 _BARE_DECIMAL_POINT = re.compile(r"(?<!\d)\.(?=\d)")
-
-
-@dataclass(frozen=True, eq=False)
-class _Entry:
-    point: Point
-    key: str
-    scales: dict[str, Any]  # Empty if the point was refused.
 
 
 def sweep(arguments: Namespace) -> int:
@@ -41,48 +28,9 @@ def sweep(arguments: Namespace) -> int:
         raise InputError(f"--workers {arguments.workers}, but it must be at least 1.")
     points = list(sweep_points(case, varied, channels, options))
     require_writable(arguments.out)
-
-    journal = Journal(arguments.out)
-    entries, rows = _look_up(points, journal)
-    reused = sum(entry.key in rows for entry in entries if entry.scales)
-    missing = {entry.key: entry.point for entry in entries if entry.key not in rows}
-    if arguments.scheduler and missing:
-        finished = on_cluster(missing, arguments.scheduler)
-    else:
-        finished = on_local_cores(missing, arguments.workers or usable_cores())
-    with progress(f"Sweeping {case.name}", len(missing)) as advance, closing(finished):
-        for key, row in finished:
-            rows[key] = journal.save(key, row)
-            advance(1)
-
-    table = [
-        {"name": entry.point.name, **entry.point.parameters, **rows[entry.key], "key": entry.key}
-        for entry in entries
-    ]
-    if all(row["status"] == "refused" for row in table):
-        raise InputError(f"every point was refused. {table[0]['name']}: {table[0]['reason']}")
-    parameters = list(points[0].parameters)
-    scales = [entry.scales for entry in entries if entry.scales]
-    effects = effects_of(parameters, scales, [row for row in table if "p_c" in row])
-    for row, entry in zip(table, entries, strict=True):
-        row |= {name: entry.scales[name] for name in effects.follows if name in entry.scales}
-    return deliver(sweep_report(case.name, parameters, table, effects, reused), arguments)
-
-
-def _look_up(points: list[Point], journal: Journal) -> tuple[list[_Entry], dict[str, Row]]:
-    """Each point's entry, and the rows that need no work: those saved, and those refused."""
-    entries, rows = [], {}
-    for number, point in enumerate(points):
-        try:
-            entry = _Entry(point, point.key(), scales_of(point.case()))
-            row = journal.load(entry.key)
-        except InputError as refusal:
-            entry = _Entry(point, f"refused-{number}", {})
-            row = problem_row("refused", str(refusal))
-        entries.append(entry)
-        if row is not None:
-            rows[entry.key] = row
-    return entries, rows
+    with progress(f"Sweeping {case.name}", 1.0) as advance:
+        result = run_sweep(points, arguments.out, arguments.workers, arguments.scheduler, advance)
+    return deliver(sweep_report(case.name, result), arguments)
 
 
 def _varied(flags: list[str]) -> dict[str, list[Any]]:

@@ -64,14 +64,15 @@ def read_variable(path: Path, key: str | None) -> Array | Sparse:
         raise InputError(f"is not a readable MATLAB file ({error}). {_SAVE_AGAIN}") from None
 
 
-def _read_variable(raw: bytes, key: str | None) -> Array | Sparse:
+def _read_variable(raw: bytes, key: str | None) -> Any:
     stream: Any = io.BytesIO(raw)
     version, _ = matfile_version(stream)
     if version == 2:
         raise InputError(f"is a MATLAB 7.3 (HDF5) file, which is not read. {_SAVE_AGAIN}")
     if version == 0:  # Version 4, whose reader is plain Python.
         loaded = _load(raw)
-        return loaded[_choose({name: x.dtype.kind in "iufc" for name, x in loaded.items()}, key)]
+        is_numeric = {name: value.dtype.kind in "iufc" for name, value in loaded.items()}
+        return loaded[_choose(is_numeric, key)]
 
     header = raw[:_HEADER_BYTES]
     order = "<" if header.endswith(b"IM") else ">"

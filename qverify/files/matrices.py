@@ -72,7 +72,7 @@ def _require_register_shape(shape: tuple[int, ...]) -> None:
     limits.require_memory(64 * shape[0], f"a matrix of {shape[0]:,} rows", "Use a smaller one.")
 
 
-def _load_sparse(path: Path, shape: Array) -> Sparse:
+def _load_sparse(path: Path, shape: Array) -> Any:
     if shape.dtype.kind not in "iu" or shape.ndim != 1:
         raise InputError("is not a sparse matrix as scipy.sparse.save_npz writes it.")
     _require_register_shape(tuple(shape.tolist()))
@@ -96,7 +96,7 @@ def _parse_matrix_market(text: str) -> Any:
     is_list = form == "coordinate"
     text = re.sub(r"%[^\n]*", "", text).replace("D", "e").replace("d", "e")
     sizes = re.match(
-        r"\s*+" + r"[ \t]+".join([r"(\d{1,30})"] * (2 + is_list)) + r"[ \t]*$", text, re.M
+        r"\s*+" + r"[ \t]+".join([r"(\d{1,30})"] * (3 if is_list else 2)) + r"[ \t]*$", text, re.M
     )
     if sizes is None or (field == "pattern" and not is_list):
         wanted = "rows, columns and entries" if is_list else "rows and columns, then values"
@@ -104,7 +104,8 @@ def _parse_matrix_market(text: str) -> Any:
     rows, columns, *declared = map(int, sizes.groups())
     _require_register_shape((rows, columns))
 
-    entry = r"[ \t]++".join([_INDEX] * (2 * is_list) + _VALUES[field])
+    indices = [_INDEX, _INDEX] if is_list else []
+    entry = r"[ \t]++".join(indices + _VALUES[field])
     faulty = re.compile(rf"^(?![ \t]*+(?:{entry})?+[ \t]*+$).+", re.M | re.ASCII)
     if fault := faulty.search(text, sizes.end() + 1):
         line = text.count("\n", 0, fault.start()) + 1
@@ -125,6 +126,7 @@ def _parse_matrix_market(text: str) -> Any:
     except (ValueError, OverflowError) as error:
         reason = re.sub(r"^Line \d+: ", "", str(error))
         raise InputError(f"is not valid Matrix Market (indices start at 1): {reason}") from None
-    if is_list and symmetry != "general" and matrix.tocsr().nnz < matrix.nnz:
+    is_triangle = isinstance(matrix, sparse.coo_array) and symmetry != "general"
+    if is_triangle and sparse.csr_array(matrix).nnz < sparse.coo_array(matrix).nnz:
         raise InputError(f"is {symmetry} but lists an entry twice. Give one triangle only.")
     return matrix

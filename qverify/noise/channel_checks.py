@@ -18,7 +18,9 @@ def channel_checks(channel: Channel) -> Iterator[Check]:
     yield measured("channel_completely_positive", negativity, CHANNEL_TOLERANCE, detail)
     yield measured("channel_trace_preserving", trace_error, CHANNEL_TOLERANCE, "ΣK†K − I.")
 
-    by_kraus = _bloch_map([sum(k @ p @ k.conj().T for k in channel.kraus) for p in _PAULIS])
+    by_kraus = _bloch_map(
+        [np.sum([k @ p @ k.conj().T for k in channel.kraus], axis=0) for p in _PAULIS]
+    )
     stacked = [channel.superoperator.full() @ pauli.ravel("F") for pauli in _PAULIS]
     by_superoperator = _bloch_map([column.reshape(2, 2, order="F") for column in stacked])
     if channel.rate is None:

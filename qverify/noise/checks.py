@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.arrays import UNDERFLOW, Array
 from qverify.noise.engines.density import noisy_gates
 from qverify.noise.engines.model import NoiseHistory, NoiseProblem
 from qverify.noise.reference import Reference, on_qubits
@@ -104,7 +104,7 @@ def physical_check(case: Case, problem: NoiseProblem, history: NoiseHistory, gat
         )
         amplified = np.exp(log_errors - log_weights)[1:]
     # The logarithms that the weights are kept in round too.
-    bounds = np.minimum(4 * amplified + 64 * UNIT * np.abs(log_weights[1:]), 1e300)
+    bounds = np.minimum(4 * amplified + 64 * UNIT * np.abs(log_weights[1:]), 1 / UNDERFLOW)
     excesses = [-fidelity, -leak, fidelity + leak - 1]
     excesses += [purity - 1, 1 / problem.start.state.size - purity, fidelity**2 - purity]
     # NaN stands for "not measured", except in p.

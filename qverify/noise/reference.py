@@ -5,7 +5,7 @@ The engines are held against this, so it calls nothing of theirs.
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -71,8 +71,8 @@ class Reference:
         return sparse.kron(self.effect, sparse.eye_array(self.size), format="csr") @ self._columns
 
     @cached_property
-    def _passing(self) -> Sparse:
-        return (self._columns.conj().T @ self._read_columns).tocoo()
+    def _passing(self) -> "sparse.coo_array[Any, Any]":
+        return sparse.coo_array(self._columns.conj().T @ self._read_columns)
 
     def success_probability(self, rho: Array) -> float:
         """That the ancillas pass, in a step from ρ with the channel after it."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qverify.arrays import UNDERFLOW
 from qverify.classical.spectrum import largest_moduli
 from qverify.noise.engines.density import Step, march_density
 from qverify.noise.engines.model import NoiseHistory, NoiseProblem, Sampling, Spread
@@ -114,7 +115,7 @@ def sampling_doubts(
             )
     # Single errors are sampled at every scale of time, and of every kind. Pairs are not.
     log_unseen = 2 * math.log(sampling.error_probability) - math.log(sampling.trajectories)
-    log_decay = 2 * case.steps * math.log(slowest_decay(case, problem) or 1e-300)
+    log_decay = 2 * case.steps * math.log(slowest_decay(case, problem) or UNDERFLOW)
     if log_unseen + log_decay > history.log_p_c[-1]:
         yield Doubt(
             "Do not trust this estimate: errors too rare to have been sampled could decay so "

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.arrays import UNDERFLOW, Array
 from qverify.errors import InputError, located
 from qverify.files.numpy_files import read_arrays
 from qverify.regression.differences import (
@@ -107,7 +107,7 @@ def _worst_entry(pair: Pair, quantity: str, old: Array, new: Array, rounding: fl
         alike = (old == new) | (np.isnan(old) & np.isnan(new))
         changes = np.where(alike, 0.0, new - old)
     cell = np.unravel_index(np.abs(changes).argmax(), old.shape)  # argmax finds a NaN first.
-    allowed = _RELATIVE * float(np.abs(_finite(old)).max()) + rounding + 1e-300
+    allowed = _RELATIVE * float(np.abs(_finite(old)).max()) + rounding + UNDERFLOW
     judgement = pair.within(float(changes[cell]), allowed, f"At cell {list(map(int, cell))}.")
     return Difference(quantity, float(old[cell]), float(new[cell]), judgement)
 

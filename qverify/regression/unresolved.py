@@ -7,6 +7,7 @@ below a floor, and as it raises p_c it raises the last step's p^t too.
 import math
 from dataclasses import dataclass
 
+from qverify.arrays import UNDERFLOW
 from qverify.files.results import Record
 from qverify.regression.differences import Judgement, Pair, number_in, table_in
 
@@ -85,7 +86,7 @@ def _run(record: Record, quantity: str) -> _Run:
     inputs = table_in(record, "inputs")
     steps = number_in(inputs, "steps") or number_in(table_in(inputs, "target"), "steps", 1.0)
     log_p_c = number_in(record, "log10_p_c", -math.inf)
-    if quantity == "p_c" and (p_c := number_in(record, "p_c")) > 1e-300:
+    if quantity == "p_c" and (p_c := number_in(record, "p_c")) > UNDERFLOW:
         log_p_c = math.log10(p_c)
     p_last, noiseless = number_in(record, "p_last"), "fidelity" not in record
     log_p_last = math.log10(p_last) if noiseless and p_last > _ANNIHILATED else math.nan

@@ -2,11 +2,12 @@
 
 import io
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
-from qverify.claims.readings import PUBLISHED_P_C
+from qverify.claims.readings import PUBLISHED_P_C, Reading
 from qverify.files.results import Record
 from qverify.problem.walls import describe
 from qverify.reporting.report import Report, Section
@@ -14,17 +15,18 @@ from qverify.reporting.tables import checks_table, failures, probability_text, t
 from qverify.verification.verify import Verification
 
 
-def run_report(results: Sequence[Verification], readings: list[Record]) -> Report:
+def run_report(results: Sequence[Verification], readings: list[Reading]) -> Report:
     records = [result.record() for result in results]
+    of_readings = [asdict(reading) for reading in readings]
     failed = sum(not result.passed for result in results)
-    cases = f"{len(results)} case{'s' * (len(results) > 1)}"
+    cases = "1 case" if len(results) == 1 else f"{len(results)} cases"
     verdict = f"FAILED: {failed} of {cases}" if failed else f"Verified: {cases}"
     remarks = failures(records)
     remarks += [f"{record['name']}: {note}" for record in records for note in record["notes"]]
     if readings:
         remarks.append(
             f"The paper prints p_c = {PUBLISHED_P_C} for its Neumann runs. Its stated Gaussian on "
-            f"its stated grid gives {readings[0]['p_c']:.6g}."
+            f"its stated grid gives {readings[0].p_c:.6g}."
         )
     tables = {"cases.csv": table_of(map(_with_gates, records)), "checks.csv": checks_table(records)}
     tables |= {f"{r.case.name}/history.csv": pd.DataFrame(r.history) for r in results}
@@ -35,14 +37,14 @@ def run_report(results: Sequence[Verification], readings: list[Record]) -> Repor
                 f"These readings of the paper's text come near its {PUBLISHED_P_C}. The text does "
                 "not say which was run, and its figures and data were not available."
             )
-            yield Section(f"The published p_c of {PUBLISHED_P_C}", [text], table_of(readings))
+            yield Section(f"The published p_c of {PUBLISHED_P_C}", [text], table_of(of_readings))
         yield from map(_case_section, results, records)
 
     return Report(
         "run",
         not failed,
         f"{verdict} (checks: {tally(records)}).",
-        {"cases": records, **({"readings": readings} if readings else {})},
+        {"cases": records, **({"readings": of_readings} if readings else {})},
         {"": pd.DataFrame(map(_summary_row, results))},
         tables,
         remarks,

@@ -7,10 +7,10 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from qverify.files.results import Record
 from qverify.reporting.report import Picture, Report, Section
 from qverify.reporting.tables import cell_text, probability_text, table_of
 from qverify.sweeps.scales import Effects
+from qverify.sweeps.sweep import Sweep, SweepRow
 from qverify.verification.rounding import SUNK
 from qverify.verification.verify import TRANSIENT_ONLY
 
@@ -18,10 +18,10 @@ _MOST_FACETS = 12
 _PLOTTED = {"log10_p_c": r"$\log_{10}\,p_c$", "fidelity": "fidelity", "max_error": "max ε"}
 
 
-def sweep_report(
-    case: str, parameters: list[str], rows: list[Record], effects: Effects, reused: int
-) -> Report:
-    counts = Counter(row["status"] for row in rows)
+def sweep_report(case: str, sweep: Sweep) -> Report:
+    parameters, effects = sweep.parameters, sweep.effects
+    rows = [row.record(effects.follows) for row in sweep.rows]
+    counts = Counter(row.outcome.status for row in sweep.rows)
     passed = not counts["failed"] and not counts["error"]
     verdict = f"Sweep of {case}: " + ", ".join(f"{n} {status}" for status, n in counts.items())
     broken = bool(counts["error"]) and not counts["failed"]
@@ -30,7 +30,7 @@ def sweep_report(
     shown = [{**row, "p_c": probability_text(row.get("p_c"), row.get("log10_p_c"))} for row in rows]
     results = ["status", "qubits", "p_c", "fidelity", "max_error"]
     summary = table_of(shown, [*parameters, *effects.follows, *results])
-    remarks = [*_effects(effects), *_reasons(rows)]
+    remarks = [*_effects(effects), *_reasons(sweep.rows)]
     for row in rows:
         if row.get("p_c_resolved") is False:
             remarks.append(f"{row['name']}: {SUNK}")
@@ -38,8 +38,8 @@ def sweep_report(
             remarks.append(f"{row['name']}: too few trajectories to trust.")
     if any(row.get("transient_only") for row in rows):
         remarks.append(f"In rows marked transient_only, {TRANSIENT_ONLY}")
-    if reused:
-        remarks.append(f"{reused} of {len(rows)} rows were saved by an earlier run.")
+    if sweep.reused:
+        remarks.append(f"{sweep.reused} of {len(rows)} rows were saved by an earlier run.")
     table = table_of(rows)
     return Report(
         "sweep",
@@ -64,11 +64,11 @@ def _effects(effects: Effects) -> Iterator[str]:
         yield f"Varying {key} changed none of this case's results."
 
 
-def _reasons(rows: list[Record]) -> Iterator[str]:
-    for reason, count in Counter(row["reason"] for row in rows if row["reason"]).items():
-        first = next(row for row in rows if row["reason"] == reason)
+def _reasons(rows: list[SweepRow]) -> Iterator[str]:
+    for reason, count in Counter(row.outcome.reason for row in rows if row.outcome.reason).items():
+        first = next(row for row in rows if row.outcome.reason == reason)
         others = f" and {count - 1} more" if count > 1 else ""
-        yield f"{first['status'].capitalize()} ({first['name']}{others}): {reason}"
+        yield f"{first.outcome.status.capitalize()} ({first.name}{others}): {reason}"
 
 
 def _pictures(table: pd.DataFrame, parameters: list[str]) -> Iterator[Picture]:

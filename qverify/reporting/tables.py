@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qverify.arrays import UNDERFLOW
 from qverify.files.results import Record
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -47,7 +48,7 @@ def tally(records: Iterable[Record]) -> str:
 
 def probability_text(p_c: float | None, log10_p_c: float | None) -> str:
     """From its logarithm where the number itself has underflowed."""
-    if p_c is None or log10_p_c is None or p_c > 1e-300 or not np.isfinite(log10_p_c):
+    if p_c is None or log10_p_c is None or p_c > UNDERFLOW or not np.isfinite(log10_p_c):
         return cell_text(p_c)
     return f"{10 ** (log10_p_c % 1):.5f}e{int(log10_p_c // 1)}"
 

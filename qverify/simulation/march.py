@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.arrays import UNDERFLOW, Array
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
 from qverify.problem.case import Case
@@ -21,6 +21,7 @@ from qverify.simulation.sector import Sector
 PROJECTION_INTERVAL = 256
 PROJECTION_DECAY = 4
 
+_LARGEST_LOG = 500  # A faulty encoding can grow without end. It must fail checks, not overflow.
 _SEGMENT_VALUES = 2**17  # Fields handed to an observer at once: they should stay in cache.
 
 
@@ -64,7 +65,7 @@ class March:
 
     @property
     def p_c(self) -> float:
-        return math.exp(min(self.log_p_c[-1], 700))
+        return math.exp(min(self.log_p_c[-1], _LARGEST_LOG))
 
     @property
     def log10_p_c(self) -> float:
@@ -112,7 +113,7 @@ class Stepper:
 
     def restart(self, state: Array) -> None:
         largest = np.abs(state).max()
-        power = math.frexp(largest)[1] if 1e-300 < largest < math.inf else 0
+        power = math.frexp(largest)[1] if UNDERFLOW < largest < math.inf else 0
         self.engine.state[:] = state * 2.0**-power
         self.exponent += power
         self.norm = self._settled_norm = squared_norm(self.engine.state)
@@ -166,7 +167,7 @@ def run_march(
                 steps = np.arange(span.start, span.stop) + 1
                 fields *= start.gain
                 observe(Segment(steps, fields, stepper.exponent + steps * log2_alpha))
-        scale = np.exp2(min(stepper.exponent + done * log2_alpha, 500))
+        scale = np.exp2(min(stepper.exponent + done * log2_alpha, _LARGEST_LOG))
         whole = engine.state.real * start.gain * scale
         flat = whole[register.cells] + start.set_aside(np.array([done]))
         snapshots[time] = flat.reshape(case.points)

@@ -4,10 +4,12 @@ Post-selection amplifies whatever leaks out of it by 1/√p_c, and rounding is l
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from qverify.arrays import Array, Sparse
+from qverify.arrays import Array
 from qverify.encoding.register import Register
 
 
@@ -31,10 +33,10 @@ class Sector:
         return float((np.trace(rho) - inside - constant).real)
 
     @cached_property
-    def _projector(self) -> Sparse:
-        return (self._embed @ self._extract).tocoo()
+    def _projector(self) -> "sparse.coo_array[Any, Any]":
+        return sparse.coo_array(self._embed @ self._extract)
 
     def average(self, diagonal: Array) -> Array:
         """A diagonal operator followed by the projection, as it acts within the sector."""
         over_images = self._extract.power(2) @ diagonal
-        return np.asarray((self._embed != 0) @ over_images)
+        return np.asarray(self._embed.astype(bool) @ over_images)

@@ -8,15 +8,18 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from qverify.errors import InputError
-from qverify.sweeps.points import Point, Row, evaluate, problem_row
+from qverify.sweeps.outcome import Outcome
+from qverify.sweeps.points import Point, evaluate
 from qverify.sweeps.workers import WORKER_DIED
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 2
 
 
-def on_cluster(points: dict[str, Point], address: str) -> Generator[tuple[str, Row], None, None]:
-    lost = problem_row(
+def on_cluster(
+    points: dict[str, Point], address: str
+) -> Generator[tuple[str, Outcome], None, None]:
+    lost = Outcome(
         "error", f"The Dask scheduler at {address} was lost. Run the sweep again to do the rest."
     )
     with _quiet_dask(), _connect(address) as client:
@@ -80,18 +83,19 @@ def _count_workers(client: Any) -> int | None:
         return None
 
 
-def _row_of(future: Any, client: Any) -> Row | None:
+def _row_of(future: Any, client: Any) -> Outcome | None:
     """None if the scheduler is lost."""
     from distributed import KilledWorker
 
     try:
-        return dict(future.result())
+        outcome: Outcome = future.result()
     except KilledWorker:  # Dask has already tried it on other workers.
-        return problem_row("error", WORKER_DIED)
+        return Outcome("error", WORKER_DIED)
     except Exception as error:
         if client.status != "running" or _count_workers(client) is None:
             return None
-        return problem_row("error", f"Dask could not run it: {error!r}")
+        return Outcome("error", f"Dask could not run it: {error!r}")
+    return outcome
 
 
 @contextmanager

@@ -5,24 +5,30 @@ from pathlib import Path
 
 from qverify.files.folder import write_files
 from qverify.files.results import Record, to_json
-
-_FINAL = ("passed", "failed")  # A refusal or an error may have been the machine's: try it again.
+from qverify.sweeps.outcome import Outcome
 
 
 class Journal:
+    """It keeps points that ran. A refusal or an error may have been the machine's."""
+
     def __init__(self, out: Path) -> None:
         self._folder = out / "rows"
 
-    def load(self, key: str) -> Record | None:
+    def load(self, key: str) -> Outcome | None:
         try:
-            row = json.loads((self._folder / f"{key}.json").read_bytes())
-        except (OSError, ValueError):
+            outcome = _from_record(json.loads((self._folder / f"{key}.json").read_bytes()))
+        except (OSError, ValueError, TypeError, KeyError):
             return None
-        return row if isinstance(row, dict) and row.get("status") in _FINAL else None
+        return outcome if outcome.ran else None
 
-    def save(self, key: str, row: Record) -> Record:
-        """Returns the row as it will be read back, so that a resumed table is the same."""
-        text = to_json(row)
-        if row["status"] in _FINAL:
+    def save(self, key: str, outcome: Outcome) -> Outcome:
+        """Returns it as it will be read back, so that a resumed table is the same."""
+        text = to_json(outcome.record())
+        if outcome.ran:
             write_files(self._folder, [(f"{key}.json", text.encode())])
-        return dict(json.loads(text))
+        return _from_record(json.loads(text))
+
+
+def _from_record(record: Record) -> Outcome:
+    values = dict(record)
+    return Outcome(values.pop("status"), values.pop("reason"), values)

@@ -20,10 +20,10 @@ from qverify.noise.result import NoiseOptions
 from qverify.problem.case import Case
 from qverify.problem.keys import CaseKeys
 from qverify.problem.schema import tidy_keys
+from qverify.sweeps.outcome import Outcome
 from qverify.sweeps.scales import time_keys
 from qverify.verification.verify import verify
 
-Row = dict[str, Any]
 _PER_AXIS = ("points", "boundaries")  # A single value stands for every axis.
 _FIXED = ("title", "expected", "obstacles", "initial")
 _RESULTS = (
@@ -102,24 +102,20 @@ def sweep_points(
         yield Point(base, dict(zip(varied, values, strict=True)), channel, options, code_version())
 
 
-def evaluate(point: Point) -> Row:
+def evaluate(point: Point) -> Outcome:
     """Never raises: whatever goes wrong becomes the row's reason."""
     if point.code != code_version():
-        return problem_row("error", "The worker runs another version of qverify.")
+        return Outcome("error", "The worker runs another version of qverify.")
     try:
         case = point.case()
         result = run_noisy(case, point.channel, point.options) if point.channel else verify(case)
         record = result.record()
     except InputError as refusal:
-        return problem_row("refused", str(refusal))
+        return Outcome("refused", str(refusal))
     except Exception as error:
-        return problem_row("error", repr(error))
+        return Outcome("error", repr(error))
     failed = [check for check in record["checks"] if check["status"] == "failed"]
     reason = " ".join(f"{check['name']}: {check['detail']}" for check in failed)
     values = {key: record[key] for key in _RESULTS if key in record}
     values |= {key: value for key, value in record.items() if key.endswith(_RESULT_ENDINGS)}
-    return {"status": "failed" if failed else "passed", "reason": reason, **values}
-
-
-def problem_row(status: str, reason: str) -> Row:
-    return {"status": status, "reason": reason}
+    return Outcome("failed" if failed else "passed", reason, values)

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from qverify.files.results import Record
 from qverify.problem.case import Case
 
+Scales = dict[str, float | list[float]]  # By the name of the column that shows it.
 _TIME_KEYS = ("r", "diffusivity", "dt")
 _RESULTS = ("qubits", "alpha", "p_c", "log10_p_c", "p_last", "fidelity")
 _EQUAL = 1e-12
@@ -16,7 +18,7 @@ _EQUAL = 1e-12
 class Effects:
     """What varying the keys did to the other scales, and which keys changed no result."""
 
-    held: dict[str, Any]
+    held: Scales
     follows: list[str]
     no_effect: list[str]
 
@@ -37,8 +39,8 @@ def time_keys(base: Case, changes: dict[str, Any]) -> dict[str, Any]:
     return {key: keys.get(key) for key in _TIME_KEYS} if len(keys) == 2 else keys
 
 
-def scales_of(case: Case) -> dict[str, Any]:
-    scales: dict[str, Any] = {
+def scales_of(case: Case) -> Scales:
+    scales: Scales = {
         "dx": case.dx,
         "diffusivity": _diffusivity(case),
         "r": case.r,
@@ -53,7 +55,7 @@ def scales_of(case: Case) -> dict[str, Any]:
 
 
 def effects_of(
-    parameters: Sequence[str], scales: Sequence[dict[str, Any]], rows: Sequence[dict[str, Any]]
+    parameters: Sequence[str], scales: Sequence[Scales], rows: Sequence[Record]
 ) -> Effects:
     """`scales` and `rows` have an entry for each point that ran."""
     held, follows = {}, []
@@ -62,13 +64,13 @@ def effects_of(
         if name in parameters:
             continue
         if all(_equal(value, values[0]) for value in values):
-            held[name] = values[0]
+            held[name] = scales[0][name]
         else:
             follows.append(name)
     return Effects(held, follows, [key for key in parameters if _is_idle(key, parameters, rows)])
 
 
-def _is_idle(key: str, parameters: Sequence[str], rows: Sequence[dict[str, Any]]) -> bool:
+def _is_idle(key: str, parameters: Sequence[str], rows: Sequence[Record]) -> bool:
     """Whether there are rows that differ in this key alone, and all such have equal results."""
     first_of: dict[tuple[Any, ...], list[Any]] = {}
     for row in rows:

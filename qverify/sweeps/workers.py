@@ -9,7 +9,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 
-from qverify.sweeps.points import Point, Row, evaluate, problem_row
+from qverify.sweeps.outcome import Outcome
+from qverify.sweeps.points import Point, evaluate
 
 WORKER_DIED = "Its worker died, perhaps for want of memory."
 _WINDOWS_WORKERS = 61  # Windows can wait on no more processes at once.
@@ -17,23 +18,23 @@ _WINDOWS_WORKERS = 61  # Windows can wait on no more processes at once.
 
 def on_local_cores(
     points: dict[str, Point], workers: int
-) -> Generator[tuple[str, Row], None, None]:
+) -> Generator[tuple[str, Outcome], None, None]:
     waiting = dict(points)
     while waiting:
         suspects = yield from _until_a_worker_dies(waiting, min(workers, len(waiting)))
         # A death breaks the whole pool, so only a run alone shows whose fault it was.
         for key in suspects:
             if (yield from _until_a_worker_dies({key: points[key]}, 1)):
-                yield key, problem_row("error", WORKER_DIED)
+                yield key, Outcome("error", WORKER_DIED)
 
 
 def _until_a_worker_dies(
     waiting: dict[str, Point], workers: int
-) -> Generator[tuple[str, Row], None, list[str]]:
+) -> Generator[tuple[str, Outcome], None, list[str]]:
     """Takes points out of `waiting`. Returns those that were running at a death."""
     others = set(multiprocessing.active_children())
     pool, workers = _open_pool(workers)
-    running: dict[Future[Row], str] = {}
+    running: dict[Future[Outcome], str] = {}
     try:
         with suppress(BrokenProcessPool):
             while waiting or running:

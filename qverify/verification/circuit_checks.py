@@ -32,7 +32,7 @@ def circuit_checks(encoding: BlockEncoding) -> tuple[list[Check], GateCounts | N
     sampled = 2**encoding.qubits > _ALL_COLUMNS
     extent = f"up to {_SAMPLE:,} seeded columns" if sampled else "every entry"
 
-    def error(circuit: QuantumCircuit, matrix: Sparse) -> float:
+    def error(circuit: QuantumCircuit, matrix: Array | Sparse) -> float:
         columns = _columns(matrix.shape[0], sampled)
         found = sparse_columns(fuse(gate_list(circuit).gates), circuit.num_qubits, columns)
         return worst_entry(found[: matrix.shape[0]] - matrix[:, columns])[0]

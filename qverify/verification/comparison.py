@@ -65,7 +65,7 @@ class Comparison:
     def log_register(self) -> Array:
         """The norm of what the register should hold: √(‖decaying‖² + c²N)."""
         if not self._start.shift:
-            return self._log_decaying
+            return np.asarray(self._log_decaying)
         log_constant = math.log(abs(self._start.shift)) + math.log(self._decaying.size) / 2
         return np.asarray(np.logaddexp(2 * self._log_decaying, 2 * log_constant) / 2)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import norm  # Unlike NumPy's, it scales, so tiny fields do not vanish.
 
-from qverify.arrays import Array
+from qverify.arrays import UNDERFLOW, Array
 from qverify.classical.register import mirrored_axes, with_images
 from qverify.problem.case import Case
 from qverify.simulation.march import March
@@ -16,7 +16,6 @@ from qverify.verification.march_checks import Bounds
 from qverify.verification.rounding import UNIT
 
 _PROJECTIONS = 8
-_UNDERFLOW = 1e-300  # Fields below this are saved with few digits, or as 0.
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,8 @@ def saved_fields_check(case: Case, march: March, fd: Comparison, bounds: Bounds)
 
 def _tolerance(field: Array, log_bound: float) -> float:
     """The march's bound, and the rounding of the exponent that brings a field back to scale."""
-    size = _norm(field) + _UNDERFLOW
-    return float(np.exp(log_bound)) + 4 * UNIT * abs(math.log(size)) * size + _UNDERFLOW
+    size = _norm(field) + UNDERFLOW
+    return float(np.exp(log_bound)) + 4 * UNIT * abs(math.log(size)) * size + UNDERFLOW
 
 
 def _norm(field: Array) -> float:

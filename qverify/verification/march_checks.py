@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.arrays import UNDERFLOW, Array
 from qverify.classical.stencil import Stencil
 from qverify.encoding.block import BlockEncoding
 from qverify.problem.case import Case
@@ -140,7 +140,7 @@ def _field(fd: Comparison, bounds: Bounds) -> Check:
         step = int(excess.argmax()) + 1
         logs = np.array([fd.log_error[step], bounds.log_field[step]])
         # Below the range of a float both would print as 0, and a failure would pass.
-        decades = 0 if logs[1] > -600 else math.ceil(-logs[1] / math.log(10))
+        decades = 0 if logs[1] > math.log(UNDERFLOW) else math.ceil(-logs[1] / math.log(10))
         error, tolerance = np.exp(logs + decades * math.log(10))
     unit = f" In units of 1e-{decades}." if decades else ""
     detail = f"ε^t = ‖φ_FD − φ_QM‖₂ at every step; nearest its bound at step {step:,}.{unit}"
@@ -148,7 +148,7 @@ def _field(fd: Comparison, bounds: Bounds) -> Check:
 
 
 def worst_step(name: str, errors: Array, tolerances: Array, steps: int, what: str) -> Check:
-    worst = int((errors / np.maximum(tolerances, 1e-300)).argmax())
+    worst = int((errors / np.maximum(tolerances, UNDERFLOW)).argmax())
     span = "every step" if errors.size == steps else f"steps 1 to {errors.size:,} only"
     detail = f"{what}, at {span}; nearest its bound at step {worst + 1:,}."
     return measured(name, errors[worst], tolerances[worst], detail)

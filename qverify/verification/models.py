@@ -8,7 +8,7 @@ from qverify.problem.case import Case
 def model(points: list[int], walls: Any, **keys: Any) -> Case:
     """A Gaussian hot spot at 0.25. `walls` is one entry for every axis, or a list of them."""
     axes = len(points)
-    defaults = {
+    defaults: dict[str, Any] = {
         "r": 0.4 / max(2, axes),
         "steps": None if "t_end" in keys else 50,
         "boundaries": walls if isinstance(walls, list) else [walls] * axes,

@@ -1,31 +1,34 @@
 """How far matrices are from one another, and from unitary."""
 
 from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
-from qverify.arrays import Array, Sparse
+from qverify.arrays import Array, Matrix, Sparse
 
 PROBES = 4
+_SPARSE_SHARE = 1 / 16  # A fuller matrix multiplies faster as a dense one.
 
 
-def worst_entry(difference: Sparse) -> tuple[float, int, int]:
+def worst_entry(difference: Matrix) -> tuple[float, int, int]:
     """The largest |entry| (NaN, if there is one), its row and its column."""
-    entries = sparse.coo_array(difference)
+    entries = sparse.coo_array(cast(Any, difference))
     if not entries.nnz:
         return 0.0, 0, 0
     worst = np.abs(entries.data).argmax()
     return float(abs(entries.data[worst])), int(entries.row[worst]), int(entries.col[worst])
 
 
-def unitarity_error(matrix: Sparse) -> float:
-    """The largest entry of U†U − I. The matrix may be dense."""
+def unitarity_error(matrix: Array | Sparse) -> float:
+    """The largest entry of U†U − I."""
     size = matrix.shape[0]
-    if sparse.issparse(matrix) and matrix.size < size * size / 16:
-        return worst_entry(matrix.conj().T.tocsr() @ matrix - sparse.eye_array(size))[0]
-    dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-    return float(np.abs(dense.conj().T @ dense - np.eye(size)).max())
+    if not isinstance(matrix, np.ndarray):
+        if matrix.nnz < _SPARSE_SHARE * size * size:
+            return worst_entry(matrix.conj().T.tocsr() @ matrix - sparse.eye_array(size))[0]
+        matrix = matrix.toarray()
+    return float(np.abs(matrix.conj().T @ matrix - np.eye(size)).max())
 
 
 def probes(size: int, count: int = PROBES) -> Array:

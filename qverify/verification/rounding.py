@@ -15,6 +15,7 @@ UNIT = 2.0**-53
 RESOLVED = 1e-3  # Past this relative error bound, a state's norm says nothing about the method.
 SECOND_ORDER_MARGIN = 1.1  # The bounds are of first order. Below RESOLVED this covers the rest.
 P_C_PER_STATE_ERROR = 2 * SECOND_ORDER_MARGIN  # p_c is the square of a norm.
+_LEAST_NORM = 1e-3  # A bound with a larger norm still holds, and its logarithms stay small.
 SUNK = (
     "The start may have sunk below the rounding in slower modes, so p_c may describe that rounding."
 )
@@ -49,7 +50,7 @@ def reached_norm(case: Case) -> float:
 
 def log_accumulated(log_norms: Array, operator_norm: float, per_step: float) -> Array:
     """log E_t for E_{t+1} = ‖A‖₂·E_t + per_step·norm_t, with E_0 = per_step·norm_0."""
-    log_decay = np.arange(log_norms.size) * math.log(max(operator_norm, 1e-3))
+    log_decay = np.arange(log_norms.size) * math.log(max(operator_norm, _LEAST_NORM))
     added = np.concatenate([log_norms[:1], log_norms[:-1]]) + math.log(per_step)
     return np.asarray(np.logaddexp.accumulate(added - log_decay) + log_decay)
 

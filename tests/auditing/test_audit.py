@@ -74,7 +74,7 @@ def test_usual_layouts_are_found(encoding, ancillas, order):
 def test_many_idle_qubits_cost_nothing():
     result = audit(placed(range(5), 26), TARGET)
     assert result.passed
-    assert result.extras["exact"]
+    assert result.record()["exact"]
 
 
 def test_a_system_register_between_ancillas():
@@ -160,7 +160,7 @@ def test_one_entry_off_by_1e_9_is_found(monkeypatch, exact):
         monkeypatch.setattr(subjects, "_DENSE_ENTRIES", 0)
         monkeypatch.setattr(subjects, "_SPARSE_ENTRIES", 0)
     target = TARGET.copy()
-    assert audit(CIRCUIT, target).extras["exact"] is exact
+    assert audit(CIRCUIT, target).record()["exact"] is exact
     target[5, 2] += 1e-9
     result = audit(CIRCUIT, target)
     assert "(5, 2)" in failed(result)["block_equals_target"]
@@ -172,10 +172,10 @@ def test_against_a_case_it_gives_the_cost_of_alpha():
     wasteful = lcu(
         [1.1, -0.5, 0.2, 0.2], [np.eye(4), np.eye(4), *(np.roll(np.eye(4), s, 0) for s in (1, -1))]
     )
-    extras = audit(wasteful, case).extras
-    assert extras["alpha_over_norm"] == pytest.approx(2)
-    assert extras["p_c_intrinsic"] == pytest.approx(march(case).p_c)
-    assert extras["p_c"] == pytest.approx(march(case).p_c / 4**10)
+    record = audit(wasteful, case).record()
+    assert record["alpha_over_norm"] == pytest.approx(2)
+    assert record["p_c_intrinsic"] == pytest.approx(march(case).p_c)
+    assert record["p_c"] == pytest.approx(march(case).p_c / 4**10)
 
 
 def test_a_wall_value_is_not_in_the_circuit():
@@ -183,8 +183,8 @@ def test_a_wall_value_is_not_in_the_circuit():
     held = cold.replace(boundaries=[{"kind": "dirichlet", "value": 0.5}], method="images")
     result = audit(encode(cold), held)
     assert "not in the circuit" in str(result)
-    assert result.extras["p_c"] == pytest.approx(march(cold).p_c, rel=1e-9, abs=0)
-    assert audit(encode(held), held).extras["p_c"] == pytest.approx(march(held).p_c)
+    assert result.record()["p_c"] == pytest.approx(march(cold).p_c, rel=1e-9, abs=0)
+    assert audit(encode(held), held).record()["p_c"] == pytest.approx(march(held).p_c)
 
 
 @pytest.mark.parametrize("method", ["images", "direct"])
@@ -193,10 +193,10 @@ def test_a_roughly_right_block_gets_its_own_p_c(monkeypatch, method):
     other = case.replace(r=0.012, method="direct")
     circuit = paper_circuit(encode(other).step)
     result = audit(circuit, case, tolerance=0.01)
-    assert result.extras["p_c"] == pytest.approx(march(other).p_c, rel=1e-9, abs=0)
+    assert result.record()["p_c"] == pytest.approx(march(other).p_c, rel=1e-9, abs=0)
     monkeypatch.setattr(subjects, "_DENSE_ENTRIES", 0)
     monkeypatch.setattr(subjects, "_SPARSE_ENTRIES", 0)
-    assert "p_c" not in audit(circuit, case, tolerance=0.01).extras
+    assert "p_c" not in audit(circuit, case, tolerance=0.01).record()
 
 
 def test_w_without_its_reflections_is_said_to_be_so():
@@ -223,7 +223,7 @@ def test_trailing_zeros_of_a_claimed_alpha_count(cli, claim, code):
 
 def test_a_large_identity_has_a_norm():
     result = audit(sparse.eye_array(4096), 3 * sparse.eye_array(2048))
-    assert result.extras["alpha_over_norm"] == pytest.approx(1)
+    assert result.record()["alpha_over_norm"] == pytest.approx(1)
 
 
 @pytest.mark.parametrize(

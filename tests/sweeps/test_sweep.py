@@ -81,7 +81,7 @@ def in_process(monkeypatch):
     def one_by_one(points, _):
         return ((key, sweep.evaluate(point)) for key, point in points.items())
 
-    monkeypatch.setattr("qverify.cli.sweep.on_local_cores", one_by_one)
+    monkeypatch.setattr("qverify.sweeps.sweep.on_local_cores", one_by_one)
 
 
 # With dx = 1/8, r = 64·diffusivity·dt.

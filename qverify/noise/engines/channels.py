@@ -16,6 +16,8 @@ from qverify.errors import InputError, one_of, shown
 from qverify.permutations import kron
 
 CHANNELS = ("depolarizing", "dephasing", "bit-flip", "amplitude-damping", "thermal", "readout")
+# What an eigensolver's rounding leaves in place of 0, in a Choi matrix's vectors and values.
+_VECTOR_DUST, _WEIGHT_DUST = 1e-15, 4e-16
 CHANNEL_TOLERANCE = 1e-13
 _QUTIP_OPTIONS = {
     "auto_tidyup": False,
@@ -157,16 +159,23 @@ def weighted_branches(encoding: BlockEncoding, channel: Channel) -> dict[int, tu
     branches are mixed into that effect's eigenbasis, and their keys are negative.
     """
     bits = [encoding.success >> bit & 1 for bit in reversed(range(encoding.ancillas))]
-    effects = [sum(np.outer(k[bit].conj(), k[bit]) for k in channel.kraus) for bit in bits]
+    rows = np.array(channel.kraus).swapaxes(0, 1)  # rows[bit] has ⟨bit|K for each K.
+    effects = [rows[bit].conj().T @ rows[bit] for bit in bits]
     count = encoding.outcomes
     effect = kron(np.eye(1), *effects)[:count, :count].toarray()
     branches = [encoding.parts.branch(outcome) for outcome in range(count)]
     weights, keys = np.diag(effect).real, range(count)
     if np.count_nonzero(effect - np.diag(np.diag(effect))):
         (weights, basis), keys = np.linalg.eigh(effect), range(-count, 0)
-        branches = [sum(c * b for c, b in zip(v.conj(), branches, strict=True)) for v in basis.T]
+        branches = [_combination(vector.conj(), branches) for vector in basis.T]
     triples = zip(keys, weights.tolist(), branches, strict=True)
     return {key: (weight, branch) for key, weight, branch in triples if weight > 0 and branch.nnz}
+
+
+def _combination(weights: Array, matrices: list[Sparse]) -> Sparse:
+    terms = (weight * matrix for weight, matrix in zip(weights, matrices, strict=True))
+    total: Sparse = sum(terms, start=0 * matrices[0])
+    return total
 
 
 def _from_kraus(name: str, rate: float | None, kraus: list[Array]) -> Channel:
@@ -180,9 +189,9 @@ def _from_superoperator(name: str, rate: float | None, superoperator: Any) -> Ch
     _require_physical(superoperator)
     # Not qutip.to_kraus: it drops operators below 1e-9, and gives real channels complex phases.
     weights, vectors = np.linalg.eigh(_real_if_so(qutip.to_choi(superoperator).full()))
-    vectors[np.abs(vectors) < 1e-15] = 0
+    vectors[np.abs(vectors) < _VECTOR_DUST] = 0
     pairs = zip(weights, vectors.T, strict=True)
-    kraus = [math.sqrt(w) * v.reshape(2, 2).T for w, v in pairs if w > 4e-16]
+    kraus = [math.sqrt(w) * v.reshape(2, 2).T for w, v in pairs if w > _WEIGHT_DUST]
     return Channel(name, rate, superoperator, _likeliest_first(kraus))
 
 

@@ -77,7 +77,7 @@ class Tally:
 
     @property
     def log_sums(self) -> Array:
-        return self._log_sums + self.log_scale
+        return np.asarray(self._log_sums + self.log_scale)
 
     @property
     def log_end(self) -> float:

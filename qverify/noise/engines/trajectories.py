@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import softmax
 
-from qverify.arrays import Array
+from qverify.arrays import UNDERFLOW, Array
 from qverify.noise.engines.faults import FaultModel, Faults, Focus, pick
 from qverify.noise.engines.model import Advance, NoiseHistory, NoiseProblem, Sampling
 from qverify.noise.engines.tally import Tally, combine, spreads
@@ -74,7 +74,7 @@ class _Sampler:
         draw, log_effects = self.faults.draw(count, focus, self._random), []
         for batch in self._batches(count, self.tail.steps):
             runs = self._walker.march(self._quiet_state, [draw.faults[batch]], self.tail)
-            log_infidelities = np.log(np.maximum(runs.infidelities[:, -1], 1e-300))
+            log_infidelities = np.log(np.maximum(runs.infidelities[:, -1], UNDERFLOW))
             log_effects.append(draw.log_ratios[batch] + runs.log_weights[:, -1] + log_infidelities)
         logs = np.concatenate(log_effects)
         return focus.sharpened(draw.faults, softmax(logs)) if logs.max() > -math.inf else focus

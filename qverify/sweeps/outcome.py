@@ -1,0 +1,22 @@
+"""What came of one point of a sweep."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from qverify.files.results import Record
+
+Status = Literal["passed", "failed", "refused", "error"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    reason: str = ""
+    values: Record = field(default_factory=dict)  # Of a point that ran, as `run` or `noise` saves.
+
+    @property
+    def ran(self) -> bool:
+        return self.status in ("passed", "failed")
+
+    def record(self) -> Record:
+        return {"status": self.status, "reason": self.reason, **self.values}
