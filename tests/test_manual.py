@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import doctest
 import re
 import shlex
 from pathlib import Path
@@ -25,6 +26,13 @@ def test_examples(cli, page):
             for line in re.findall(r"^qverify (.*)", text, re.M):
                 run = cli(*shlex.split(line, comments=True))
                 assert run.code == ("# exits 1" in line), line + run.err
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```pycon" in page.read_text("utf-8")])
+def test_printed_results(cli, page):
+    text = "".join(re.findall(r"^```pycon\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
+    session = doctest.DocTestParser().get_doctest(text, {}, page.name, page.name, 0)
+    assert doctest.DocTestRunner().run(session).failed == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
