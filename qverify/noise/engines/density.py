@@ -1,7 +1,8 @@
-"""Exact noise, on QuTiP density matrices. No superoperator acts on more than two qubits."""
+"""Exact noise, on QuTiP density matrices."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ from qverify.noise.engines.model import Advance, NoiseHistory, NoiseProblem
 from qverify.permutations import qubits_for
 from qverify.simulation.march import squared_norm
 
-Step = Callable[[Any], Any]  # From the working register's ρ to the next, unnormalised.
+Step = Callable[[Array], Array]  # From the working register's ρ to the next, unnormalised.
+# Up to here one superoperator does a whole step. Beyond, none acts on more than two qubits.
+_SMALL_QUBITS = 4
 
 
 @plain_qutip()
@@ -38,7 +41,7 @@ def march_density(
     log_p_step = np.full(problem.steps, -np.inf)
     fidelity, purity, leak = np.full((3, problem.steps), np.nan)
     for index, ideal in enumerate(problem.noiseless_states(np.arange(problem.steps) + 1)):
-        matrix = step(_operator(rho)).full()
+        matrix = step(rho)
         if observe is not None:
             observe(rho, matrix)
         matrix[np.diag_indices(state.size)] += dust / state.size
@@ -64,17 +67,29 @@ def per_step_noise(problem: NoiseProblem) -> Step:
     channel, qubits = problem.channel, qubits_for(problem.encoding.parts.size)
     branches = [(w, _operator(b)) for w, b in weighted_branches(problem.encoding, channel).values()]
     acts = channel.on_working_qubits and not channel.is_identity
-    noisy = range(qubits) if acts else ()
+    if qubits <= _SMALL_QUBITS:
+        whole = 0 * qutip.to_super(qutip.qeye([2] * qubits))
+        for weight, branch in branches:
+            whole += weight * qutip.to_super(branch)
+        if acts:
+            whole = qutip.super_tensor(*[channel.superoperator] * qubits) @ whole
+        return partial(_by_superoperator, whole.full())
 
-    def step(rho: Any) -> Any:
+    def step(matrix: Array) -> Array:
+        rho = _operator(matrix)
         total = 0 * rho
         for weight, branch in branches:
             total += weight * (branch @ (branch @ rho).dag())  # Sparse on the left both times.
-        for qubit in noisy:
+        for qubit in range(qubits) if acts else ():
             total = qutip.local_matmul(channel.superoperator, total, qubit)
-        return total
+        return np.asarray(total.full())
 
     return step
+
+
+def _by_superoperator(superoperator: Array, rho: Array) -> Array:
+    """QuTiP stacks columns."""
+    return np.asarray((superoperator @ rho.ravel("F")).reshape(rho.shape, order="F"))
 
 
 def noisy_gates(encoding: BlockEncoding) -> list[Gate]:
@@ -94,11 +109,11 @@ def per_gate_noise(problem: NoiseProblem) -> Step:
     ]
     size = encoding.parts.size
 
-    def step(rho: Any) -> Any:
-        whole = _operator(np.pad(rho.full(), (0, 2**encoding.qubits - size)))
+    def step(rho: Array) -> Array:
+        whole = _operator(np.pad(rho, (0, 2**encoding.qubits - size)))
         for superoperator, qubits in operations:
             whole = qutip.local_matmul(superoperator, whole, qubits)
-        return _operator(whole.full()[:size, :size])
+        return np.asarray(whole.full()[:size, :size])
 
     return step
 
