@@ -37,10 +37,11 @@ OPERATORS = re.compile(
     r"|AddNot|TrueWithFalse|FalseWithTrue|AndWithOr|OrWithAnd|NumberReplacer|ZeroIterationForLoop"
 )
 SAME = 1e-9  # A result that moves by less has not changed.
-SECONDS, MEMORY = 30, 6 * 2**30
-NOTICED, STOPPED, UNCHANGED, UNREACHED, SURVIVED = STATUSES = (
+SECONDS, MEMORY = 60, 6 * 2**30  # For one mutant.
+NOTICED, STOPPED, HUNG, UNCHANGED, UNREACHED, SURVIVED = STATUSES = (
     "a check fails",
     "it stops, and gives no result",
+    "it crashes, or runs out of time",
     "no result changes",
     "no scenario reaches it",
     "SURVIVED",
@@ -90,6 +91,13 @@ def reference_run():
     sys.settrace(None)
     libraries = [name for name in sys.modules if not name.startswith(("qverify", "scenarios", "_"))]
     return outcomes, dict(reached), libraries
+
+
+def scenarios_for(path, reaching, outcomes):
+    """Those that reach a line. Noisy ones are slow, so they judge only what no other reaches."""
+    found = {name: outcome for name, outcome in outcomes.items() if reaching & {name, "import"}}
+    noiseless = {name: outcome for name, outcome in found.items() if not outcome["noisy"]}
+    return found if "noise" in path.parts else noiseless or found
 
 
 def judge(mutant, references):
@@ -160,6 +168,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("targets", nargs="*", default=TARGETS, help="files, folders or FILE:LINE")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="only each Nth mutant")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     [(_, (outcomes, reached, libraries))] = in_processes([(0, reference_run)], 1, 20 * SECONDS)
@@ -171,18 +180,20 @@ def main():
     for target in arguments.targets:
         name, _, line = target.partition(":")
         for path in [ROOT / name] if name.endswith(".py") else sorted((ROOT / name).rglob("*.py")):
-            for mutant in mutants_of(path):
+            for mutant in list(mutants_of(path))[:: arguments.every]:
                 if line and mutant.line != int(line):
                     continue
                 names = reached.get((str(path), mutant.line), set())
-                references = {k: v for k, v in outcomes.items() if names & {k, "import"}}
+                references = scenarios_for(path, names, outcomes)
                 counts[UNREACHED] += not references
                 if references:
                     jobs.append((mutant, judge, mutant, references))
     print(f"{len(jobs)} mutants to run.", flush=True)
     for mutant, result in in_processes(jobs, arguments.workers, SECONDS):
-        status, where = result or (STOPPED, "")
+        status, where = result or (HUNG, "")
         counts[status] += 1
+        if counts.total() % 100 == 0:
+            print(f"{counts.total()} done.", flush=True)
         if status == SURVIVED:
             print(f"{mutant}\n    changes {where}", flush=True)
     for status in STATUSES:

@@ -12,7 +12,6 @@ import qverify
 from qverify.noise.engines.channels import Relaxation, custom_channel, named_channel
 from qverify.noise.march import run_noisy
 from qverify.noise.result import NoiseOptions
-from qverify.studies.convergence import convergence_orders
 from qverify.verification.models import model
 
 
@@ -21,6 +20,7 @@ class Outcome:
     results: dict
     complaints: set
     slack: dict = field(default_factory=dict)  # How far a sampled result may move by chance.
+    noisy: bool = False
 
 
 def failures(checks):
@@ -47,12 +47,6 @@ def own_lcu():
     return Outcome({"block": encoding.block.toarray()}, failures(result.checks))
 
 
-def convergence():
-    rows = list(convergence_orders())
-    complaints = {row.name for row in rows if failures(row.checks)}
-    return Outcome({row.name: row.order for row in rows}, complaints)
-
-
 def channel_of(name, rate):
     if name == "own":
         tilt = np.array([[0.96, 0.28j], [0.28j, 0.96]])
@@ -69,10 +63,11 @@ def noise(name, rate, engine, check=False, points=4, wall="dirichlet", **keys):
     complaints |= set() if result.trusted else {"untrusted"}
     results = {key: record[key] for key in ("p_c", "fidelity")}
     if engine != "trajectories":
-        return Outcome(results | {key: record[key] for key in ("purity", "leak")}, complaints)
+        results |= {key: record[key] for key in ("purity", "leak")}
+        return Outcome(results, complaints, noisy=True)
     # Another fair draw is no other result. Two of them differ by this much once in 10,000 times.
     slack = {key: 1.5 * np.ptp(record[f"{key}_interval"]) for key in results}
-    return Outcome(results, complaints, slack)
+    return Outcome(results, complaints, slack, noisy=True)
 
 
 HELD = {"kind": "dirichlet", "value": 0.5}
@@ -109,6 +104,7 @@ SCENARIOS = {
     "exact, thermal": partial(noise, "thermal", 0.01, "exact"),
     "exact, readout": partial(noise, "readout", 0.01, "exact"),
     "exact, own": partial(noise, "own", 0.01, "exact"),
+    "exact, qubit by qubit": partial(noise, "own", 0.01, "exact", points=16, steps=3),
     "exact, rate 0": partial(noise, "depolarizing", 0, "exact"),
     "per gate": partial(noise, "depolarizing", 0.001, "per-gate", points=2, steps=3),
     "sampled, depolarizing": partial(noise, "depolarizing", 0.003, "trajectories"),
@@ -117,5 +113,4 @@ SCENARIOS = {
     "sampled, long": partial(
         noise, "depolarizing", 1e-4, "trajectories", wall="neumann", method="direct", steps=600
     ),
-    "orders of convergence": convergence,
 }
