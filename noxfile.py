@@ -68,8 +68,8 @@ def update_baseline(session):
 
 @nox.session(default=False)
 def crosscheck(session):
-    """Marched fields against py-pde, and operators against SciPy's LaplacianNd."""
-    install(session, "-e", ".", "py-pde", "pytest", "pytest-xdist")
+    """Marched fields against py-pde and FiPy, and operators against SciPy's LaplacianNd."""
+    install(session, "-e", ".", "py-pde", "fipy", "pytest", "pytest-xdist")
     session.run("pytest", "crosschecks", "-n", "auto")
 
 

@@ -24,6 +24,8 @@ TARGETS = {
     "20 times the literal product": ("seconds", KERNEL, TIME_REFERENCE, 1 / 20),
     "60 times Qulacs": ("seconds", KERNEL, "17-qubit march, Qulacs", 1 / 60),
     "direct no slower than images": ("seconds", "15-qubit march, kernel", KERNEL, 1),
+    "a V per cell, on 64²": ("seconds", "64² march, varying", "64² march, constant", 4),
+    "a V per cell, on 512²": ("seconds", "512² march, varying", "512² march, constant", 4),
     "30 times whole-register QuTiP": (
         "seconds",
         "11-qubit noise, exact engine",

@@ -8,6 +8,7 @@ import pytest
 
 from qverify import encode, load_case
 from qverify.simulation.preparation import prepare
+from qverify.verification.models import model
 
 STEPS = 1000
 CONTENDERS = {
@@ -31,3 +32,16 @@ def test_march(benchmark, name, contender):
     assert np.linalg.norm(difference) < 1e-11
     benchmark.extra_info |= {"name": f"{encoding.qubits}-qubit march, {contender}", "steps": STEPS}
     benchmark.pedantic(march, rounds=25 if contender in ("kernel", "plain FD") else 5)
+
+
+@pytest.mark.parametrize("points", [64, 512])
+@pytest.mark.parametrize("coefficients", ["constant", "varying"])
+def test_kernel_with_a_v_per_cell(benchmark, coefficients, points):
+    steps = STEPS * 64 // points
+    velocity = {"kind": "taylor-green"} if coefficients == "varying" else None
+    case = model([points, points], "periodic", steps=steps, velocity=velocity)
+    encoding = encode(case)
+    march = contenders.ours(case, encoding, prepare(case, encoding), "kernel")
+    assert np.allclose(march(), contenders.finite_differences(case, encoding, None)(), atol=1e-12)
+    benchmark.extra_info |= {"name": f"{points}² march, {coefficients}", "steps": steps}
+    benchmark.pedantic(march, rounds=15)

@@ -13,7 +13,9 @@ from qverify.reporting.noise_report import noise_report
 from qverify.reporting.run_figures import case_pictures
 from qverify.reporting.study_figures import study_picture
 from qverify.reporting.study_report import curves_of
+from qverify.reporting.tables import table_of
 from qverify.studies.encodings import compare_encodings
+from qverify.studies.flows import compare_with_plain_lcu
 from qverify.verification.models import model
 
 DOCS = Path(__file__).parent
@@ -29,7 +31,10 @@ def pictures():
     runs = [run_noisy(cold.replace(method=m), channel, NoiseOptions(c)) for m, c in variants]
     yield "noise", next(iter(noise_report(runs, []).sections())).pictures[0]
 
-    yield "encodings", study_picture("encodings", curves_of(compare_encodings()))
+    yield "hot-block", case_pictures(verify("hot-block"))[0]
+
+    for part, rows in (("encodings", compare_encodings()), ("flows", compare_with_plain_lcu(cold))):
+        yield part, study_picture(part, table_of(row.record() for row in rows), curves_of(rows))
 
 
 FIGURES.mkdir(parents=True, exist_ok=True)

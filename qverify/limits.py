@@ -13,6 +13,7 @@ MAGNITUDE = 1e100  # Squares of field values must neither overflow nor vanish.
 
 DENSE_WORKING_QUBITS = 10
 PAULI_TERMS = 256
+LCU_TERMS = 64  # A case with more is not refused: it takes a V for each cell instead.
 
 EXACT_NOISE_WORKING_QUBITS = 11
 GATE_NOISE_QUBITS = 9

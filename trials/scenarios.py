@@ -77,6 +77,12 @@ BLOCKS = [
     {"wall": ROBIN, "low": [0.3, 0.3], "high": [0.6, 0.5]},
     {"low": [0.8, 0], "high": [1, 1]},
 ]
+CHANNEL = {
+    "velocity": {"kind": "poiseuille", "speed": 3, "project": True},
+    "diffusivity": 1 + np.arange(30).reshape(6, 5) % 7,
+    "obstacles": BLOCKS[:1],
+    "scheme": "upwind",
+}
 SCENARIOS = {
     "images": partial(run, [4, 8], ["neumann", "dirichlet"], method="images"),
     "every wall": partial(run, [5, 4], [[FLUX, ROBIN], [HELD, "dirichlet-node"]]),
@@ -87,6 +93,9 @@ SCENARIOS = {
     "central": partial(run, [8], "periodic", courant=[0.1]),
     "negative weight": partial(run, [8], "periodic", r=0.05, courant=[0.3]),
     "upwind": partial(run, [4, 4], "periodic", r=0.1, courant=[0.2, -0.1], scheme="upwind"),
+    "a channel": partial(run, [6, 5], [[HELD, "neumann"], ROBIN], **CHANNEL),
+    "a stream that drifts": partial(run, [5, 3], ["neumann", FLUX], r=0.05, velocity=[20, 0]),
+    "a vortex": partial(run, [4, 3], "periodic", r=0.1, velocity={"kind": "taylor-green"}),
     "r at its bound": partial(run, [4], "neumann", r=0.5),
     "long": partial(run, [8], "dirichlet", method="images", steps=14_000),
     "literal product": partial(run, [4], "dirichlet", "sparse", method="images", steps=300),

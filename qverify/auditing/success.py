@@ -65,10 +65,11 @@ def success_probability(
     intrinsic = marched.log10_p_c + 2 * case.steps * math.log10(ours.alpha)
     reached = intrinsic - 2 * case.steps * math.log10(found.alpha)
 
-    def relative_error(per_step: float) -> float:
-        return P_C_PER_STATE_ERROR * float(marched_error(case, ours, marched.log_p_c, per_step)[-1])
+    def relative_error(per_step: float, state: Array | None = None) -> float:
+        errors = marched_error(case, ours, marched.log_p_c, per_step, state)
+        return P_C_PER_STATE_ERROR * float(errors[-1])
 
-    rounding = relative_error(step_error(ours))
+    rounding = relative_error(step_error(ours), start.state)
     if not rounding < RESOLVED:
         notes.append(SUNK)
     elif not relative_error(step_error(ours) + _norm_of_miss(target, sample, found)) < RESOLVED:

@@ -18,6 +18,8 @@ from qverify.permutations import qubits_for
 def why_no_circuit(step: Step | None) -> str | None:
     if step is None:
         return 'circuits are built only for encoding = "lcu"'
+    if step.per_cell is not None:
+        return "the paper's circuit does not cover coefficients that vary in space"
     if step.register.obstacles is not None:
         return "the paper's circuit does not cover obstacles"
     if step.register.is_padded:

@@ -1,13 +1,16 @@
-"""Exact solutions of ∂φ/∂t + u ∂φ/∂x = ∂²φ/∂x² on [0, 1], one for each kind of wall."""
+"""Exact solutions of ∂φ/∂t + ∇·(uφ) = ∇·(D∇φ) on the unit line or square."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from qverify.arrays import Array
+
+_SPEED, _TURN_RATE = 4.0, 100.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ def _walls_half_a_cell_out(x: Array, t: float, dx: float) -> Array:
 
 
 def exact_solutions() -> list[ExactSolution]:
+    """One for each kind of wall, on a line with D = 1."""
     h, u = 3.0, 4.0
     robin_k = brentq(lambda k: k * np.tan(k / 2) - h, 0.0, 3.0, xtol=1e-15)
     cosine, sine = _wave(np.pi), _wave(np.pi, np.pi / 2)
@@ -58,3 +62,71 @@ def exact_solutions() -> list[ExactSolution]:
         ExactSolution("central advection", "periodic", travelling, 2, u),
         ExactSolution("upwind advection", "periodic", travelling, 1, u, "upwind"),
     ]
+
+
+@dataclass(frozen=True)
+class VaryingSolution:
+    name: str
+    keys: Callable[[int], dict[str, Any]]  # Of a case with so many cells per axis, but its start.
+    field: Callable[[tuple[Array, ...], float], Array]  # φ at (x, t).
+    order: int
+
+
+def varying_solutions() -> list[VaryingSolution]:
+    """Each is manufactured: its coefficients are chosen so that a closed form solves it."""
+    solutions = [VaryingSolution("graded diffusivity", _graded_keys, _graded_field, 2)]
+    for scheme, order in (("central", 2), ("upwind", 1)):
+        channel, rotation = partial(_channel_keys, scheme), partial(_rotation_keys, scheme)
+        solutions.append(VaryingSolution(f"inlet and outlet, {scheme}", channel, _channel, order))
+        solutions.append(VaryingSolution(f"rotation, {scheme}", rotation, _rotating_spot, order))
+    return solutions
+
+
+def _graded_keys(cells: int) -> dict[str, Any]:
+    """D = (1 + x)² between cold walls."""
+    diffusivity = (1 + (np.arange(cells) + 0.5) / cells) ** 2
+    return {
+        "points": [cells],
+        "boundaries": ["dirichlet"],
+        "diffusivity": diffusivity,
+        "dt": 0.1 / cells**2,
+        "t_end": 0.02,
+    }
+
+
+def _graded_field(x: tuple[Array, ...], t: float) -> Array:
+    k = np.pi / np.log(2)
+    return np.asarray(np.exp(-(k * k + 0.25) * t) * np.sin(k * np.log1p(x[0])) / np.sqrt(1 + x[0]))
+
+
+def _channel_keys(scheme: str, cells: int) -> dict[str, Any]:
+    walls = ["dirichlet", {"kind": "dirichlet", "value": 1.0}]
+    keys = {"velocity": [_SPEED], "scheme": scheme, "r": 0.2, "t_end": 0.05}
+    return {"points": [cells], "boundaries": [walls], **keys}
+
+
+def _channel(x: tuple[Array, ...], t: float) -> Array:
+    decay = np.pi**2 + _SPEED**2 / 4
+    transient = np.exp(_SPEED * x[0] / 2 - decay * t) * np.sin(np.pi * x[0])
+    return np.asarray(np.expm1(_SPEED * x[0]) / np.expm1(_SPEED) + transient)
+
+
+def _rotation_keys(scheme: str, cells: int) -> dict[str, Any]:
+    """Rigid rotation about the middle of the square."""
+    corners = np.linspace(-0.5, 0.5, cells + 1) ** 2
+    stream = -_TURN_RATE / 2 * np.add.outer(corners, corners)
+    return {
+        "points": [cells, cells],
+        "boundaries": ["dirichlet", "dirichlet"],
+        "velocity": {"kind": "stream-function", "path": stream},
+        "scheme": scheme,
+        "r": 0.05,
+        "t_end": 0.001,
+    }
+
+
+def _rotating_spot(x: tuple[Array, ...], t: float) -> Array:
+    """A Gaussian that spreads as it circles. At the walls it is below 1e-7 of its peak."""
+    age, angle = t + 0.001, _TURN_RATE * t
+    squared = (x[0] - 0.5 - 0.12 * np.cos(angle)) ** 2 + (x[1] - 0.5 - 0.12 * np.sin(angle)) ** 2
+    return np.asarray(np.exp(-squared / (4 * age)) / age * 0.001)

@@ -1,5 +1,6 @@
 """Eigenvalues and eigenmodes of the finite-difference operator."""
 
+import math
 from functools import lru_cache, reduce
 from typing import Any
 
@@ -31,8 +32,14 @@ def eigenpair(case: Case, indices: tuple[int, ...]) -> tuple[complex, Array]:
 
 @lru_cache(maxsize=1)  # Asked for several times per case, and with obstacles it is an eigensolve.
 def largest_moduli(case: Case) -> tuple[float, float]:
-    """The two largest |λ|. The operator is normal, so the first is ‖A‖₂."""
-    if case.obstacle_walls:
+    """‖A‖₂, and the second largest |λ|.
+
+    Without a varying flow A is normal, so the first is the largest |λ|. With one it is not: its
+    eigenvalues then bound nothing, and the second is NaN.
+    """
+    if case.varying is not None and case.varying.has_flow:
+        return _largest_singular_value(assemble(case).operator, len(case.points)), math.nan
+    if case.obstacle_walls or case.varying is not None:
         open_cells = np.flatnonzero(case.solid == 0)
         operator = assemble(case).operator[open_cells][:, open_cells]
         eigenvalues = _outer_eigenvalues(operator, len(case.points), case.r)
@@ -54,6 +61,19 @@ def reached_modulus(case: Case) -> float:
         return largest_moduli(case)[0]
     operator = stencil.operator[reached][:, reached]
     return float(np.abs(_outer_eigenvalues(operator, len(case.points), case.r)).max())
+
+
+def norm_bound(operator: Sparse) -> float:
+    """√(RC) ≥ ‖A‖₂, from the largest absolute row and column sums."""
+    sizes = abs(operator)
+    return math.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max())
+
+
+def _largest_singular_value(operator: Sparse, axes: int) -> float:
+    bound = norm_bound(operator) or 1.0
+    # These eigenvalues lie in [0, 1], as those of a step with a small r do.
+    squared = sparse.csr_array(operator.T @ operator / bound**2)
+    return bound * math.sqrt(max(0.0, _outer_eigenvalues(squared, axes, r=0.0).max()))
 
 
 def _growth(case: Case, axis: int, indices: Array) -> Array:

@@ -17,7 +17,10 @@ class Stencil:
 
 
 def assemble(case: Case) -> Stencil:
-    """Each open cell gains a share of (neighbour − itself) from each side.
+    """Each open cell gains r·(neighbour − itself) + inflow·carried through each of its faces.
+
+    The carried value lies between the two, so that is a share of (neighbour − itself), plus
+    inflow·itself. The latter add up to 0 unless the flow has a divergence.
 
     >>> case = Case(points=[3], r=0.25, steps=1, initial=[1, 0, 0],
     ...             boundaries=[["neumann", "dirichlet"]])
@@ -29,12 +32,11 @@ def assemble(case: Case) -> Stencil:
     solid = case.solid.ravel()
     cells = np.flatnonzero(solid == 0)
     position = np.unravel_index(cells, case.points)
-    diagonal = np.ones(cells.size)
+    diagonal, net_inflow = np.ones(cells.size), np.zeros(cells.size)
     source = np.zeros(solid.size)
     rows, columns, values = [], [], []
     for axis, ends in enumerate(case.boundaries):
         for end, side in enumerate((-1, 1)):
-            share = _share(case, axis, side)
             moved = [index + side * (k == axis) for k, index in enumerate(position)]
             neighbour = np.ravel_multi_index(moved, case.points, mode="wrap")
             behind = solid[neighbour]  # 0 for an open neighbour, else the number of its wall.
@@ -43,19 +45,40 @@ def assemble(case: Case) -> Stencil:
                 walls.append(ends[end])
                 behind[(moved[axis] < 0) | (moved[axis] == case.points[axis])] = len(walls)
             ghosts = [Ghost(0.0, 0.0), *(ghost(wall, case.dx) for wall in walls)]
+            r, inflow = _at_faces(case, axis, side, position, neighbour, behind != 0)
+            share = r + _neighbours_part(case.scheme, inflow, behind != 0) * inflow
+            net_inflow += inflow
             diagonal += share * (np.array([g.per_edge for g in ghosts])[behind] - 1)
             source[cells] += share * np.array([g.constant for g in ghosts])[behind]
             rows.append(cells[behind == 0])
             columns.append(neighbour[behind == 0])
-            values.append(np.full(rows[-1].size, share))
-    entries = np.concatenate([*values, diagonal])
+            values.append(share[behind == 0])
+    entries = np.concatenate([*values, diagonal + net_inflow])
     places = tuple(np.concatenate([*index, cells]).astype(np.int32) for index in (rows, columns))
     return Stencil(sparse.csr_array((entries, places), shape=(solid.size, solid.size)), source)
 
 
-def _share(case: Case, axis: int, side: int) -> float:
-    inflow = -side * case.courant[axis]
-    return case.r + (max(inflow, 0.0) if case.scheme == "upwind" else inflow / 2)
+def _at_faces(
+    case: Case, axis: int, side: int, position: tuple[Array, ...], neighbour: Array, at_wall: Array
+) -> tuple[Array | float, Array | float]:
+    """r, and the Courant number of the flow into the cell, on each open cell's face on one side."""
+    if case.varying is None:
+        return case.r, -side * case.courant[axis]
+    per_cell = np.broadcast_to(case.varying.r, case.points)
+    own = per_cell[position]
+    other = np.where(at_wall, own, per_cell.ravel()[neighbour])
+    with np.errstate(divide="ignore", over="ignore"):
+        r = 1 / (0.5 / own + 0.5 / other)  # Two half cells, as resistances in series.
+    face = tuple(index + 1 if k == axis and side > 0 else index for k, index in enumerate(position))
+    courant = np.broadcast_to(case.varying.courant[axis], case.grid.face_shape(axis))
+    return r, -side * courant[face]
+
+
+def _neighbours_part(scheme: str, inflow: Array | float, at_wall: Array) -> Array:
+    """Of the carried value. What enters through a wall has the mean of edge and ghost."""
+    if scheme == "central":
+        return np.full(at_wall.shape, 0.5)
+    return np.where(inflow > 0, np.where(at_wall, 0.5, 1.0), 0.0)
 
 
 def march_fields(operator: Sparse, field: Array, steps: int, source: Array | None = None) -> Array:

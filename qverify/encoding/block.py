@@ -26,7 +26,8 @@ class BlockEncoding:
     Attributes:
         unitary: W, on all qubits. It does not include the reflection.
         factors: The (name, matrix) pairs whose product is W, in the order of application: Ṽ, each
-            Ũ_k, and Ṽ†. A dense dilation has the one factor W.
+            Ũ_k, and Ṽ†. Where V depends on the cell, those two are V_col and V_row†. A dense
+            dilation has the one factor W.
         block: M/α, on the working register: the index qubits, and the image qubits if any.
         reflection: R, on the working register. Without images it is the identity.
         alpha: The subnormalisation α.

@@ -6,11 +6,14 @@ import numpy as np
 
 from qverify.arrays import Array
 from qverify.encoding.block import BlockEncoding
+from qverify.encoding.cellwise import cellwise_terms
 from qverify.encoding.dilations import hamiltonian_dilation, qr_completion, square_root_dilation
 from qverify.encoding.pauli import pauli_terms
-from qverify.encoding.step import describe_step
+from qverify.encoding.step import Step, describe_step
 from qverify.encoding.support import require_encodable
 from qverify.encoding.transport import transport_terms
+from qverify.encoding.unitary import Unitary
+from qverify.encoding.weights import weights_of
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_case
 
@@ -31,8 +34,8 @@ def encode(case: Case | str | os.PathLike[str]) -> BlockEncoding:
     require_encodable(case)
     step = describe_step(case)
     if case.encoding == "lcu":
-        return BlockEncoding(transport_terms(step), step.register, step)
-    dense = register_operator(case)
+        return BlockEncoding(step_unitary(step), step.register, step)
+    dense = _dense_operator(step)
     if case.encoding == "pauli":
         return BlockEncoding(pauli_terms(dense), step.register)
     if case.encoding == "hamiltonian":
@@ -41,7 +44,15 @@ def encode(case: Case | str | os.PathLike[str]) -> BlockEncoding:
     return BlockEncoding(dilate(dense), step.register)
 
 
-def register_operator(case: Case) -> Array:
-    """M on the whole working register, dense, for the encodings that start from a matrix."""
-    terms = transport_terms(describe_step(case)).terms
-    return np.asarray(sum(term.weight * term.unitary.toarray() for term in terms))
+def step_unitary(step: Step) -> Unitary:
+    if step.per_cell is None:
+        return transport_terms(step)
+    return cellwise_terms(step, weights_of(step.per_cell))
+
+
+def _dense_operator(step: Step) -> Array:
+    """M on the whole working register, for the encodings that start from a matrix."""
+    parts = step_unitary(step)
+    if step.per_cell is not None:
+        return np.asarray(parts.alpha * parts.branch(0).toarray())
+    return np.asarray(sum(term.weight * term.unitary.toarray() for term in parts.terms))

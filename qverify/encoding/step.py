@@ -7,10 +7,11 @@ code, so that comparing them means something.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
+from qverify import limits
 from qverify.encoding.faces import face_sets
 from qverify.encoding.register import Register
 from qverify.encoding.walls import wall_beta
@@ -59,14 +60,21 @@ class Step:
     register: Register
     axes: tuple[Axis, ...]
     obstacle_betas: tuple[float, ...]
-    moves: tuple[Move, ...]  # The identity first. V prepares the roots of their |weights|.
+    moves: tuple[Move, ...]  # The identity first. V prepares the roots of their |weights|,
+    per_cell: Case | None = None  # or else each cell's own, which encoding/weights.py gives.
+
+    @property
+    def outcomes(self) -> int:
+        """The ancilla values in use. A V that depends on the cell needs two spare ones."""
+        return len(self.moves) + (0 if self.per_cell is None else 2)
 
     @property
     def registers(self) -> Registers:
-        return Registers(qubits_for(len(self.moves)), self.register)
+        return Registers(qubits_for(self.outcomes), self.register)
 
     @property
     def alpha(self) -> float:
+        """Of a step with one V."""
         return math.fsum(abs(move.weight) for move in self.moves)
 
 
@@ -80,6 +88,9 @@ def describe_step(case: Case) -> Step:
     register = Register.for_case(case)
     axes = tuple(_describe_axis(case, axis) for axis in range(len(case.points)))
     obstacle_betas = tuple(wall_beta(wall, case.dx) for wall in case.obstacle_walls)
+    per_cell = Step(register, axes, obstacle_betas, _shifts(len(axes)), case)
+    if case.varying is not None:
+        return per_cell
     stay = 1 - 2 * len(axes) * case.r
     if case.scheme == "upwind":
         stay = max(0.0, stay - math.fsum(map(abs, case.courant)))
@@ -94,6 +105,8 @@ def describe_step(case: Case) -> Step:
         splits = _partial_betas(case, number, betas)
         for operator, weight, partial in zip(operators, weights, splits, strict=True):
             moves += _split(operator, number, weight, betas, partial)
+        if len(moves) > limits.LCU_TERMS:
+            return per_cell
     return Step(register, axes, obstacle_betas, tuple(moves))
 
 
@@ -101,6 +114,13 @@ def register_shift(case: Case) -> float:
     """The constant c that the method of images adds to the register for a Dirichlet value."""
     values = [wall.value for wall in case.walls if wall.kind == "dirichlet"]
     return values[0] if values and case.method == "images" else 0.0
+
+
+def _shifts(axes: int) -> tuple[Move, ...]:
+    """The moves of a step whose V holds all the weights."""
+    pairs = product(reversed(range(axes)), ("S0", "S0†"))
+    shifts = (Move(f"{operator} on axis {axis}", 1.0, operator, axis) for axis, operator in pairs)
+    return (Move("I", 1.0), *shifts)
 
 
 def _describe_axis(case: Case, axis: int) -> Axis:
@@ -138,6 +158,8 @@ def _split(
 
 
 def _why_not_images(case: Case) -> str | None:
+    if case.varying is not None:
+        return "a diffusivity or a velocity that varies in space, or a flow through a wall"
     if case.obstacle_walls:
         return "obstacles"
     if Register.for_case(case).is_padded:

@@ -9,6 +9,7 @@ from qverify.problem.grid import WITHOUT_ARRAYS
 # Peak use of `verify`, rounded up from the scaling benchmark.
 _BYTES_PER_AMPLITUDE_AND_TERM = 45
 _BYTES_PER_ENTRY_OF_W = 90
+_BYTES_PER_ENTRY_OF_V = 60  # Where it depends on the cell.
 _BYTES_PER_STEP = 400
 _BYTES_PER_FACTORISED_CELL = 800  # SuperLU's fill, for a steady state or a spectrum.
 _RESERVED_PER_FACTORISED_CELL = 3000  # It asks for far more address space than it fills.
@@ -19,7 +20,7 @@ def require_encodable(case: Case) -> None:
     """Refuse, before any work, what the case's method or this machine cannot take."""
     step = describe_step(case)
     case.grid.require_arrays()
-    working, qubits, terms = step.register.qubits, step.registers.qubits, len(step.moves)
+    working, qubits, terms = step.register.qubits, step.registers.qubits, step.outcomes
     fewer = "Use fewer points" + (', or method = "direct".' if case.method == "images" else ".")
     if case.encoding != "lcu":
         what = f'working qubits for the dense encoding = "{case.encoding}"'
@@ -31,7 +32,10 @@ def require_encodable(case: Case) -> None:
     needed = _BYTES_PER_AMPLITUDE_AND_TERM * 2**qubits * (terms + 2)
     if (entries := terms**3 * 2**working) <= MOST_ENTRIES:
         needed += _BYTES_PER_ENTRY_OF_W * entries
-    factorised = case.grid.cells if case.obstacle_walls or case.has_offsets else 0
+    if step.per_cell is not None:
+        needed += _BYTES_PER_ENTRY_OF_V * terms**2 * 2**working
+    is_factorised = case.obstacle_walls or case.has_offsets or case.varying is not None
+    factorised = case.grid.cells if is_factorised else 0
     needed += _BYTES_PER_FACTORISED_CELL * factorised
     reserved = _RESERVED_PER_FACTORISED_CELL * factorised
     limits.require_memory(_BYTES_FIXED + needed, f"a case of {qubits} qubits", fewer, reserved)

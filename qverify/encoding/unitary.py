@@ -30,9 +30,15 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Mixing:
-    """Ã_b = Σ_k coefficients[b, k] · (term k): the form that the kernel runs."""
+    """How the terms make up the branches, in the form that the kernel runs.
+
+    With one V, Ã_b = Σ_k coefficients[b, k] · (term k). With a V for each cell, `per_cell` holds
+    V_row's amplitude for each term, then V_col's spare one and V_row's. The only coefficient is
+    then the factor that turns V_row's amplitude for an entry of A into V_col's.
+    """
 
     coefficients: Array
+    per_cell: Array | None = None
 
 
 class Unitary(Protocol):

@@ -1,6 +1,7 @@
 """Values per cell, from an array or a file, checked against the grid."""
 
 import hashlib
+import os
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,13 @@ from qverify.files.text import read_text
 from qverify.files.workbooks import read_sheet
 
 _NOT_READ = (".xls", ".xlsb", ".ods", ".pkl", ".pickle", ".h5", ".hdf5")
+
+
+def field_from(source: object, points: tuple[int, ...], key: str | None = None) -> Array:
+    """The values in a file, or in an array that stands in for one."""
+    if isinstance(source, str | os.PathLike):
+        return read_field(Path(source), points, key)
+    return as_field(source, points)
 
 
 def read_field(path: Path, points: tuple[int, ...], key: str | None) -> Array:

@@ -58,7 +58,7 @@ def wrong_shape(shape: Points, points: Points) -> InputError:
     hint = " It looks transposed: rows run along axis 0." if shape == points[::-1] else ""
     if len(shape) == len(points) == 2 and shape == (points[0], points[1] + 1):
         hint = " If one column is an index, it must come first and count 0, 1, 2, …"
-    return InputError(f"has shape {shape}, but points = {list(points)}.{hint}")
+    return InputError(f"has shape {shape}, but {points} is needed.{hint}")
 
 
 def _fit(sheet: Sheet, points: Points) -> Array:
@@ -137,7 +137,7 @@ def _starts_with_size(rows: list[Row], points: Points) -> bool:
     stands_out = len(size) != below[1]
     if size != points and not (size == below and size in ((*points, 1), (1, *points))):
         if stands_out and size in (below, below[::-1]):
-            raise InputError(f"{first.place} gives the size {size}, but points = {list(points)}.")
+            raise InputError(f"{first.place} gives the size {size}, but {points} is needed.")
         return False
     if stands_out:
         return True

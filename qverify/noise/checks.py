@@ -124,7 +124,9 @@ def rate_zero_check(
 ) -> Check:
     encoding, name = problem.encoding, "rate_zero_is_noiseless"
     per_step = 4 * step_error(encoding) + gate_error(gates) + sum_error(encoding.parts.size)
-    bounds = marched_error(case, encoding, noiseless_log_p_c, per_step)
+    bounds = marched_error(
+        case, encoding, noiseless_log_p_c, per_step, None if gates else problem.start.state
+    )
     resolved = int(np.cumprod(bounds < RESOLVED).sum())
     if not resolved:
         return skipped(name, "the first step annihilates the state")

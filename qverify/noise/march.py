@@ -128,7 +128,7 @@ def run_noisy(
     engine, start = plan_engine(case, encoding, channel, options), prepare(case, encoding)
     problem = NoiseProblem(encoding, start, case.steps, channel, options.symmetry_check)
     noiseless = run_march(case, encoding, start, choose_engine(encoding)).log_p_c
-    state_error = marched_error(case, encoding, noiseless, step_error(encoding))[-1]
+    state_error = marched_error(case, encoding, noiseless, step_error(encoding), start.state)[-1]
     if engine == "trajectories":
         run = _run_trajectories(problem, options, advance)
     else:

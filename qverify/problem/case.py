@@ -16,6 +16,7 @@ from qverify import limits
 from qverify.arrays import Array
 from qverify.errors import InputError, located, one_of
 from qverify.files.fields import digest
+from qverify.problem.coefficients import Coefficients
 from qverify.problem.equation import Equation, parse_equation
 from qverify.problem.grid import Grid
 from qverify.problem.keys import ENCODINGS, METHODS, CaseKeys, Expected
@@ -31,6 +32,8 @@ _RIVALS = {
     "dt": ("diffusivity", "r"),
     "steps": ("t_end",),
     "t_end": ("steps",),
+    "courant": ("velocity",),
+    "velocity": ("courant",),
 }
 
 
@@ -61,7 +64,7 @@ class Case(_Parts):
     Attributes:
         name, title: As given. The title defaults to the name.
         points: Cells per axis.
-        dx, dt, r: The side of a cell, the time step, and diffusivity·dt/dx².
+        dx, dt, r: The side of a cell, the time step, and the largest diffusivity·dt/dx².
         steps: The number of time steps.
         method: "direct" or "images".
         start: The start field, shaped as `points`. It is built when first asked for.
@@ -85,7 +88,8 @@ class Case(_Parts):
                 f'theta = {table.theta:g}, but only encoding = "hamiltonian" has a theta.'
             )
         obstacles, given["obstacles"] = parse_obstacles(table.obstacles, grid)
-        equation = parse_equation(table, grid, obstacles)
+        equation, loaded = parse_equation(table, grid, obstacles)
+        given |= loaded
         with located("initial"):
             initial = parse_start(table.initial, grid)
         if isinstance(initial, GivenStart):
@@ -120,7 +124,7 @@ class Case(_Parts):
         """
         keys = {"name": self.name, **self._given, "expected": None}
         for key, rivals in _RIVALS.items():
-            if key in changes and all(rival in keys for rival in rivals):
+            if changes.get(key) is not None and all(rival in keys for rival in rivals):
                 keys.pop(rivals[-1])
         if changes.get("encoding", "hamiltonian") != "hamiltonian":
             keys.pop("theta", None)
@@ -159,6 +163,10 @@ class Case(_Parts):
         return self.equation.scheme
 
     @property
+    def varying(self) -> Coefficients | None:
+        return self.equation.varying
+
+    @property
     def obstacle_walls(self) -> tuple[Wall, ...]:
         return self.obstacles.walls
 
@@ -169,7 +177,8 @@ class Case(_Parts):
 
     @property
     def has_offsets(self) -> bool:
-        return self.r > 0 and not all(wall.is_homogeneous for wall in self.walls)
+        is_coupled = self.r > 0 or self.varying is not None
+        return is_coupled and not all(wall.is_homogeneous for wall in self.walls)
 
     @cached_property
     def solid(self) -> Array:
@@ -198,6 +207,7 @@ class Case(_Parts):
             ],
             "initial": self.initial.description(),
             "obstacles": self._obstacle_inputs(),
+            **self.equation.varying_inputs(),
         }
 
     def __eq__(self, other: object) -> bool:

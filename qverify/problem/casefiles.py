@@ -40,10 +40,11 @@ def load_case(path_or_name: str | os.PathLike[str]) -> Case:
         keys = tidy_keys(parse_toml(read_text(path, limits.CASE_FILE_BYTES)))
         if "name" in keys:
             raise unknown("key", "name", CaseKeys.model_fields)
-        _anchor(keys.get("initial"), "path", path.parent)
+        for key in ("initial", "diffusivity", "velocity"):
+            _anchor(keys.get(key), path.parent)
         obstacles = keys.get("obstacles")
         for obstacle in obstacles if isinstance(obstacles, list) else [obstacles]:
-            _anchor(obstacle, "mask", path.parent)
+            _anchor(obstacle, path.parent)
         return Case(name=path.stem, **keys)
 
 
@@ -99,9 +100,17 @@ def _find(path_or_name: str | os.PathLike[str]) -> Path:
     return shipped_cases()[name]
 
 
-def _anchor(table: object, path_key: str, folder: Path) -> None:
-    """Make a path in a table relative to the case file, not to the working directory."""
+def _anchor(table: object, folder: Path) -> None:
+    """Make the paths in a table relative to the case file, not to the working directory."""
+
+    def anchored(value: object) -> object:
+        if isinstance(value, list):
+            return [anchored(entry) for entry in value]
+        if isinstance(value, str):
+            return (folder / value.strip().replace("\\", "/")).absolute()
+        return value
+
     if isinstance(table, dict):
         for key, value in table.items():
-            if tidy_key(key) == path_key and isinstance(value, str):
-                table[key] = (folder / value.strip().replace("\\", "/")).absolute()
+            if tidy_key(key) in ("path", "paths", "mask"):
+                table[key] = anchored(value)

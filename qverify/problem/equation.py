@@ -1,42 +1,127 @@
 """The equation's coefficients, per time step and cell."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from qverify.errors import InputError, one_of
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.errors import InputError, located, one_of
+from qverify.files.fields import digest
+from qverify.problem.coefficients import Coefficients, require_stable
+from qverify.problem.diffusivity import parse_diffusivity
+from qverify.problem.flow import Flow, fit_flow
 from qverify.problem.grid import Grid
 from qverify.problem.keys import SCHEMES, CaseKeys
 from qverify.problem.obstacles import Obstacles
 from qverify.problem.schema import require_per_axis
 from qverify.problem.timing import resolve_time_step, stable_r
+from qverify.problem.velocity import Uniform, Velocity, parse_velocity
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
     dt: float
-    r: float  # diffusivity · dt / dx²
-    courant: tuple[float, ...]  # velocity · dt / dx, per axis.
+    r: float  # diffusivity · dt / dx². Where that varies, the largest.
+    courant: tuple[float, ...]  # velocity · dt / dx, per axis. 0 where the coefficients vary.
     scheme: str
+    varying: Coefficients | None = None  # None where the paper's constant weights will do.
+    velocity: Velocity | None = None
+    flow: Flow | None = None
+
+    def varying_inputs(self) -> dict[str, Any]:
+        """What decides the coefficients beyond `r` and `courant`. Arrays appear as digests."""
+        inputs: dict[str, Any] = {}
+        if self.varying is not None and self.varying.r.size > 1:
+            inputs["diffusivity"] = {"sha256": digest(self.varying.r)}
+        if self.varying is not None and self.velocity is not None:
+            table = {key: _as_json(value) for key, value in self.velocity.as_table().items()}
+            inputs["velocity"] = {**table, "dt": self.dt}
+        return inputs
 
 
-def parse_equation(keys: CaseKeys, grid: Grid, obstacles: Obstacles) -> Equation:
-    courant = (0.0,) * len(grid.points) if keys.courant is None else keys.courant
-    require_per_axis("courant", courant, len(grid.points))
-    scheme = one_of("scheme", keys.scheme, SCHEMES)
-    r, dt = resolve_time_step(keys.r, keys.diffusivity, keys.dt, grid.dx)
-    r = stable_r(r, courant, scheme)
-    _require_free_flow(courant, grid, bool(obstacles.walls))
-    return Equation(dt, r, courant, scheme)
+def parse_equation(
+    keys: CaseKeys, grid: Grid, obstacles: Obstacles
+) -> tuple[Equation, dict[str, Any]]:
+    """The equation, and those keys that named files, with arrays in their place."""
+    axes, scheme = len(grid.points), one_of("scheme", keys.scheme, SCHEMES)
+    loaded: dict[str, Any] = {}
+    largest, relative = None, np.ones((1,) * axes)
+    if keys.diffusivity is not None:
+        diffusivity = parse_diffusivity(keys.diffusivity, grid)
+        loaded["diffusivity"] = diffusivity.given
+        largest, relative = _largest_and_relative(diffusivity.values, obstacles)
+    r, dt = resolve_time_step(keys.r, largest, keys.dt, grid.dx)
+    velocity = _parse_velocity(keys, grid, obstacles, r)
+    if velocity is None and relative.size == 1:
+        courant = keys.courant or (0.0,) * axes
+        return Equation(dt, stable_r(r, courant, scheme, dt), courant, scheme), loaded
+
+    if keys.velocity is not None and velocity is not None:
+        loaded["velocity"] = velocity.as_table()
+    elif keys.courant is not None:
+        velocity = Uniform(value=tuple(c * grid.dx / dt for c in keys.courant))
+    with located("velocity"):
+        flow = None if velocity is None else fit_flow(velocity, grid, obstacles)
+    faces = (np.zeros((1,) * axes),) * axes if flow is None else flow.faces
+    varying = Coefficients(r * relative, tuple(u * (dt / grid.dx) for u in faces))
+    is_open = obstacles.labels() == 0 if obstacles.walls else np.ones((1,) * axes, dtype=bool)
+    require_stable(varying, grid, is_open, scheme, dt)
+    if _is_constant(varying, grid):
+        courant = tuple(float(component.flat[0]) for component in varying.courant)
+        return Equation(dt, stable_r(r, courant, scheme, dt), courant, scheme), loaded
+    return Equation(dt, r, (0.0,) * axes, scheme, varying, velocity, flow), loaded
+
+
+def _largest_and_relative(values: float | Array, obstacles: Obstacles) -> tuple[float, Array]:
+    """The largest diffusivity of an open cell, and each cell's as a share of it."""
+    uniform = np.ones((1,) * len(obstacles.grid.points))
+    if isinstance(values, float):
+        return values, uniform
+    is_open = obstacles.labels() == 0
+    largest = float(values[is_open].max())
+    if values[is_open].min() == largest:
+        return largest, uniform
+    return largest, np.where(is_open, values, 0) / largest
+
+
+def _parse_velocity(keys: CaseKeys, grid: Grid, obstacles: Obstacles, r: float) -> Velocity | None:
+    if keys.courant is not None:
+        if keys.velocity is not None:
+            raise InputError("courant and velocity are both given. Keep one.")
+        require_per_axis("courant", keys.courant, len(grid.points))
+        _require_free_flow(keys.courant, grid, bool(obstacles.walls))
+    if keys.velocity is None:
+        return None
+    if r == 0 and keys.dt is None:
+        raise InputError("the key 'dt' is missing. With r = 0, a velocity needs it.")
+    with located("velocity"):
+        return parse_velocity(keys.velocity, grid)
+
+
+def _is_constant(coefficients: Coefficients, grid: Grid) -> bool:
+    """One diffusivity, and a uniform flow along periodic axes alone: the paper's own step."""
+    return coefficients.r.size == 1 and all(
+        np.ptp(courant) == 0 and (ends is None or not courant.any())
+        for courant, ends in zip(coefficients.courant, grid.boundaries, strict=True)
+    )
 
 
 def _require_free_flow(courant: tuple[float, ...], grid: Grid, obstructed: bool) -> None:
     for axis, (speed, ends) in enumerate(zip(courant, grid.boundaries, strict=True)):
         if speed and ends is not None:
             raise InputError(
-                f"courant[{axis}] = {speed:g}, but axis {axis} has walls, and no method advects "
-                'through one. Make the axis "periodic", or set its courant to 0.'
+                f"courant[{axis}] = {speed:g}, but axis {axis} has walls. Make the axis "
+                '"periodic", or for an inlet and an outlet give a velocity in place of courant.'
             )
         if speed and obstructed:
             raise InputError(
-                f"courant[{axis}] = {speed:g}, but no method advects through obstacles. "
-                "Remove the obstacles, or set courant to 0."
+                f"courant[{axis}] = {speed:g}, but that flow would go through the obstacles. "
+                "In its place give a velocity, with project = true."
             )
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return {"sha256": digest(value)}
+    return [_as_json(entry) for entry in value] if isinstance(value, tuple | list) else value

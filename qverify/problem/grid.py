@@ -52,6 +52,10 @@ class Grid:
         """x_j = (j + ½)Δx for each axis, shaped to broadcast against one another."""
         return np.ix_(*((np.arange(n) + 0.5) * self.dx for n in self.points))
 
+    def face_shape(self, axis: int) -> tuple[int, ...]:
+        """Of the faces across an axis. Face j lies below cell j, and the last is the high edge."""
+        return tuple(n + 1 if k == axis else n for k, n in enumerate(self.points))
+
     def box(self, low: tuple[float, ...], high: tuple[float, ...]) -> Box:
         """The cells whose centres lie in a box, its faces included."""
         require_per_axis("low", low, len(self.points))
@@ -72,3 +76,25 @@ class Grid:
     def index_at(self, x: float) -> Fraction:
         """The j for which x_j = x. It is exact, since a float cannot count the largest grids."""
         return Fraction(x) / Fraction(self.dx) - Fraction(1, 2)
+
+
+def both_sides(values: Array, axis: int) -> tuple[Array, Array]:
+    """All but the last along an axis, and all but the first: each cell's faces, or the reverse.
+
+    An axis of length 1 stands for values that do not vary along it.
+    """
+    if values.shape[axis] == 1:
+        return values, values
+    return np.delete(values, -1, axis), np.delete(values, 0, axis)
+
+
+def cells_at_faces(
+    values: Array, axis: int, is_periodic: bool, outside: tuple[float, float] | None = None
+) -> tuple[Array, Array]:
+    """The cells below and above each face. Beyond walls lie `outside`, or else the edge cells."""
+    if values.shape[axis] == 1:
+        return values, values
+    widths = [(1, 1) if k == axis else (0, 0) for k in range(values.ndim)]
+    if is_periodic or outside is None:
+        return both_sides(np.pad(values, widths, "wrap" if is_periodic else "edge"), axis)
+    return both_sides(np.pad(values, widths, constant_values=outside), axis)

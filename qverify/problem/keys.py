@@ -35,7 +35,8 @@ class CaseKeys(Table):
     points: Wholes
     dx: Annotated[Number, Field(ge=1e-100)] | None = None
     r: NonNegative | None = None
-    diffusivity: Positive | None = None
+    diffusivity: Any = None
+    velocity: Any = None
     dt: Positive | None = None
     steps: Annotated[Whole, Field(ge=1)] | None = None
     t_end: Positive | None = None

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from qverify import limits
 from qverify.arrays import Array
 from qverify.errors import InputError, located
-from qverify.files.fields import as_field, first_position, read_field
+from qverify.files.fields import field_from, first_position
 from qverify.problem.grid import Box, Grid
 from qverify.problem.schema import Numbers, Table, parse
 from qverify.problem.walls import Wall, parse_wall
@@ -88,10 +87,7 @@ class _ObstacleKeys(Table):
             raise InputError("give either a box (low and high) or a mask.")
         with located("mask"):
             grid.require_arrays()
-            if isinstance(self.mask, str | Path):
-                mask = read_field(Path(self.mask), grid.points, self.key)
-            else:
-                mask = as_field(self.mask, grid.points)
+            mask = field_from(self.mask, grid.points, self.key)
             if (position := first_position((mask != 0) & (mask != 1))) is not None:
                 raise InputError(
                     f"cell {position} is {mask[position]:g}, but a mask holds 1 (solid) or 0."

@@ -10,7 +10,7 @@ from qverify.errors import InputError, one_of, shown, unknown
 from qverify.limits import MAGNITUDE
 
 
-def _as_number(value: Any) -> Any:
+def as_number(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         raise ValueError("it must be a number")
     if isinstance(value, str):
@@ -23,17 +23,17 @@ def _as_number(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple | np.ndarray) else [value]
 
 
-Number = Annotated[float, BeforeValidator(_as_number)]
-Whole = Annotated[int, BeforeValidator(_as_number)]
+Number = Annotated[float, BeforeValidator(as_number)]
+Whole = Annotated[int, BeforeValidator(as_number)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Numbers = Annotated[tuple[Number, ...], BeforeValidator(_as_list)]
-Wholes = Annotated[tuple[Whole, ...], BeforeValidator(_as_list)]
-Entries = Annotated[tuple[Any, ...], BeforeValidator(_as_list)]
+Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list)]
+Wholes = Annotated[tuple[Whole, ...], BeforeValidator(as_list)]
+Entries = Annotated[tuple[Any, ...], BeforeValidator(as_list)]
 
 
 class Table(BaseModel):

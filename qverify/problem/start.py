@@ -1,17 +1,16 @@
-"""Start fields: a Gaussian, a mode, a box, a file or an array."""
+"""Start fields: a Gaussian, a mode, a wave, a box, a file or an array."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
-from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from qverify.arrays import Array
 from qverify.errors import InputError, shown
-from qverify.files.fields import as_field, digest, read_field
+from qverify.files.fields import as_field, digest, field_from
 from qverify.problem.grid import Grid
 from qverify.problem.modes import mode_shape
 from qverify.problem.schema import (
@@ -117,6 +116,19 @@ class _Mode(_Formula):
         return reduce(np.multiply.outer, shapes)
 
 
+class _Wave(_Formula):
+    kind = "wave"
+    periods: Numbers
+
+    def check(self, grid: Grid) -> None:
+        require_per_axis("periods", self.periods, len(grid.points))
+
+    def profile(self, grid: Grid) -> Array:
+        axes = zip(self.periods, grid.centres(), grid.points, strict=True)
+        turns = [periods * x / (n * grid.dx) for periods, x, n in axes]
+        return np.asarray(np.sin(2 * np.pi * reduce(np.add, turns)))
+
+
 class _Box(_Formula):
     kind = "box"
     low: Numbers
@@ -133,14 +145,16 @@ class _Box(_Formula):
 
 class _File(_Formula):
     kind = "file"
-    path: Path
+    path: Any
     key: str | None = None
 
     def profile(self, grid: Grid) -> Array:
-        return read_field(self.path, grid.points, self.key)
+        return field_from(self.path, grid.points, self.key)
 
 
-_KINDS: dict[str, type[_Formula]] = {form.kind: form for form in (_Gaussian, _Mode, _Box, _File)}
+_KINDS: dict[str, type[_Formula]] = {
+    form.kind: form for form in (_Gaussian, _Mode, _Wave, _Box, _File)
+}
 
 
 def parse_start(given: object, grid: Grid) -> Start:

@@ -1,11 +1,12 @@
 """The time step, the number of steps, and the stability of the explicit scheme."""
 
 import math
+from decimal import ROUND_DOWN, Context
 
 from qverify import limits
 from qverify.errors import InputError
 
-_ROUNDING = 1e-15  # Γ·dt/dx² may land an ulp or two past a bound that it meets exactly.
+ROUNDING = 1e-15  # Γ·dt/dx² may land an ulp or two past a bound that it meets exactly.
 
 
 def resolve_time_step(
@@ -18,6 +19,8 @@ def resolve_time_step(
         return diffusivity * dt / dx**2, dt
     if diffusivity is not None and dt is not None:
         raise InputError("r, diffusivity and dt are all given. Leave one out: two fix the third.")
+    if diffusivity == 0 and r > 0:
+        raise InputError(f"diffusivity = 0, but r = {r:g}. Give dt in place of r.")
     if dt is None:
         # Pure advection has no diffusive time scale, so its time counts steps.
         dt = r * dx**2 / (diffusivity or 1.0) if r else 1.0
@@ -36,14 +39,14 @@ def resolve_steps(steps: int | None, t_end: float | None, dt: float) -> int:
     return steps
 
 
-def stable_r(r: float, courant: tuple[float, ...], scheme: str) -> float:
+def stable_r(r: float, courant: tuple[float, ...], scheme: str, dt: float) -> float:
     """r, if von Neumann's analysis finds the scheme stable with it."""
     axes = len(courant)
     bound = 1 / (2 * axes)
-    if r > bound * (1 + _ROUNDING):
+    if r > bound * (1 + ROUNDING):
         raise InputError(
             f"r = {r!r}, but with d = {axes} the scheme needs r ≤ 1/(2d) = {bound!r}. "
-            "Lower r (or dt) and take more steps."
+            f"Lower r, or dt to {rounded_down(dt * bound / r)}, and take more steps."
         )
     if r == 0 and not any(courant):
         raise InputError("r = 0, but without advection r must be above 0.")
@@ -51,9 +54,14 @@ def stable_r(r: float, courant: tuple[float, ...], scheme: str) -> float:
         rule, load, most = "2dr + Σ|c| ≤ 1", 2 * axes * r + math.fsum(map(abs, courant)), 1.0
     else:
         rule, load, most = "Σc² ≤ 2r", math.fsum(c * c for c in courant), 2 * r
-    if load > most * (1 + _ROUNDING):
+    if load > most * (1 + ROUNDING):
         raise InputError(
             f"courant = {list(courant)} is unstable at r = {r:g}: the {scheme} scheme needs "
             f"{rule}. Lower courant, or change r or scheme."
         )
     return min(r, bound)
+
+
+def rounded_down(bound: float) -> str:
+    """Six digits that a user can copy without passing the bound."""
+    return f"{float(Context(prec=6, rounding=ROUND_DOWN).create_decimal(repr(float(bound)))):g}"

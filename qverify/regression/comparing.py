@@ -22,7 +22,7 @@ Folders = tuple[Path | None, Path | None]  # Where the old and the new results' 
 _COLUMNS = ["section", "item", "quantity", "old", "new", "status", "regression", "detail"]
 _FLAGS = ("trusted", "p_c_resolved", "exact")
 _FAILING = ("failed", "error")
-_LATER_CHECKS = ("saved_fields",)  # Those that the first release did not have.
+_LATER_CHECKS = ("saved_fields", "walls_as_given")  # Those that the first release did not have.
 _NEW = Judgement("new")
 
 

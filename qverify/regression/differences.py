@@ -19,6 +19,7 @@ class Judgement:
 
 
 SAME = Judgement("same")
+_OPTIONAL = ("diffusivity", "velocity")  # Inputs that are saved only where they vary in space.
 
 
 @dataclass(frozen=True)
@@ -71,4 +72,5 @@ def table_in(record: Record, key: str) -> Record:
 
 def _changed_keys(old: Record, new: Record) -> Iterator[str]:
     # A key that only one side has came with another release, and is no change of the user's.
-    return (key for key in old if key in new and old[key] != new[key])
+    shared = [key for key in old if key in new]
+    return (key for key in dict.fromkeys([*shared, *_OPTIONAL]) if old.get(key) != new.get(key))

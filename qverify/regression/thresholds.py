@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from qverify import limits
 from qverify.files.results import Record
-from qverify.regression.differences import SAME, Judgement, Pair, is_number, number_in
+from qverify.regression.differences import SAME, Judgement, Pair, is_number, number_in, table_in
 from qverify.regression.unresolved import judge_unresolved
 
 
@@ -23,18 +24,20 @@ _LOGARITHM = Threshold(1e-12, 5e-9, of_the_state=True)
 _ANGLE = Threshold(absolute=1e-8)
 _TIMING = Threshold(1.0, rise_only=True)  # On a shared machine even ratios vary nearly twofold.
 _COUNTS = ("qubits", "ancillas", "terms", "toffoli", "toffoli_per_run", "expected_order")
+_SIZES = ("qubits", "ancillas", "terms")
 _WORDS = ("verdict", "outcome", "bit_order", "transient_only")
 _ERRORS = ("max_error", "residual", "relative_field_error")
 THRESHOLDS = {
     **dict.fromkeys(("p_c", "p_c_intrinsic", "p_c_coarsest", "p_last"), _PROBABILITY),
-    **dict.fromkeys(("log10_p_c", "log10_p_c_intrinsic"), _LOGARITHM),
+    **dict.fromkeys(("log10_p_c", "log10_p_c_intrinsic", "plain_log10_p_c"), _LOGARITHM),
     **dict.fromkeys(("fidelity", "purity", "leak"), _WEIGHT),
-    **dict.fromkeys(("alpha", "norm", "p_step_limit", "limit"), Threshold(1e-10)),
+    **dict.fromkeys(("alpha", "plain_alpha", "norm", "p_step_limit", "limit"), Threshold(1e-10)),
     **dict.fromkeys((*_COUNTS, *_WORDS), Threshold()),
     **dict.fromkeys(_ERRORS, Threshold(100, 1e-10, rise_only=True)),
     **dict.fromkeys(("encoding_error", "finest_error"), Threshold(1e-6, 1e-11)),
     **dict.fromkeys(("time_ratio", "memory_ratio"), _TIMING),
     "spectral_gap": Threshold(1e-8, 1e-9),
+    **dict.fromkeys(("divergence_as_given", "projection_change"), Threshold(1e-6, 1e-9)),
     "order": Threshold(absolute=1e-4),
     "phase": _ANGLE,
     "rate": Threshold(0.02),
@@ -53,12 +56,25 @@ def judge_value(pair: Pair, quantity: str, old: Any, new: Any) -> Judgement:
         return judgement  # Neither sampling nor rounding excuses a value whose inputs changed.
     if quantity not in pair.new:
         return judgement
+    if quantity in _SIZES and _had_many_terms(pair.old) and is_number(new) and new < old:
+        return Judgement("new", detail="Its many Robin walls now share a V for each cell.")
     is_budget_rate = pair.section == "budget" and quantity == "rate"
     if pair.other_draws and (threshold.of_the_state or is_budget_rate):
         return _against_intervals(pair, quantity, old, new)
     if threshold.of_the_state and pair.old.get("p_c_resolved") is False:
         return judge_unresolved(pair, quantity)
     return judgement
+
+
+def _had_many_terms(record: Record) -> bool:
+    """The first release gave each Robin wall terms of its own, however many there were."""
+    inputs = table_in(record, "inputs")
+    points = inputs.get("points")
+    if "v_per_cell" in record or inputs.get("encoding") != "lcu" or not isinstance(points, list):
+        return False
+    index_qubits = sum(math.ceil(math.log2(n)) for n in points if is_number(n) and n > 0)
+    is_direct = inputs.get("method") == "direct"
+    return is_direct and number_in(record, "qubits") - index_qubits > math.log2(limits.LCU_TERMS)
 
 
 def _against_threshold(pair: Pair, threshold: Threshold, old: Any, new: Any) -> Judgement:

@@ -9,6 +9,7 @@ from matplotlib.patches import Rectangle
 
 from qverify.arrays import Array
 from qverify.problem.case import Case
+from qverify.reporting.overlays import overlay_coefficients, shade_materials
 from qverify.reporting.plotting import canvas, lines, thinned
 from qverify.reporting.report import Picture
 from qverify.verification.verify import Verification
@@ -39,15 +40,21 @@ def _snapshots(case: Case, snapshots: dict[int, Array]) -> Picture:
         ]
         with canvas(size=_SIZE, gridspec_kw=_PLOT) as drawing:
             lines(drawing.axes[0, 0], pd.concat(map(thinned, curves)), "x", "φ", "step")
-            return drawing.picture(caption + ".")
-    with canvas(2, 2, _SIZE, gridspec_kw=_MAPS, sharex=True, sharey=True) as drawing:
+            return drawing.picture(caption + "." + shade_materials(drawing.axes[0, 0], case))
+    overlaid = ""
+    size, margins = _SIZE, _MAPS
+    if case.varying is not None:  # Streamlines need room.
+        size = (9.5, 1.2 + 6.4 * min(1.0, case.points[1] / case.points[0]))
+        margins = {**_MAPS, "left": 0.07, "right": 0.96, "wspace": 0.1}
+    with canvas(2, 2, size, gridspec_kw=margins, sharex=True, sharey=True) as drawing:
         for axes in drawing.axes.flat[len(snapshots) :]:
             axes.set_axis_off()
         for axes, (step, field) in zip(drawing.axes.flat, snapshots.items(), strict=False):
             _heatmap(axes, case, np.where(case.solid, np.nan, field))
+            overlaid = overlay_coefficients(axes, case, _cut(case))
             axes.set_title(f"step {step:,}")
             axes.label_outer()
-        return drawing.picture(caption + ", each time on its own colour scale.")
+        return drawing.picture(caption + ", each time on its own colour scale." + overlaid)
 
 
 def _mirrored(case: Case, register: Array, step: int) -> Picture:
@@ -68,11 +75,13 @@ def _slice_note(case: Case) -> str:
     return ", cut through the start's peak" if len(case.points) > 2 else ""
 
 
+def _cut(case: Case) -> tuple[int, ...]:
+    """Where the drawn plane lies on the axes past the second."""
+    return tuple(map(int, np.unravel_index(np.abs(case.start).argmax(), case.points)[2:]))
+
+
 def _heatmap(axes: Any, case: Case, field: Array) -> None:
-    peak = np.unravel_index(np.abs(case.start).argmax(), case.points)
-    for index in peak[2:]:
-        field = field[:, :, index]
-    plane = np.ma.masked_invalid(field.T)
+    plane = np.ma.masked_invalid(field[:, :, *_cut(case)].T)
     low, high = float(plane.filled(np.inf).min()), float(plane.filled(-np.inf).max())
     reach = max(-low, high) if np.isfinite(low) else 1.0
     signed = min(-low, high) > 1e-6 * reach

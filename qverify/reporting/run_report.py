@@ -9,6 +9,7 @@ import pandas as pd
 
 from qverify.claims.readings import PUBLISHED_P_C, Reading
 from qverify.files.results import Record
+from qverify.problem.case import Case
 from qverify.problem.walls import describe
 from qverify.reporting.report import Report, Section
 from qverify.reporting.tables import checks_table, failures, probability_text, table_of, tally
@@ -81,12 +82,20 @@ def _fields(result: Verification) -> bytes:
     return stream.getvalue()
 
 
+def _coefficients(case: Case) -> str:
+    varies = case.varying is not None and case.varying.r.size > 1
+    text = f"r {'up to' if varies else '='} {case.r:g}"
+    if (velocity := case.equation.velocity) is not None:
+        text += f", {velocity.kind} flow by {case.scheme} differences"
+    return text
+
+
 def _case_section(result: Verification, record: Record) -> Section:
     from qverify.reporting.run_figures import case_pictures
 
     case = result.case
     setup = (
-        f"{' × '.join(map(str, case.points))} cells, r = {case.r:g}, {case.steps:,} steps; "
+        f"{' × '.join(map(str, case.points))} cells, {_coefficients(case)}, {case.steps:,} steps; "
         f"walls: {'; '.join(map(describe, case.boundaries))}. "
         f"Method {case.method}, encoding {case.encoding}, {record['engine']} engine."
     )

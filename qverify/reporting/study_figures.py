@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import pandas as pd
+import seaborn as sns
 
 from qverify.reporting.plotting import canvas, legend_beside, lines, thinned
 from qverify.reporting.report import Picture
@@ -40,12 +41,14 @@ _PLOTS = {
 }
 
 
-def study_picture(part: str, table: pd.DataFrame) -> Picture:
-    """`table` holds the part's curves, or its rows if it has none."""
+def study_picture(part: str, rows: pd.DataFrame, table: pd.DataFrame) -> Picture:
+    """`table` holds the part's curves."""
     if part == "encodings":
         return _encodings(table)
+    if part == "flows":
+        return _flows(rows, table)
     if part == "gates":
-        return _gates(table)
+        return _gates(rows)
     plot = _PLOTS[part]
     curves = pd.concat(thinned(curve) for _, curve in table.groupby("name", sort=False))
     with canvas(size=(9.5, 4)) as drawing:
@@ -82,6 +85,28 @@ def _encodings(curves: pd.DataFrame) -> Picture:
             error.set(yscale="log", ylabel="relative error against FD")
         legend_beside(drawing.axes[0, 1])
         return drawing.picture(encodings_caption(curves))
+
+
+def _flows(rows: pd.DataFrame, curves: pd.DataFrame) -> Picture:
+    ours, plain = "a V for each cell", "plain LCU"
+    alphas = rows.rename(columns={"alpha": ours, "plain_alpha": plain})
+    alphas = alphas.melt("name", [ours, plain], "encoding", "α").astype({"α": float})
+    curves = curves.rename(columns={"log10_p_c": ours, "plain_log10_p_c": plain})
+    with canvas(1, len(rows) + 1, (9.5, 3.4)) as drawing:
+        bars, *panels = drawing.axes[0]
+        sns.barplot(
+            alphas, x="name", y="α", hue="encoding", palette="colorblind", legend=False, ax=bars
+        )
+        for container in bars.containers:
+            bars.bar_label(container, fmt="%.4f")
+        bars.set(
+            xlabel="", xticks=range(len(rows)), xticklabels=rows["name"].str.replace(", ", "\n")
+        )
+        for axes, (name, curve) in zip(panels, curves.groupby("name", sort=False), strict=True):
+            both = thinned(curve).melt("step", [ours, plain], "encoding", "log")
+            lines(axes, both, "step", "log", "encoding")
+            axes.set(title=name, ylabel=_LOG_P_C)
+        return drawing.picture("α, and the cumulative success that follows from it.")
 
 
 def _gates(table: pd.DataFrame) -> Picture:

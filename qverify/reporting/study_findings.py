@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from qverify.reporting.tables import probability_text
 from qverify.studies.convergence import Convergence
 from qverify.studies.encodings import EncodingRun
+from qverify.studies.flows import FlowRun
 from qverify.studies.gates import GateCount
 from qverify.studies.intrinsic import Refinement
 from qverify.studies.row import Row
@@ -27,6 +28,7 @@ def findings(study: Study) -> dict[str, list[str]]:
         "intrinsic": intrinsic_findings(study.intrinsic),
         "shifted": shifted_findings(study.shifted),
         "encodings": encoding_findings(study.encodings),
+        "flows": flow_findings(study.flows),
         "gates": gate_findings(study.gates),
     }
 
@@ -110,6 +112,16 @@ def _on_one_problem(problem: str, rows: Sequence[EncodingRun]) -> Iterator[str]:
             yield f"{row.encoding} is exact, but α = {row.alpha:.4g} leaves p_c = {_p_c(row)}."
 
 
+def flow_findings(rows: Sequence[FlowRun]) -> list[str]:
+    found = [
+        f"For {row.name}, α = {row.alpha:.5g} and p_c = {_p_c(row)}. A plain LCU has "
+        f"α = {row.plain_alpha:.5g} and p_c = 10^{row.plain_log10_p_c:.1f}."
+        for row in rows
+        if row.passed
+    ]
+    return found + _failed(rows)
+
+
 def gate_findings(rows: Sequence[GateCount]) -> list[str]:
     good = [row for row in rows if row.passed]
     found = []
@@ -132,7 +144,7 @@ def _names(rows: Iterable[Row]) -> str:
     return "; ".join(row.name for row in rows)
 
 
-def _p_c(row: Variant | EncodingRun) -> str:
+def _p_c(row: Variant | EncodingRun | FlowRun) -> str:
     return probability_text(row.p_c, row.log10_p_c)
 
 

@@ -28,17 +28,19 @@ _HEADINGS = {
     "intrinsic": "p_c under refinement",
     "shifted": "The shifted register",
     "encodings": "Block encodings",
+    "flows": "Coefficients that vary in space",
     "gates": "Gate counts",
 }
 # What was run, and what the columns mean. What came of it is in study_findings.py.
 _EXPLANATIONS = {
     "variants": (
         "The gap is |λ₁| − |λ₂|. The limit of p^t is (|λ₁|/α)², for a start that holds the slowest "
-        "mode. The expected number of attempts is 1/p_c."
+        "mode. Both are left out for a flow that varies, whose A is not normal. The expected "
+        "number of attempts is 1/p_c."
     ),
     "convergence": (
-        "The quantum march against exact 1-D solutions of the PDE at t = 0.05, r = 0.2, in the "
-        "maximum norm."
+        "The quantum march against exact solutions of the PDE, in the maximum norm and at a "
+        "fixed r."
     ),
     "intrinsic": (
         "r or Δx is halved three times, at a fixed end time. The changes are those of log₁₀ p_c, "
@@ -52,6 +54,10 @@ _EXPLANATIONS = {
         "Heat between insulated walls, and Lax–Wendroff advection, on 32 cells for 300 steps. The "
         "encoding error is the largest entry of α·block − A. Only lcu is built without a dense "
         "matrix."
+    ),
+    "flows": (
+        "The step is Σ diag(w_k)·P_k. A plain LCU of those terms has α = Σ max|w_k|. With a V for "
+        "each cell, α is √(RC), for A's largest absolute row and column sums R and C."
     ),
     "gates": (
         "One step with Neumann walls, and the run to t = 0.1 at r = 0.1. CX and depth are "
@@ -78,7 +84,7 @@ def study_report(title: str, study: Study) -> Report:
 
         for part, found in findings(study).items():
             heading = _HEADINGS[part]
-            picture = study_picture(part, tables[part] if curves[part].empty else curves[part])
+            picture = study_picture(part, tables[part], curves[part])
             table = None if heading in summaries else tables[part]
             text = [_EXPLANATIONS[part], *found]
             yield Section(heading, text, table, [picture], checks_table(records[part]))

@@ -12,7 +12,7 @@ from qverify.encoding.unitary import Unitary
 from qverify.errors import InputError, one_of
 from qverify.simulation.jit import LANES, can_compile
 from qverify.simulation.kernel import Arguments, Shape, compiled_march
-from qverify.simulation.packets import aligned, plan_packets
+from qverify.simulation.packets import aligned, by_packet, plan_packets
 
 ENGINES = ("kernel", "sparse")
 NO_CELLS = np.empty(0, dtype=np.uint32)
@@ -128,21 +128,28 @@ class KernelEngine:
         damping: Array | None = None,
         threads: int | None = None,
     ) -> None:
-        assert parts.mixing is not None
-        coefficients = parts.mixing.coefficients
-        rows = coefficients[:1] if kept_only else coefficients
-        nonzero = tuple(tuple(row) for row in (rows != 0).tolist())
-        self._march = compiled_march(Shape(nonzero, damped=damping is not None))
+        mixing = parts.mixing
+        assert mixing is not None
+        rows = mixing.coefficients[:1] if kept_only else mixing.coefficients
+        shape = Shape(
+            terms=len(parts.terms),
+            branches=1 if kept_only else parts.outcomes,
+            nonzero=tuple(tuple(row) for row in (rows != 0).tolist()),
+            per_cell=mixing.per_cell is not None,
+            damped=damping is not None,
+        )
+        self._march = compiled_march(shape)
         self._size = parts.size
         self._plan = plan = plan_packets([term.phased for term in parts.terms])
         self._buffers = [plan.state_buffer(), plan.state_buffer()]
-        self._sums = np.zeros((plan.blocks, len(rows)))
+        self._sums = np.zeros((plan.blocks, shape.branches))
         padded = plan.packets * LANES
         self._threads = threads or max(1, min(usable_cores(), padded // _AMPLITUDES_PER_THREAD))
 
         # The kernel holds addresses only, so every array that it reads must live on in self.
         self._floor = np.zeros(1)
         self._coefficients = aligned(np.repeat(rows, LANES))
+        self._per_cell = np.empty(0) if mixing.per_cell is None else by_packet(mixing.per_cell)
         self._damping = np.empty(0) if damping is None else np.resize(damping, padded)
         self._addresses = [buffer.ctypes.data for buffer in self._buffers]
         self._arguments = Arguments(
@@ -158,6 +165,7 @@ class KernelEngine:
             fields=None,
             sums=self._sums.ctypes.data,
             coefficients=self._coefficients.ctypes.data,
+            per_cell=self._per_cell.ctypes.data,
             damping=self._damping.ctypes.data,
             packets=plan.packets,
             offsets=plan.offsets.ctypes.data,

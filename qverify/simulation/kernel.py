@@ -1,7 +1,8 @@
 """The compiled step: out_b = Σ_k C[b, k] · U_k ψ for every branch b, and each branch's norm².
 
-It knows nothing of stencils. `plain_step` says in NumPy what it computes. It is written in LLVM,
-because no loop compiled from Python keeps one running sum per branch in registers.
+It knows nothing of stencils. `plain_step` and `plain_cell_step` say in NumPy what it computes.
+It is written in LLVM, because no loop compiled from Python keeps one running sum per branch in
+registers.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qverify.arrays import Array, Sparse
+from qverify.encoding.unitary import Mixing
 from qverify.simulation.jit import INDEX, LANES, PACKET, REAL, SHORT_INDEX, Program, Value
 from qverify.simulation.packets import BLOCK
 
@@ -23,20 +25,28 @@ def plain_step(coefficients: Array, terms: Sequence[Sparse], state: Array) -> tu
     return branches[0], np.square(branches).sum(axis=1)
 
 
+def plain_cell_step(mixing: Mixing, terms: Sequence[Sparse], state: Array) -> tuple[Array, Array]:
+    """The same for a V in each cell. V_row is vvᵀ/v₀ − I, for v = its amplitudes + e₀."""
+    assert mixing.per_cell is not None
+    *amplitudes, column_spare, row_spare = mixing.per_cell
+    moved = np.array([term @ state for term in terms])
+    selected = mixing.coefficients[0, 0] * moved * amplitudes  # After V_col and SELECT.
+    kept = (selected * amplitudes).sum(axis=0)
+    along_v = (kept + selected[0]) / (1 + amplitudes[0])
+    others = along_v * amplitudes[1:] - selected[1:]
+    branches = np.array([kept, *others, -column_spare * state, row_spare * along_v])
+    return kept, np.square(branches).sum(axis=1)
+
+
 @dataclass(frozen=True)
 class Shape:
     """All that the machine code depends on."""
 
+    terms: int
+    branches: int  # All of them, or the kept one alone.
     nonzero: tuple[tuple[bool, ...], ...]  # Which C[b, k] are not 0.
+    per_cell: bool  # Whether V depends on the cell.
     damped: bool  # Whether the kept branch is then multiplied by a diagonal.
-
-    @property
-    def branches(self) -> int:
-        return len(self.nonzero)
-
-    @property
-    def terms(self) -> int:
-        return len(self.nonzero[0])
 
 
 class Arguments(NamedTuple):
@@ -54,6 +64,7 @@ class Arguments(NamedTuple):
     fields: Value  # Written: a row per step, of state[cells].
     sums: Value  # Written: a row per block, of each branch's norm² in the last step.
     coefficients: Value  # C, with each entry repeated to fill a packet.
+    per_cell: Value  # For each packet of cells, a packet for each row of Mixing.per_cell.
     damping: Value
     packets: Value  # This and the rest are a PacketPlan's.
     offsets: Value
@@ -104,7 +115,7 @@ def _step_block(program: Program, given: Arguments, shape: Shape, block: Value) 
     code = program.code
     coefficients = [
         {
-            k: program.read_packet(given.coefficients, (b * shape.terms + k) * LANES)
+            k: program.read_packet(given.coefficients, (b * len(row) + k) * LANES)
             for k in np.flatnonzero(row).tolist()
         }
         for b, row in enumerate(shape.nonzero)
@@ -118,7 +129,15 @@ def _step_block(program: Program, given: Arguments, shape: Shape, block: Value) 
         moved = [
             program.read_packet(given.source, program.read(offsets, k)) for k in range(shape.terms)
         ]
-        branches = [_combined(program, row, moved) for row in coefficients]
+        if shape.per_cell:
+            rows = shape.terms + 2
+            cells = program.address(given.per_cell, program.index(packet, rows * LANES))
+            amplitudes = [program.read_packet(cells, row * LANES) for row in range(rows)]
+            own = program.read_packet(given.source, place)
+            branches = _reflected(program, coefficients[0][0], amplitudes, moved, own)
+            branches = branches[: shape.branches]  # The optimiser drops the work for the rest.
+        else:
+            branches = [_combined(program, row, moved) for row in coefficients]
         if shape.damped:
             branches[0] = program.product(branches[0], program.read_packet(given.damping, place))
         program.write_packet(given.target, place, branches[0])
@@ -135,6 +154,26 @@ def _combined(program: Program, weights: dict[int, Value], moved: list[Value]) -
     for k, weight in weights.items():
         total = program.plus_product(total, weight, moved[k])
     return PACKET([0.0] * LANES) if total is None else total
+
+
+def _reflected(
+    program: Program, ratio: Value, per_cell: list[Value], moved: list[Value], own: Value
+) -> list[Value]:
+    """The branches of `plain_cell_step`, up to signs that no norm sees."""
+    code, (*amplitudes, column_spare, row_spare) = program.code, per_cell
+    selected = [
+        program.product(program.product(ratio, value), amplitude)
+        for value, amplitude in zip(moved, amplitudes, strict=True)
+    ]
+    kept = _combined(program, dict(enumerate(amplitudes)), selected)
+    minus_v0 = code.fsub(PACKET([-1.0] * LANES), amplitudes[0])
+    against_v = code.fdiv(code.fadd(kept, selected[0]), minus_v0)
+    others = [
+        program.plus_product(value, amplitude, against_v)
+        for value, amplitude in zip(selected[1:], amplitudes[1:], strict=True)
+    ]
+    spares = [program.product(column_spare, own), program.product(row_spare, against_v)]
+    return [kept, *others, *spares]
 
 
 def _record(program: Program, given: Arguments, shape: Shape, step: Value) -> Value:

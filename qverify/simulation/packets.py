@@ -45,9 +45,9 @@ def plan_packets(terms: Sequence[Sparse]) -> PacketPlan:
     for k, term in enumerate(terms):
         sources[k, :size] = term.indices
         factors[k, :size] = term.data
-    by_packet = (len(terms), packets, LANES)
-    origins = sources.reshape(by_packet).swapaxes(0, 1)
-    signs = factors.reshape(by_packet).swapaxes(0, 1)
+    packed = (len(terms), packets, LANES)
+    origins = sources.reshape(packed).swapaxes(0, 1)
+    signs = factors.reshape(packed).swapaxes(0, 1)
 
     patched = (np.diff(origins) != 1).any(axis=2) | (signs != 1).any(axis=2)
     offsets = origins[:, :, 0].copy()
@@ -57,6 +57,12 @@ def plan_packets(terms: Sequence[Sparse]) -> PacketPlan:
     return PacketPlan(
         offsets, bounds.astype(np.int32), origins[patched].ravel(), signs[patched].ravel()
     )
+
+
+def by_packet(rows: Array) -> Array:
+    """Rows with a value per amplitude, with each packet's share of them all in one piece."""
+    padded = np.pad(rows, [(0, 0), (0, -rows.shape[1] % LANES)])
+    return aligned(padded.reshape(len(rows), -1, LANES).swapaxes(0, 1))
 
 
 def aligned(values: Array) -> Array:

@@ -4,7 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.classical.solutions import ExactSolution, exact_solutions
+from qverify.arrays import Array
+from qverify.classical.solutions import (
+    ExactSolution,
+    VaryingSolution,
+    exact_solutions,
+    varying_solutions,
+)
 from qverify.problem.case import Case
 from qverify.simulation.march import march
 from qverify.studies.row import Row
@@ -24,11 +30,25 @@ class Convergence(Row):
 
 
 def convergence_orders() -> list[Convergence]:
-    return [observed_order(solution) for solution in exact_solutions()]
+    rows = [observed_order(solution) for solution in exact_solutions()]
+    return rows + [varying_order(solution) for solution in varying_solutions()]
 
 
 def observed_order(solution: ExactSolution) -> Convergence:
-    errors = np.array([_error(solution, points) for points in _POINTS])
+    return _from_errors(solution, np.array([_error(solution, points) for points in _POINTS]))
+
+
+def varying_order(solution: VaryingSolution) -> Convergence:
+    errors = []
+    for cells in _POINTS:
+        keys = solution.keys(cells)
+        x = np.ix_(*((np.arange(n) + 0.5) / n for n in keys["points"]))
+        case = Case(**keys, initial=solution.field(x, 0.0))
+        errors.append(np.abs(march(case).final - solution.field(x, case.steps * case.dt)).max())
+    return _from_errors(solution, np.array(errors))
+
+
+def _from_errors(solution: ExactSolution | VaryingSolution, errors: Array) -> Convergence:
     with np.errstate(divide="ignore", invalid="ignore"):
         order = float(np.log2(errors[-2] / errors[-1]))
     detail = (

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from qverify import limits
 from qverify.problem.case import Case
+from qverify.problem.schema import as_list, as_number
 from qverify.simulation.march import march
 from qverify.studies.row import Row, march_checks
 from qverify.verification.check import measured
@@ -49,8 +51,13 @@ def intrinsic_probability(case: Case) -> list[Refinement]:
 
 
 def _with_shorter_steps(case: Case, factor: int) -> Case:
-    courant = [speed / factor for speed in case.courant]
-    return case.replace(r=case.r / factor, steps=case.steps * factor, courant=courant)
+    shorter: dict[str, Any] = {"r": case.r / factor}
+    if case.given("velocity") is not None:  # It is in physical units, so dt itself must shrink.
+        times = [key for key in ("r", "dt") if case.given(key) is not None]
+        shorter = {key: getattr(case, key) / factor for key in times}
+    elif case.given("courant") is not None:
+        shorter["courant"] = [float(as_number(c)) / factor for c in as_list(case.given("courant"))]
+    return case.replace(**shorter, steps=case.steps * factor)
 
 
 def refinement(name: str, cases: Sequence[Case], order: int) -> Refinement:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from qverify.problem.case import Case
 from qverify.studies.convergence import Convergence, convergence_orders
 from qverify.studies.encodings import EncodingRun, compare_encodings
+from qverify.studies.flows import FlowRun, compare_with_plain_lcu
 from qverify.studies.gates import GateCount, gate_growth
 from qverify.studies.intrinsic import Refinement, intrinsic_probability
 from qverify.studies.row import Row
@@ -23,6 +24,7 @@ class Study:
     intrinsic: Sequence[Refinement]
     shifted: Sequence[ShiftedRun]
     encodings: Sequence[EncodingRun]
+    flows: Sequence[FlowRun]
     gates: Sequence[GateCount]
 
     @property
@@ -50,6 +52,8 @@ def run_study(case: Case, advance: Callable[[int], None] = lambda _: None) -> St
     advance(1)
     encodings = compare_encodings()
     advance(1)
+    flows = compare_with_plain_lcu(case)
+    advance(1)
     gates = gate_growth()
     advance(1)
-    return Study(variants, convergence, intrinsic, shifted, encodings, gates)
+    return Study(variants, convergence, intrinsic, shifted, encodings, flows, gates)

@@ -64,16 +64,23 @@ class Refusal(Row):
 
 
 def boundary_variants(case: Case) -> list[Variant | Refusal]:
-    """The case as given, then with each variant on every axis that is not advected."""
+    """The case as given, then with each variant on every axis whose edges no flow crosses."""
     rows: list[Variant | Refusal] = [_variant("as given", case, case)]
     for name, (wall, method) in _VARIANTS.items():
-        boundaries = ["periodic" if speed else wall for speed in case.courant]
+        boundaries = [
+            ends if _is_crossed(case, axis) else wall for axis, ends in enumerate(case.boundaries)
+        ]
         try:
             varied = case.replace(boundaries=boundaries, method=method, initial=case.start)
             rows.append(_variant(name, varied, case))
         except InputError as refusal:
             rows.append(Refusal(name=name, checks=(), reason=str(refusal)))
     return rows
+
+
+def _is_crossed(case: Case, axis: int) -> bool:
+    flow = case.equation.flow
+    return bool(case.courant[axis]) if flow is None else flow.crosses_edges(axis)
 
 
 def _variant(name: str, case: Case, given: Case) -> Variant:
@@ -92,7 +99,7 @@ def _variant(name: str, case: Case, given: Case) -> Variant:
         terms=encoding.outcomes,
         norm=norm,
         spectral_gap=norm - second,
-        p_step_limit=(sector_norm(case) / encoding.alpha) ** 2,
+        p_step_limit=math.nan if math.isnan(second) else (sector_norm(case) / encoding.alpha) ** 2,
         checks=result.checks,
         curve=success_curve(result),
     )

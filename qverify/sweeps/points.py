@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
@@ -26,6 +26,7 @@ from qverify.verification.verify import verify
 
 _PER_AXIS = ("points", "boundaries")  # A single value stands for every axis.
 _FIXED = ("title", "expected", "obstacles", "initial")
+_UNVARIED = ("kind", "path", "paths", "key", "keys")
 _RESULTS = (
     *("qubits", "alpha", "p_c", "log10_p_c", "p_last", "max_error", "fidelity", "trusted"),
     *("engine", "transient_only", "p_c_resolved", "p_c_rounding", "inputs", "field", "sampler"),
@@ -44,14 +45,14 @@ class Point:
     def case(self) -> Case:
         keys: dict[str, Any] = {}
         for key, value in self.changes.items():
-            if key.startswith("initial."):
-                start = keys.get("initial") or tidy_keys(self.base.given("initial"))
-                keys["initial"] = {**start, key.removeprefix("initial."): value}
+            table, _, inner = key.partition(".")
+            if inner:
+                keys[table] = {**tidy_keys(keys.get(table) or self.base.given(table)), inner: value}
             elif key in _PER_AXIS and not isinstance(value, list):
                 keys[key] = [value] * len(self.base.points)
             else:
                 keys[key] = value
-        return self.base.replace(**keys | time_keys(self.base, self.changes))
+        return self.base.replace(**keys | time_keys(self.base, keys))
 
     def key(self) -> str:
         """A hash of all that decides the row. It refuses a point that cannot run."""
@@ -92,6 +93,10 @@ def sweep_points(
 ) -> Iterator[Point]:
     allowed = [key for key in CaseKeys.model_fields if key not in _FIXED]
     allowed += [f"initial.{key}" for key in base.inputs["initial"] if key not in ("kind", "sha256")]
+    if base.given("velocity") is not None:
+        allowed += [f"velocity.{key}" for key in base.given("velocity") if key not in _UNVARIED]
+    if isinstance(boxes := base.given("diffusivity"), Mapping):
+        allowed += [f"diffusivity.{key}" for key in tidy_keys(boxes) if key not in _UNVARIED]
     for key in varied:
         if key not in allowed:
             raise unknown("parameter", key, allowed)

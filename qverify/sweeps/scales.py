@@ -1,9 +1,11 @@
 """r = diffusivity · dt / dx² ties four keys together. Which of them gives way in a sweep?"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from qverify.files.results import Record
 from qverify.problem.case import Case
@@ -29,6 +31,8 @@ def time_keys(base: Case, changes: dict[str, Any]) -> dict[str, Any]:
     None takes a key out of the case, and so lets it follow.
     """
     keys = {key: changes[key] for key in _TIME_KEYS if key in changes}
+    if "diffusivity" not in keys and isinstance(base.given("diffusivity"), Mapping | np.ndarray):
+        return keys  # Values per cell cannot give way.
     if list(keys) == ["dt"] and base.r > 0:
         keys["diffusivity"] = _diffusivity(base)
     elif list(keys) == ["diffusivity"]:

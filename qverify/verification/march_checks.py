@@ -25,6 +25,7 @@ from qverify.verification.rounding import (
     reached_norm,
     step_error,
     sum_error,
+    tightened,
 )
 
 
@@ -52,6 +53,8 @@ def rounding_bounds(
     log_quantum = np.append(0, march.log_p_c) / 2 + steps * math.log(encoding.alpha)
     log_norms = np.fmax(fd.log_register, log_quantum + fd.log_register[0])
     log_register = log_accumulated(log_norms, operator_norm, per_step)
+    decaying = start.gain * start.state[encoding.register.cells]
+    log_register = tightened(case, log_register, log_norms, decaying, per_step)
     if not encoding.register.is_all_field:
         leak = log_leak(log_norms, per_step * encoding.register.image_scale)
         log_register = np.logaddexp(log_register, leak)
@@ -60,7 +63,10 @@ def rounding_bounds(
         aside = np.linalg.norm(start.particular) + (steps + 1) * np.linalg.norm(start.drift)
         with np.errstate(divide="ignore"):
             log_sizes = np.logaddexp(fd.log_field, np.log(aside))
-        log_field = np.logaddexp(log_field, log_accumulated(log_sizes, operator_norm, 2 * per_step))
+        log_whole = log_accumulated(log_sizes, operator_norm, 2 * per_step)
+        peak = np.abs(start.particular).max() + case.steps * np.abs(start.drift).max()
+        log_whole = tightened(case, log_whole, log_sizes, decaying, 2 * per_step, 2 * peak)
+        log_field = np.logaddexp(log_field, log_whole)
     with np.errstate(over="ignore", invalid="ignore"):
         return Bounds(log_field, log_register, np.exp(log_register - fd.log_register))
 

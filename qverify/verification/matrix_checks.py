@@ -14,6 +14,7 @@ from qverify.encoding.block import BlockEncoding
 from qverify.encoding.dilations import hamiltonian
 from qverify.problem.case import Case
 from qverify.verification.check import Check, measured, skipped
+from qverify.verification.flow_notes import why_alpha_exceeds_one
 from qverify.verification.residuals import (
     PROBES,
     probed_unitarity_error,
@@ -29,7 +30,7 @@ def matrix_checks(case: Case, encoding: BlockEncoding, stencil: Stencil) -> Iter
     tolerance = step_error(encoding)
     yield from _unitarity(encoding, tolerance)
     yield from _reflection(case, encoding)
-    yield _alpha(case, encoding, tolerance)
+    yield _alpha(case, encoding, stencil.operator, tolerance)
     yield _block(case, encoding, stencil.operator, tolerance)
     yield qubit_check(case, encoding)
     if case.encoding == "hamiltonian":
@@ -93,7 +94,7 @@ def _reflection(case: Case, encoding: BlockEncoding) -> Iterator[Check]:
     yield measured("reflection_parity", difference.max(), tolerance, detail)
 
 
-def _alpha(case: Case, encoding: BlockEncoding, tolerance: float) -> Check:
+def _alpha(case: Case, encoding: BlockEncoding, operator: Sparse, tolerance: float) -> Check:
     alpha, parts = encoding.alpha, encoding.parts
     detail = f"α = {alpha:.12g}."
     if case.encoding in ("sqrt", "qr", "hamiltonian"):
@@ -104,8 +105,10 @@ def _alpha(case: Case, encoding: BlockEncoding, tolerance: float) -> Check:
     if abs(alpha - 1) > tolerance:
         terms = parts.terms if case.encoding == "lcu" else ()
         negative = [term.name for term in terms if term.weight.real < 0]
-        if negative:
-            detail += f" The weight of {negative[0]} is negative; upwind or |c| ≤ 2r avoids that."
+        if case.varying is not None:
+            detail += why_alpha_exceeds_one(case, operator) if terms else ""
+        elif negative:
+            detail += f" The weight of {negative[0]} is negative: use upwind, or a finer grid."
         elif terms:
             detail += " The weights do not sum to 1."
         cost = -2 * case.steps * math.log10(alpha)

@@ -1,10 +1,13 @@
-"""Checks of the referee itself: finite differences against closed-form eigenmodes."""
+"""Checks of the referee itself: against closed-form eigenmodes, and by conservation."""
+
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from qverify.classical.spectrum import eigenpair
 from qverify.classical.stencil import Stencil, assemble
 from qverify.problem.case import Case
+from qverify.problem.schema import as_list, as_number, tidy_key, tidy_keys
 from qverify.problem.walls import Wall
 from qverify.verification.check import Check, measured
 from qverify.verification.rounding import UNIT
@@ -15,6 +18,11 @@ _RING = 16
 def closed_form_check(case: Case, stencil: Stencil) -> Check:
     """Av = λv for slow, middle and fast modes. Obstacles, which have none, are checked apart."""
     detail = "Av = λv for four closed-form modes, and a straight line that meets each wall."
+    if case.varying is not None:
+        detail += " These coefficients have no modes, so: the same walls, with constant ones."
+        constant = {"diffusivity": None, "velocity": None, "courant": None, "dt": None}
+        case = case.replace(**constant, r=1 / (4 * len(case.points)), steps=1)
+        stencil = assemble(case)
     residuals = [_line_residual(case, wall) for wall in set(case.walls) if not wall.is_homogeneous]
     if case.obstacle_walls:
         detail += " Obstacles have none, so: the open box, and a ring cut by each kind of obstacle."
@@ -27,6 +35,49 @@ def closed_form_check(case: Case, stencil: Stencil) -> Check:
     # A mode's phase reaches π·n, and is rounded in proportion.
     tolerance = 8 * UNIT * (sum(case.points) + _RING)
     return measured("fd_closed_form", np.max(residuals), tolerance, detail)
+
+
+def conservation_check(case: Case, stencil: Stencil) -> Iterator[Check]:
+    """What one cell loses another gains. A constant changes only where the flow converges."""
+    if case.varying is None:
+        return
+    is_open = case.solid == 0
+    inner, inflow = is_open.copy(), np.zeros(case.points)
+    for axis, ends in enumerate(case.boundaries):
+        inner &= np.roll(is_open, 1, axis) & np.roll(is_open, -1, axis)
+        if ends is not None:
+            np.moveaxis(inner, axis, 0)[[0, -1]] = False
+        courant = np.broadcast_to(case.varying.courant[axis], case.grid.face_shape(axis))
+        inflow -= np.diff(courant, axis=axis)
+    given_out = stencil.operator.sum(axis=0) - 1
+    of_constant = stencil.operator.sum(axis=1) - 1 - inflow.ravel()
+    error = np.abs([given_out, of_constant])[:, inner.ravel()].max(initial=0)
+    detail = "Away from walls, each column of A sums to 1, and each row to 1 less the divergence."
+    yield measured("fd_conserves", error, 16 * len(case.points) * UNIT, detail)
+
+
+def walls_check(case: Case) -> Check:
+    """Both sides get their walls from one reader, so it is held against the case's own keys."""
+    wrong = []
+    for axis, entry in enumerate(as_list(case.given("boundaries"))):
+        given = entry if isinstance(entry, list | tuple) else (entry, entry)
+        read = case.boundaries[axis] or (None, None)
+        if not all(map(_is_as_given, read, given)):
+            wrong.append(axis)
+    detail = f"Axis {wrong[0]} was misread." if wrong else "Each wall's kind, end and numbers."
+    return measured("walls_as_given", len(wrong), 0, detail)
+
+
+def _is_as_given(wall: Wall | None, given: object) -> bool:
+    if given is None or isinstance(given, Wall):
+        return wall == given
+    keys = tidy_keys(given) if isinstance(given, Mapping) else {"kind": given}
+    if tidy_key(keys["kind"]) != tidy_key("periodic" if wall is None else wall.kind):
+        return False
+    return wall is None or all(
+        getattr(wall, name) == float(as_number(keys.get(name, 0)))
+        for name in ("value", "gradient", "h")
+    )
 
 
 def _line_residual(case: Case, wall: Wall) -> float:

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from qverify.arrays import Array
-from qverify.classical.spectrum import largest_moduli, reached_modulus
+from qverify.classical.entrywise import log_entrywise_error
+from qverify.classical.spectrum import largest_moduli, norm_bound, reached_modulus
+from qverify.classical.stencil import assemble
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.step import register_shift
 from qverify.problem.case import Case
@@ -16,6 +18,7 @@ RESOLVED = 1e-3  # Past this relative error bound, a state's norm says nothing a
 SECOND_ORDER_MARGIN = 1.1  # The bounds are of first order. Below RESOLVED this covers the rest.
 P_C_PER_STATE_ERROR = 2 * SECOND_ORDER_MARGIN  # p_c is the square of a norm.
 _LEAST_NORM = 1e-3  # A bound with a larger norm still holds, and its logarithms stay small.
+_TIGHT = 1e-9  # A relative bound below this is not worth a second march to tighten it.
 SUNK = (
     "The start may have sunk below the rounding in slower modes, so p_c may describe that rounding."
 )
@@ -43,6 +46,9 @@ def sector_norm(case: Case) -> float:
 
 def reached_norm(case: Case) -> float:
     """The same where rounding can get to. An LCU leaves a sealed pocket that starts at 0 at 0."""
+    if case.varying is not None:  # A bound will do, unless it would grow over the steps.
+        bound = norm_bound(assemble(case).operator)
+        return bound if case.steps * (bound - 1) < 1 else largest_moduli(case)[0]
     if case.obstacle_walls and case.encoding == "lcu":
         return reached_modulus(case)
     return sector_norm(case)
@@ -55,12 +61,32 @@ def log_accumulated(log_norms: Array, operator_norm: float, per_step: float) -> 
     return np.asarray(np.logaddexp.accumulate(added - log_decay) + log_decay)
 
 
-def marched_error(case: Case, encoding: BlockEncoding, log_p_c: Array, per_step: float) -> Array:
-    """The bound on the state's relative error after each step, from a march's own p_c."""
-    decay = reached_norm(case) / encoding.alpha
-    log_norms = np.append(0, log_p_c) / 2
+def tightened(
+    case: Case, log_bound: Array, log_norms: Array, field: Array, per_step: float, floor: float = 0
+) -> Array:
+    """A bound from ‖A‖₂, or where that is loose, one that follows `field` from cell to cell."""
+    is_local = case.varying is not None and case.encoding == "lcu"  # A dense one rounds everywhere.
+    if not is_local or log_bound[-1] < log_norms[-1] + math.log(_TIGHT):
+        return log_bound
+    operator = assemble(case).operator
+    return np.fmin(log_bound, log_entrywise_error(operator, field, case.steps, per_step, floor))
+
+
+def marched_error(
+    case: Case, encoding: BlockEncoding, log_p_c: Array, per_step: float, state: Array | None = None
+) -> Array:
+    """The bound on the state's relative error after each step, from a march's own p_c.
+
+    Give the first `state` only if `per_step` is rounding, which stays within a cell's stencil.
+    """
+    log_norms = np.append(0, log_p_c) / 2 + np.arange(case.steps + 1) * math.log(encoding.alpha)
     with np.errstate(invalid="ignore", over="ignore"):
-        return np.asarray(np.exp(log_accumulated(log_norms, decay, per_step) - log_norms)[1:])
+        log_bound = log_accumulated(log_norms, reached_norm(case), per_step * encoding.alpha)
+        if state is not None:
+            log_bound = tightened(
+                case, log_bound, log_norms, state[encoding.register.cells], per_step
+            )
+        return np.asarray(np.exp(log_bound - log_norms)[1:])
 
 
 def log_leak(log_norms: Array, per_step: float) -> Array:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import hadamard
 
+from qverify import limits
 from qverify.arrays import Array
 from qverify.classical.ghosts import ghost
 from qverify.classical.register import mirrored_axes, register_operator
@@ -33,12 +34,14 @@ def _terms(case: Case) -> int:
     if case.encoding != "lcu":
         return 2  # A dilation: the block, and the rest.
     # The identity, and a term per set of faces, which each β inside (−1, 1) splits once more.
-    terms = 1
+    terms, per_cell = 1, 2 * len(case.points) + 3  # A V for each cell: the shifts, and two spares.
+    if case.varying is not None:
+        return per_cell
     for axis in range(len(case.points)):
         for walls in _walls_by_face_set(case, axis):
             betas = {ghost(wall, case.dx).per_edge for wall in walls}
             terms += 1 + sum(abs(beta) < 1 for beta in betas)
-    return terms
+    return terms if terms <= limits.LCU_TERMS else per_cell
 
 
 def _walls_by_face_set(case: Case, axis: int) -> Iterator[list[Wall]]:

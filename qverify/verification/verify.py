@@ -23,9 +23,10 @@ from qverify.verification.check import Check, all_hold, measured
 from qverify.verification.circuit_checks import circuit_checks
 from qverify.verification.comparison import Comparison, Progress
 from qverify.verification.field_checks import FieldDigest, digest_field, saved_fields_check
+from qverify.verification.flow_notes import flow_figures, flow_notes
 from qverify.verification.march_checks import Bounds
 from qverify.verification.matrix_checks import matrix_checks
-from qverify.verification.referee_checks import closed_form_check
+from qverify.verification.referee_checks import closed_form_check, conservation_check, walls_check
 from qverify.verification.rounding import P_C_PER_STATE_ERROR
 
 TRANSIENT_ONLY = (
@@ -34,7 +35,7 @@ TRANSIENT_ONLY = (
 )
 _RECORDED = (
     *("passed", "qubits", "alpha", "p_c", "log10_p_c", "p_last", "max_error", "engine"),
-    *("ancillas", "transient_only", "p_c_resolved", "p_c_rounding"),
+    *("ancillas", "transient_only", "p_c_resolved", "p_c_rounding", "v_per_cell"),
 )
 
 
@@ -60,6 +61,7 @@ class Verification:
     march: March
     history: dict[str, Array] = field(repr=False)
     ancillas: int = field(repr=False)
+    v_per_cell: bool = field(repr=False)
     transient_only: bool = field(repr=False)
     p_c_resolved: bool = field(repr=False)
     p_c_rounding: float = field(repr=False)  # The bound on p_c's relative error, while resolved.
@@ -94,7 +96,7 @@ class Verification:
         return float(self.history["error"].max())
 
     def record(self) -> dict[str, Any]:
-        steps = self.case.steps
+        steps, flow = self.case.steps, flow_figures(self.case)
         gates = None if self.gates_per_step is None else asdict(self.gates_per_step)
         return {
             "name": self.case.name,
@@ -103,6 +105,7 @@ class Verification:
             "t_end": steps * self.case.dt,
             "gates_per_step": gates,
             "gates_per_run": gates and {key: count * steps for key, count in gates.items()},
+            **({} if flow is None else asdict(flow)),
             "field": asdict(self.field_digest),
             "notes": list(self.notes),
             "inputs": self.case.inputs,
@@ -135,7 +138,9 @@ def verify_encoding(
     stencil = assemble(case)
     checks = [
         *matrix_checks(case, encoding, stencil),
+        walls_check(case),
         closed_form_check(case, stencil),
+        *conservation_check(case, stencil),
         march_checks.kernel_check(encoding, stepper),
         *march_checks.particular_check(encoding, start, stencil),
     ]
@@ -159,6 +164,7 @@ def verify_encoding(
         march=march,
         history=_history(case, march, fd, bounds),
         ancillas=encoding.ancillas,
+        v_per_cell=encoding.step is not None and encoding.step.per_cell is not None,
         transient_only=start.particular is not None,
         p_c_resolved=bounds.resolved_steps == case.steps,
         p_c_rounding=P_C_PER_STATE_ERROR * float(bounds.relative[bounds.resolved_steps]),
@@ -177,6 +183,7 @@ def _expected(case: Case, encoding: BlockEncoding, march: March) -> Iterator[Che
 
 
 def _notes(case: Case, start: Preparation, bounds: Bounds) -> Iterator[str]:
+    yield from flow_notes(case)
     if start.particular is not None:
         yield TRANSIENT_ONLY
     if start.shift:

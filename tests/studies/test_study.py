@@ -3,16 +3,17 @@ from html import unescape
 from pathlib import Path
 
 import pytest
-from helpers import QUICK
 from seeded_faults import seed
 
+from qverify import load_case
 from qverify.classical.solutions import exact_solutions
 from qverify.reporting.study_figures import encodings_caption
 from qverify.reporting.study_findings import encoding_findings, findings
 from qverify.reporting.study_report import curves_of, study_report
 from qverify.studies import encodings, gates, variants
 from qverify.studies.convergence import observed_order
-from qverify.studies.intrinsic import refinement
+from qverify.studies.flows import flow_run
+from qverify.studies.intrinsic import intrinsic_probability, refinement
 from qverify.studies.shifted import shifted_run
 from qverify.studies.study import Study
 from qverify.verification.models import model
@@ -33,6 +34,9 @@ SMALL = {
     ],
     "shifted": lambda: [shifted_run(0.0), shifted_run(0.5)],
     "encodings": small_encodings,
+    "flows": lambda: [
+        flow_run("eddy", model([8, 8], "periodic", velocity={"kind": "taylor-green"}))
+    ],
     "gates": lambda: [gates.count_gates("images", 1, points) for points in (4, 512)],
 }
 
@@ -63,16 +67,21 @@ def test_the_default_study(cli):
     assert round(rows["dirichlet-node, wall half a cell out"]["order"]) == 2
     assert rows["advection, lcu"]["p_c"] < 1e-30 < 0.99 < rows["advection, hamiltonian"]["p_c"]
     page = unescape(Path("reports/study/report.html").read_text("utf-8"))
-    assert page.count("data:image/png") == 6
+    assert page.count("data:image/png") == 7
+    plain = [(row["plain_alpha"], row["plain_log10_p_c"]) for row in run.json["flows"]]
+    assert [(round(a, 4), round(p, 1)) for a, p in plain] == [(1.1997, -221.6), (1.3896, -400.2)]
     assert f"lcu is exact, but α = {rows['advection, lcu']['alpha']:.4g} leaves" in page
 
 
-@pytest.mark.parametrize(("name", "refused"), [("obstacles", 3), ("advection-upwind", 0)])
-def test_a_study_of_the_users_case(cli, monkeypatch, name, refused):
-    monkeypatch.setattr(gates, "_QUBITS_PER_AXIS", {1: (2,)})  # They do not depend on the case.
-    run = cli("study", name, *QUICK)
-    assert run.code == 0
-    assert [row["status"] for row in run.json["variants"]].count("refused") == refused
+@pytest.mark.parametrize(
+    ("name", "refused"), [("obstacles", 3), ("advection-upwind", 0), ("heated-channel", 3)]
+)
+def test_a_study_of_the_users_case(name, refused):
+    case = load_case(name).replace(steps=40)
+    rows = variants.boundary_variants(case)
+    assert [row.passed for row in rows].count(False) == refused
+    assert sum(isinstance(row, variants.Refusal) for row in rows) == refused
+    assert intrinsic_probability(case)[0].passed
 
 
 def test_the_studys_checks_can_fail():
@@ -107,6 +116,7 @@ def test_the_conclusions_quote_the_results(sound):
         ("intrinsic", "the march returns zeros", "p_c under refinement"),
         ("shifted", "the march returns zeros", "The shifted register"),
         ("encodings", "wrong V", "Block encodings"),
+        ("flows", "wrong stencil", "Coefficients that vary in space"),
         ("gates", "the circuit is one Toffoli", "Gate counts"),
         ("gates", "the circuit lacks a gate", "Gate counts"),
     ],
@@ -124,7 +134,7 @@ def test_a_study_with_no_finite_p_c_still_has_its_page(monkeypatch):
     seed(monkeypatch, "the march returns zeros")
     report = study_report("small", Study(**{part: rows() for part, rows in SMALL.items()}))
     assert not report.passed
-    assert [len(section.pictures) for section in report.sections()] == [1] * 6
+    assert [len(section.pictures) for section in report.sections()] == [1] * 7
 
 
 def test_conclusions_on_encodings_follow_results_that_fail_no_check(sound):

@@ -13,9 +13,11 @@ from qverify import encode, march, operators, verify
 from qverify.circuits import paper
 from qverify.classical import stencil
 from qverify.classical.ghosts import ghost
-from qverify.encoding import block, build, lcu, step
+from qverify.encoding import block, build, lcu, step, weights
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.lcu import Combination
+from qverify.problem import case as case_module
+from qverify.problem.coefficients import Coefficients
 from qverify.simulation import engines, preparation
 from qverify.simulation.march import Stepper, run_march
 from qverify.verification import circuit_checks
@@ -118,7 +120,7 @@ def test_a_non_unitary_reflection(monkeypatch):
 
 def test_a_non_unitary_v(monkeypatch):
     right = lcu.prepare_matrix
-    monkeypatch.setattr(lcu, "prepare_matrix", lambda weights: right(weights) * (1 + 1e-9))
+    monkeypatch.setattr(lcu, "prepare_matrix", lambda sizes: right(sizes) * (1 + 1e-9))
     assert {"unitary_v", "unitary_w", "kernel_equals_w"} <= failed(verify(DIRECT)).keys()
 
 
@@ -192,8 +194,8 @@ def test_a_wrong_beta_in_the_encoding(monkeypatch):
 
 @pytest.mark.parametrize("wall", WALLS)
 def test_a_wrong_offset_in_the_encoding(monkeypatch, wall):
-    right = preparation.wall_offset
-    monkeypatch.setattr(preparation, "wall_offset", lambda wall, dx: -right(wall, dx))
+    right = weights.wall_offset
+    monkeypatch.setattr(weights, "wall_offset", lambda wall, dx: -right(wall, dx))
     assert {"particular_solution", "field_error"} <= failed(verify(model([8], wall))).keys()
 
 
@@ -230,14 +232,14 @@ def test_a_block_that_is_wrong_in_the_padding_alone():
 
 @pytest.mark.parametrize("obstacles", [[], [{"low": [0.4, 0.4], "high": [0.6, 0.6]}]])
 def test_a_broken_referee(monkeypatch, obstacles):
-    monkeypatch.setattr(stencil, "_share", lambda case, axis, side: case.r + 1e-9)
+    monkeypatch.setattr(stencil, "_at_faces", lambda case, *_: (case.r + 1e-9, 0.0))
     assert "fd_closed_form" in failed(verify(DIRECT.replace(obstacles=obstacles)))
 
 
 def test_a_wrong_particular_solution(monkeypatch):
-    right = preparation._particular_solution
+    right = preparation.particular_solution
     monkeypatch.setattr(
-        preparation, "_particular_solution", lambda *a: [p * (1 + 1e-9) for p in right(*a)]
+        preparation, "particular_solution", lambda *a: [p * (1 + 1e-9) for p in right(*a)]
     )
     assert {"particular_solution", "field_error"} <= failed(
         verify(SHIFTED.replace(method="direct"))
@@ -290,3 +292,56 @@ def test_an_expected_value(key):
 def test_skipped_checks_alone_are_no_pass():
     assert not all_hold([skipped("a", "no reason to run")])
     assert not measured("a", float("nan"), 1).passed
+
+
+@pytest.mark.parametrize(
+    "misread", [lambda ends: ends[::-1], lambda ends: (ends[0], replace(ends[1], value=1.0))]
+)
+def test_a_misread_wall(monkeypatch, misread):
+    right = case_module.parse_ends
+    monkeypatch.setattr(case_module, "parse_ends", lambda given: misread(right(given)))
+    assert list(failed(verify(model([4], [["neumann", "dirichlet"]])))) == ["walls_as_given"]
+
+
+FLOW = model(
+    [6, 4],
+    [["dirichlet", "neumann"], "neumann"],
+    velocity={"kind": "poiseuille", "speed": 3},
+    diffusivity=1 + np.arange(24).reshape(6, 4) / 24,
+    scheme="upwind",
+    r=0.1,
+)
+
+
+def test_a_referee_that_does_not_conserve(monkeypatch):
+    right = stencil._at_faces
+
+    def lopsided(case, axis, side, *places):
+        r, inflow = right(case, axis, side, *places)
+        return r * (1 + 1e-9 * side * (case.varying is not None)), inflow
+
+    monkeypatch.setattr(stencil, "_at_faces", lopsided)
+    assert "fd_conserves" in failed(verify(FLOW))
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "wrong"),
+    [
+        (weights, "_carried_from_below", lambda scheme, courant, *_: 1.0 * (courant > 0)),
+        (Coefficients, "r_on_faces", lambda self, *_: np.full((1, 1), self.r.mean())),
+    ],
+)
+def test_wrong_weights_per_cell(monkeypatch, owner, name, wrong):
+    monkeypatch.setattr(owner, name, wrong)
+    assert {"block_equals_fd", "field_error", "p_c"} <= failed(verify(FLOW)).keys()
+
+
+def test_a_v_per_cell_that_forgets_its_spare_values(monkeypatch):
+    monkeypatch.setattr(weights, "_rest", lambda shares: 0 * shares[:1])
+    assert {"unitary_v", "unitary_w", "outcomes_sum_to_one"} <= failed(verify(FLOW)).keys()
+
+
+def test_a_kernel_that_reads_the_wrong_cells_v(monkeypatch):
+    right = engines.by_packet
+    monkeypatch.setattr(engines, "by_packet", lambda rows: right(np.roll(rows, 1, axis=1)))
+    assert "kernel_equals_w" in failed(verify(FLOW))

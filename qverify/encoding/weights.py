@@ -1,0 +1,128 @@
+"""The weights of a step in which they depend on the cell: A = Σ_k diag(w_k)·P_k.
+
+The P_k are the identity and the shifts. A wall has no term of its own: β times the weight that
+would reach through it goes to the cell itself.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.encoding.walls import wall_beta, wall_offset
+from qverify.problem.case import Case
+from qverify.problem.coefficients import Coefficients
+from qverify.problem.equation import Equation
+from qverify.problem.grid import Grid, both_sides, cells_at_faces
+from qverify.problem.walls import Wall
+
+_ROUNDING = 2.0**-50  # A sum of weights that is this near 1 is 1.
+
+
+@dataclass(frozen=True, eq=False)
+class CellWeights:
+    """Arrays have an entry per cell. A solid cell stays as it is."""
+
+    stay: Array
+    from_above: tuple[Array, ...]  # Per axis.
+    from_below: tuple[Array, ...]
+    source: Array  # What the walls' values and gradients add in a step.
+
+    def amplitudes(self, shape: tuple[int, ...]) -> "Amplitudes":
+        """The roots of A's entries, on a grid that is padded to `shape` with cells that stay."""
+        by_row, by_column = [np.abs(self.stay)], [np.abs(self.stay)]
+        for axis in reversed(range(self.stay.ndim)):
+            for weights, reach in ((self.from_above[axis], 1), (self.from_below[axis], -1)):
+                by_row.append(np.abs(weights))
+                by_column.append(np.roll(np.abs(weights), reach, axis))
+        rows, columns = np.zeros((2, len(by_row), *shape))
+        rows[0] = columns[0] = 1
+        cells = (slice(None), *map(slice, self.stay.shape))
+        rows[cells], columns[cells] = by_row, by_column
+        most_row, most_column = _largest_sum(rows), _largest_sum(columns)
+        unused = np.zeros((1, *shape))
+        return Amplitudes(
+            of_rows=np.sqrt(np.vstack([rows / most_row, unused, _rest(rows / most_row)])),
+            of_columns=np.sqrt(
+                np.vstack([columns / most_column, _rest(columns / most_column), unused])
+            ),
+            alpha=math.sqrt(most_row * most_column),
+            ratio=math.sqrt(most_row / most_column),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Amplitudes:
+    """What V_row and V_col prepare in each cell: a row per term, and then two spare values.
+
+    Each side puts what its sum lacks into a spare value that the other side leaves empty.
+    """
+
+    of_rows: Array
+    of_columns: Array
+    alpha: float
+    ratio: float  # Of V_col's root of an entry of A to V_row's.
+
+
+def weights_of(case: Case) -> CellWeights:
+    return cell_weights(case.grid, case.equation, case.solid, case.obstacle_walls)
+
+
+def cell_weights(
+    grid: Grid, equation: Equation, solid: Array, obstacle_walls: tuple[Wall, ...]
+) -> CellWeights:
+    """`solid` is 0 in open cells, else 1 + an index into `obstacle_walls`."""
+    coefficients = equation.varying or _constant(equation)
+    is_open = solid == 0
+    stay, source = np.ones(solid.shape), np.zeros(solid.shape)
+    from_above, from_below = [], []
+    for axis, ends in enumerate(grid.boundaries):
+        walls = [*obstacle_walls, *(ends or ())]
+        betas = np.array([0.0, *(wall_beta(wall, grid.dx) for wall in walls)])
+        offsets = np.array([0.0, *(wall_offset(wall, grid.dx) for wall in walls)])
+        wall_below, wall_above = cells_at_faces(
+            solid, axis, ends is None, (len(walls) - 1, len(walls))
+        )
+
+        # The flux up through a face is of_below · (the value below) + of_above · (the one above).
+        r = coefficients.r_on_faces(axis, ends is None, is_open)
+        courant = coefficients.courant[axis]
+        carried = _carried_from_below(equation.scheme, courant, wall_below, wall_above)
+        of_below, of_above = courant * carried + r, courant * (1 - carried) - r
+
+        # A cell gains the flux through its low face, and loses that through its high face.
+        stay += both_sides(of_above, axis)[0] - both_sides(of_below, axis)[1]
+        below = both_sides(of_below, axis)[0], both_sides(wall_below, axis)[0], from_below
+        above = -both_sides(of_above, axis)[1], both_sides(wall_above, axis)[1], from_above
+        for weight, wall, found in (below, above):
+            stay += weight * betas[wall]
+            source += weight * offsets[wall]
+            found.append(np.where(is_open & (wall == 0), weight, 0.0))
+    stay = np.where(is_open, stay, 1.0)
+    return CellWeights(stay, tuple(from_above), tuple(from_below), source * is_open)
+
+
+def _constant(equation: Equation) -> Coefficients:
+    shape = (1,) * len(equation.courant)
+    courant = tuple(np.full(shape, number) for number in equation.courant)
+    return Coefficients(np.full(shape, equation.r), courant)
+
+
+def _carried_from_below(scheme: str, courant: Array, wall_below: Array, wall_above: Array) -> Array:
+    """The share of the carried value that comes from below the face."""
+    if scheme == "central":
+        return np.full(wall_below.shape, 0.5)
+    enters_through_wall = np.where(courant > 0, wall_below, wall_above) != 0
+    return np.where(enters_through_wall, 0.5, courant > 0)
+
+
+def _largest_sum(sizes: Array) -> float:
+    """At least 1, the weight of a cell that stays as it is."""
+    largest = float(sizes.sum(axis=0).max())
+    return largest if largest > 1 + _ROUNDING else 1.0
+
+
+def _rest(shares: Array) -> Array:
+    rest = 1 - shares.sum(axis=0, keepdims=True)
+    return np.where(rest > _ROUNDING, rest, 0.0)

@@ -1,0 +1,60 @@
+"""Coefficients that vary in space, per time step, and the stability of a step with them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.errors import InputError
+from qverify.problem.grid import Grid, both_sides, cells_at_faces
+from qverify.problem.timing import ROUNDING, rounded_down
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """An array has length 1 along the axes on which it does not depend."""
+
+    r: Array  # Per cell: diffusivity · dt / dx².
+    courant: tuple[Array, ...]  # Per axis, on the faces across it: velocity · dt / dx.
+
+    @property
+    def has_flow(self) -> bool:
+        return any(component.any() for component in self.courant)
+
+    def r_on_faces(self, axis: int, is_periodic: bool, is_open: Array) -> Array:
+        """The harmonic mean of the two cells. At a wall, it is the open cell's own."""
+        r, is_open = np.broadcast_arrays(self.r, is_open)
+        below, above = cells_at_faces(r, axis, is_periodic)
+        open_below, open_above = cells_at_faces(is_open, axis, is_periodic)
+        below, above = np.where(open_below, below, above), np.where(open_above, above, below)
+        total = below + above
+        return np.asarray(below * (2 * above / np.where(total == 0, 1, total)))
+
+
+def require_stable(
+    coefficients: Coefficients, grid: Grid, is_open: Array, scheme: str, dt: float
+) -> None:
+    """Von Neumann's conditions in each cell, with the coefficients of that cell's faces."""
+    outgoing: Array = np.zeros(())  # The share of itself that a cell gives away in a step.
+    skew: Array = np.zeros(())  # Σc²/2r, which central differences need to be at most 1.
+    for axis, courant in enumerate(coefficients.courant):
+        r = coefficients.r_on_faces(axis, grid.boundaries[axis] is None, is_open)
+        outgoing = outgoing + np.add(*both_sides(r, axis))
+        if scheme == "upwind":
+            low, high = both_sides(courant, axis)
+            outgoing = outgoing + np.maximum(-low, 0) + np.maximum(high, 0)
+        else:
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                on_faces = np.where(courant == 0, 0, courant**2 / (2 * r))
+            skew = skew + np.add(*both_sides(on_faces, axis)) / 2
+    load = np.where(is_open, np.maximum(outgoing, skew), 0)  # Both grow in proportion to dt.
+    cell = tuple(map(int, np.unravel_index(load.argmax(), load.shape)))
+    if load[cell] <= 1 + ROUNDING:
+        return
+    problem = f"dt = {dt:g} is unstable with the {scheme} scheme, worst in cell {cell}"
+    if np.isinf(load[cell]):
+        raise InputError(
+            f"{problem}, where there is flow but no diffusion. "
+            'No dt will do: use scheme = "upwind".'
+        )
+    raise InputError(f"{problem}. The largest dt that would do is {rounded_down(dt / load[cell])}.")

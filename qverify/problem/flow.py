@@ -1,0 +1,102 @@
+"""A velocity fitted to its grid: its periodic edges, its obstacles and its divergence."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.errors import InputError
+from qverify.files.fields import first_position
+from qverify.problem.grid import Grid, both_sides, cells_at_faces
+from qverify.problem.obstacles import Obstacles
+from qverify.problem.projection import project
+from qverify.problem.velocity import Faces, OnCells, Velocity
+
+_SAME = 1e-6  # Of the largest speed. It lets single precision, or six printed digits, pass.
+
+
+@dataclass(frozen=True)
+class Divergence:
+    """In units of 1/time, over the open cells."""
+
+    largest: float  # Of either sign.
+    cell: tuple[int, ...]
+    convergence: float  # The most that flows into a cell. It is this that raises α.
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    faces: Faces
+    divergence: Divergence
+    notes: tuple[str, ...]
+    unprojected: Divergence | None = None  # With `project`: what it removed,
+    projection_change: float | None = None  # and ‖u − u_given‖₂/‖u_given‖₂.
+
+    def crosses_edges(self, axis: int) -> bool:
+        return bool(self.faces[axis].take([0, -1], axis).any())
+
+
+def fit_flow(velocity: Velocity, grid: Grid, obstacles: Obstacles) -> Flow:
+    given = velocity.faces(grid)
+    peak = max(float(np.abs(component).max()) for component in given)
+    faces = tuple(_joined(given[axis], grid, axis, peak) for axis in range(len(given)))
+    notes = velocity.notes(grid)
+    if not obstacles.walls and not velocity.project:
+        return Flow(faces, _divergence(faces, grid.dx, np.array(True)), tuple(notes))
+
+    is_open = obstacles.labels() == 0
+    faces = tuple(np.broadcast_to(u, grid.face_shape(axis)) for axis, u in enumerate(faces))
+    at_faces = [cells_at_faces(is_open, k, ends is None) for k, ends in enumerate(grid.boundaries)]
+    wetted = tuple(u * (below | above) for u, (below, above) in zip(faces, at_faces, strict=True))
+    closed = tuple(u * (below & above) for u, (below, above) in zip(faces, at_faces, strict=True))
+    if velocity.project:
+        projected = project(closed, grid, is_open)
+        change = _norm([new - old for new, old in zip(projected, wetted, strict=True)])
+        before, after = (_divergence(u, grid.dx, is_open) for u in (closed, projected))
+        return Flow(projected, after, tuple(notes), before, change / (_norm(list(wetted)) or 1))
+    if isinstance(velocity, OnCells):  # It has no value of its own on an obstacle's face.
+        wetted = closed
+    for axis, (through, inside) in enumerate(zip(wetted, closed, strict=True)):
+        if (face := first_position(np.abs(through - inside) > _SAME * peak)) is not None:
+            crossing = (
+                f"crosses an obstacle, at {through[face]:g} on face {face} of axis {axis}. "
+                "Set project = true to make it go round."
+            )
+            if not velocity.is_data:
+                raise InputError(f"the {velocity.kind} flow {crossing}")
+            notes.append(f"The flow {crossing}")
+            break
+    return Flow(wetted, _divergence(wetted, grid.dx, is_open), tuple(notes))
+
+
+def _joined(component: Array, grid: Grid, axis: int, peak: float) -> Array:
+    """A periodic axis's two edges are one face."""
+    if grid.boundaries[axis] is not None:
+        return component
+    joined = component.copy()
+    layers = np.moveaxis(joined, axis, 0)
+    if (place := first_position(np.abs(layers[:1] - layers[-1:]) > _SAME * peak)) is not None:
+        low, high = layers[:1][place], layers[-1:][place]
+        face = (*place[1 : axis + 1], 0, *place[axis + 1 :])
+        raise InputError(
+            f"axis {axis} is periodic, but the flow does not match across its edge: it is {low:g} "
+            f"on face {face}, and {high:g} opposite. Make them equal, or give the axis walls."
+        )
+    layers[-1] = layers[0]
+    return joined
+
+
+def _divergence(faces: Faces, dx: float, is_open: Array) -> Divergence:
+    outflow: Array = np.zeros(())
+    for axis, component in enumerate(faces):
+        low, high = both_sides(component, axis)
+        outflow = outflow + (high - low) * is_open / dx
+    cell = np.unravel_index(np.abs(outflow).argmax(), outflow.shape)
+    return Divergence(
+        float(abs(outflow[cell])), tuple(map(int, cell)), max(0.0, float(-outflow.min()))
+    )
+
+
+def _norm(faces: list[Array]) -> float:
+    return math.sqrt(sum(float(np.square(component).sum()) for component in faces))

@@ -1,0 +1,236 @@
+"""The `velocity` key: each kind of flow, as its normal velocity on the cells' faces.
+
+A component has length 1 along the axes on which it does not depend, so a shear flow needs no array
+of the grid's size.
+"""
+
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from qverify import limits
+from qverify.arrays import Array
+from qverify.errors import InputError, located, shown
+from qverify.files.fields import field_from
+from qverify.problem.grid import Grid, cells_at_faces
+from qverify.problem.schema import (
+    Entries,
+    Number,
+    Numbers,
+    Table,
+    Whole,
+    parse,
+    require_per_axis,
+    take_kind,
+    tidy_keys,
+)
+
+Faces = tuple[Array, ...]  # Per axis, the velocity along it on the faces across it.
+_Axis = Annotated[Whole, Field(ge=0)]
+# With cell values, a wall is taken as open if this share of the largest flux crosses it.
+_OPEN_SHARE = 0.1
+
+
+class Velocity(Table):
+    kind: ClassVar[str]
+    is_data: ClassVar[bool] = False  # A formula knows nothing of obstacles; a solver's data may.
+    project: bool = False
+
+    def faces(self, grid: Grid) -> Faces:
+        raise NotImplementedError
+
+    def loaded(self, grid: Grid) -> "Velocity":
+        """With arrays in place of files, so that a copy of the case needs none of them."""
+        return self
+
+    def notes(self, grid: Grid) -> list[str]:
+        return []
+
+    def as_table(self) -> dict[str, Any]:
+        return {"kind": self.kind, **vars(self)}
+
+
+class Uniform(Velocity):
+    kind = "uniform"
+    value: Numbers
+
+    def faces(self, grid: Grid) -> Faces:
+        require_per_axis("value", self.value, len(grid.points))
+        return tuple(np.full((1,) * len(grid.points), speed) for speed in self.value)
+
+
+class _Shear(Velocity):
+    speed: Number
+    along: _Axis = 0
+    across: _Axis = 1
+
+    def profile(self, height: Array) -> Array:
+        """Of the height across the flow, from 0 to 1."""
+        raise NotImplementedError
+
+    def faces(self, grid: Grid) -> Faces:
+        axes = len(grid.points)
+        if self.along == self.across or max(self.along, self.across) >= axes:
+            raise InputError(
+                f"along = {self.along} and across = {self.across}, but a {self.kind} flow needs "
+                f"two different axes, and the grid has {axes}, counted from 0."
+            )
+        cells = grid.points[self.across]
+        limits.require_at_most(cells, limits.CELLS, "cells across the flow", "Use fewer.")
+        speeds = self.speed * self.profile((np.arange(cells) + 0.5) / cells)
+        faces = [np.zeros((1,) * axes)] * axes
+        faces[self.along] = speeds.reshape([-1 if k == self.across else 1 for k in range(axes)])
+        return tuple(faces)
+
+
+class _Couette(_Shear):
+    kind = "couette"
+
+    def profile(self, height: Array) -> Array:
+        return height
+
+
+class _Poiseuille(_Shear):
+    kind = "poiseuille"
+
+    def profile(self, height: Array) -> Array:
+        return np.asarray(4 * height * (1 - height))
+
+
+class _TaylorGreen(Velocity):
+    kind = "taylor-green"
+    speed: Number = 1.0
+    periods: Annotated[Number, Field(gt=0)] = 1.0
+
+    def faces(self, grid: Grid) -> Faces:
+        if len(grid.points) not in (2, 3):
+            raise InputError(f"the vortex needs 2 or 3 axes, but points has {len(grid.points)}.")
+        grid.require_arrays()
+        turn = 2 * np.pi * self.periods
+        waves = [np.sin(turn * np.arange(n + 1) / n) for n in grid.points[:2]]
+        if (2 * self.periods).is_integer():
+            for wave in waves:
+                wave[-1] = 0  # Or rounding would let a trickle through the wall.
+        length = grid.points[1] * grid.dx
+        stream = self.speed * length / turn * np.outer(*waves)
+        if len(grid.points) == 2:
+            return _curl(stream, grid.dx)
+        layers = np.cos(turn * (np.arange(grid.points[2]) + 0.5) / grid.points[2])
+        return (*_curl(np.multiply.outer(stream, layers), grid.dx), np.zeros((1, 1, 1)))
+
+
+class _StreamFunction(Velocity):
+    kind = "stream-function"
+    is_data = True
+    path: Any
+    key: str | None = None
+
+    def loaded(self, grid: Grid) -> Velocity:
+        if len(grid.points) != 2:
+            raise InputError(f"a stream function needs 2 axes, but points has {len(grid.points)}.")
+        grid.require_arrays()
+        with located("a value for each of the cells' corners"):
+            stream = field_from(self.path, tuple(n + 1 for n in grid.points), self.key)
+        return self.model_copy(update={"path": stream, "key": None})
+
+    def faces(self, grid: Grid) -> Faces:
+        return _curl(self.path, grid.dx)
+
+
+class _OnFaces(Velocity):
+    kind = "faces"
+    is_data = True
+    paths: Entries
+    keys: Entries | None = None
+
+    def places(self, grid: Grid, axis: int) -> tuple[str, tuple[int, ...]]:
+        return f"the faces across axis {axis}, both edges included", grid.face_shape(axis)
+
+    def loaded(self, grid: Grid) -> Velocity:
+        grid.require_arrays()
+        axes = len(grid.points)
+        paths = [self.paths] if axes == 1 and len(self.paths) > 1 else self.paths  # One array.
+        keys = self.keys or (None,) * axes
+        require_per_axis("paths", paths, axes)
+        require_per_axis("keys", keys, axes)
+        arrays = []
+        for axis, (path, key) in enumerate(zip(paths, keys, strict=True)):
+            what, shape = self.places(grid, axis)
+            with located(f"paths[{axis}], a value for each of {what}"):
+                arrays.append(field_from(path, shape, None if key is None else str(key)))
+        return self.model_copy(update={"paths": tuple(arrays), "keys": None})
+
+    def faces(self, grid: Grid) -> Faces:
+        return self.paths
+
+
+class OnCells(_OnFaces):
+    """A face takes the mean of its two cells. An open wall takes its edge cell's value."""
+
+    kind = "cells"
+    open: Entries | None = None
+
+    def places(self, grid: Grid, axis: int) -> tuple[str, tuple[int, ...]]:
+        return "the cells", grid.points
+
+    def faces(self, grid: Grid) -> Faces:
+        faces = []
+        for axis, is_open in enumerate(self._open_walls(grid)):
+            below, above = cells_at_faces(self.paths[axis], axis, grid.boundaries[axis] is None)
+            faces.append((below + above) / 2)
+            for edge, passes in zip((0, -1), is_open, strict=True):
+                if not passes and grid.boundaries[axis] is not None:
+                    np.moveaxis(faces[axis], axis, 0)[edge] = 0
+        return tuple(faces)
+
+    def notes(self, grid: Grid) -> list[str]:
+        if self.open is not None or not any(grid.boundaries):
+            return []
+        walls = [
+            f"the {end} wall of axis {axis}"
+            for axis, is_open in enumerate(self._open_walls(grid))
+            for end, passes in zip(("low", "high"), is_open, strict=True)
+            if passes and grid.boundaries[axis] is not None
+        ]
+        crossed = " and ".join(walls) or "no wall"
+        return [f"The flow was taken to cross {crossed}. If that is wrong, set its key `open`."]
+
+    def _open_walls(self, grid: Grid) -> list[tuple[bool, bool]]:
+        if self.open is not None:
+            require_per_axis("open", self.open, len(grid.points))
+            return [_both_ends(entry) for entry in self.open]
+        # Next to a closed wall the normal velocities cancel, since no mass can gather there.
+        layers = [
+            np.moveaxis(u, axis, 0).reshape(u.shape[axis], -1) for axis, u in enumerate(self.paths)
+        ]
+        least = _OPEN_SHARE * max(np.abs(u).sum(axis=1).max() for u in layers)
+        return [(abs(u[0].sum()) > least, abs(u[-1].sum()) > least) for u in layers]
+
+
+_KINDS: dict[str, type[Velocity]] = {
+    form.kind: form
+    for form in (Uniform, _Couette, _Poiseuille, _TaylorGreen, _StreamFunction, _OnFaces, OnCells)
+}
+
+
+def parse_velocity(given: object, grid: Grid) -> Velocity:
+    """A list of numbers is a uniform flow."""
+    is_list = isinstance(given, list | tuple | int | float)
+    keys = {"kind": "uniform", "value": given} if is_list else tidy_keys(given)
+    form = _KINDS[take_kind(keys, "kind", _KINDS)]
+    if "paths" in form.model_fields and "paths" not in keys and "path" in keys:
+        keys["paths"] = keys.pop("path")
+    return parse(form, keys).loaded(grid)
+
+
+def _curl(stream: Array, dx: float) -> Faces:
+    """u₀ = ∂ψ/∂x₁ and u₁ = −∂ψ/∂x₀, along each face. Such a flow has no discrete divergence."""
+    return np.diff(stream, axis=1) / dx, -np.diff(stream, axis=0) / dx
+
+
+def _both_ends(entry: object) -> tuple[bool, bool]:
+    ends = list(entry) if isinstance(entry, list | tuple) else [entry, entry]
+    if len(ends) != 2 or not all(isinstance(end, bool) for end in ends):
+        raise InputError(f"open has {shown(entry)}, but an axis takes true, false or [low, high].")
+    return ends[0], ends[1]

@@ -1,0 +1,100 @@
+"""A particular solution of φ ← Aφ + b: a steady state p, which may drift by d in each step.
+
+It is solved from the encoding's own block, which leaves finite differences free to judge it.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from qverify.arrays import Array, Sparse
+from qverify.encoding.build import step_unitary
+from qverify.encoding.step import describe_step
+from qverify.encoding.weights import weights_of
+from qverify.errors import InputError
+from qverify.linear import REFINEMENTS, solver
+from qverify.problem.case import Case
+
+_MOST_CANCELLATION = 1e8  # Keeps the bound on the field's relative error near 1e-6 at the worst.
+_NO_LOSS = 2.0**-48  # A row or column of I − A whose sum is below this sums to 0.
+_NUDGE = 1e-8  # Of I − A's largest entry: makes it regular, and leaves its null vectors dominant.
+_LOST_IN_ROUNDING = (
+    "boundaries: the steady state is so much larger than the field that the field would be lost "
+    "in its rounding. Where a Robin h is nearly 0, use a neumann wall. Where a flow enters, "
+    "give the wall a value."
+)
+
+
+def particular_solution(case: Case) -> tuple[Array, Array]:
+    """p and d with Ap + b = p + d and Ad = d. Outside floating regions d is 0."""
+    step = describe_step(case)
+    parts = step_unitary(step)
+    operator = step.register.fold(parts.alpha * parts.branch(0))
+    if case.varying is None:
+        # The solution is uniform along any advected axis, so the symmetric part has the same one.
+        operator = sparse.csr_array((operator + operator.T) / 2)
+    loss = sparse.csr_array(sparse.eye_array(case.grid.cells) - operator)
+    source = weights_of(case).source.ravel()
+    try:
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            particular, drift = _solve(loss, source, len(case.points))
+            size = np.linalg.norm(particular)
+    except RuntimeError:
+        raise InputError(_LOST_IN_ROUNDING) from None
+    # The field is the difference of two terms this large, whose rounding adds up over the steps.
+    reach = np.linalg.norm(case.start) + case.steps * np.linalg.norm(source)
+    if not case.steps * size <= _MOST_CANCELLATION * reach:
+        raise InputError(_LOST_IN_ROUNDING)
+    return particular, drift
+
+
+def _solve(loss: Sparse, source: Array, axes: int) -> tuple[Array, Array]:
+    """A region floats if it keeps its total, or keeps a constant: I − A is then singular there."""
+    _, region = connected_components(loss, directed=False)
+    loses = [np.bincount(region, np.abs(loss.sum(axis=axis)) > _NO_LOSS) > 0 for axis in (0, 1)]
+    floating = ~(loses[0] & loses[1])[region]
+    # Where both hold, the null vectors on both sides are constant. A flow can make them otherwise.
+    is_lopsided = bool((loses[0] != loses[1]).any())
+    scale = float(np.abs(loss.diagonal()[floating]).max(initial=0)) or 1.0
+
+    # A floating region's level is free; pinning one of its cells makes the matrix regular.
+    merit = _null_weight(loss, scale, axes) if is_lopsided else np.ones(region.size)
+    order = np.argsort(-merit, kind="stable")
+    pins = np.zeros(region.size)
+    pins[order[np.unique(region[order], return_index=True)[1]]] = scale
+    pins *= floating
+    pinned = sparse.csr_array(loss + sparse.diags_array(pins))
+    solve = solver(pinned, axes)
+    right = left = floating.astype(float)
+    if is_lopsided:
+        right = _refined(pinned, pins, axes)
+        left = _refined(sparse.csr_array(pinned.T), pins, axes)
+
+    def along_null(values: Array, measure: Array) -> Array:
+        """The multiple of the right null vector to which `measure` gives the same total."""
+        norms = np.bincount(region, measure * right)
+        return np.asarray(
+            (np.bincount(region, measure * values) / np.where(norms, norms, 1))[region] * right
+        )
+
+    particular, drift = np.zeros(region.size), np.zeros(region.size)
+    for _ in range(REFINEMENTS):
+        residual = source - drift - loss @ particular
+        drift += along_null(residual, left)
+        particular += solve(residual - along_null(residual, left))
+        particular -= along_null(particular, right)  # Of all solutions, the smallest.
+    return particular, drift
+
+
+def _null_weight(loss: Sparse, scale: float, axes: int) -> Array:
+    """Large in the cells where both null vectors are. A pin in any other would hold nothing."""
+    nudged = sparse.csr_array(loss + _NUDGE * scale * sparse.eye_array(loss.shape[0]))
+    ones = np.ones(loss.shape[0])
+    return np.abs(solver(nudged, axes)(ones) * solver(sparse.csr_array(nudged.T), axes)(ones))
+
+
+def _refined(matrix: Sparse, right_side: Array, axes: int) -> Array:
+    solve, solution = solver(matrix, axes), np.zeros(right_side.size)
+    for _ in range(REFINEMENTS):
+        solution += solve(right_side - matrix @ solution)
+    return solution
