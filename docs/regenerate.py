@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from qverify import encode, load_case, verify
-from qverify.circuits.paper import paper_circuit
+from qverify import circuit, load_case, verify
 from qverify.claims.table import evaluate_claims
 from qverify.noise.engines.channels import named_channel
 from qverify.noise.march import run_noisy
@@ -41,8 +40,10 @@ FIGURES.mkdir(parents=True, exist_ok=True)
 for name, picture in pictures():
     (FIGURES / f"{name}.png").write_bytes(picture.png)
 
-circuit = paper_circuit(encode(model([4], "dirichlet", method="images")).step)
-circuit.draw("mpl", fold=18, scale=0.7).savefig(FIGURES / "step.png", dpi=90, bbox_inches="tight")
+for name, cells, construction, fold in (("step", 4, "paper", 18), ("lean", 8, "lean", 30)):
+    step = circuit(model([cells], "dirichlet", method="images"), construction=construction)
+    drawing = step.draw("mpl", fold=fold, scale=0.7)
+    drawing.savefig(FIGURES / f"{name}.png", dpi=90, bbox_inches="tight")
 
 page = DOCS / "claims.md"
 table = claims_report(list(evaluate_claims())).files["claims.md"].decode()

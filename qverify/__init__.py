@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from qverify import operators
     from qverify.auditing.audit import audit
+    from qverify.circuits.step import circuit
     from qverify.encoding.block import lcu
     from qverify.encoding.build import encode
     from qverify.errors import InputError
@@ -23,6 +24,7 @@ __all__ = [
     "Case",
     "InputError",
     "audit",
+    "circuit",
     "encode",
     "lcu",
     "load_case",
@@ -37,6 +39,7 @@ _MODULES = {
     "Case": "problem.case",
     "InputError": "errors",
     "audit": "auditing.audit",
+    "circuit": "circuits.step",
     "encode": "encoding.build",
     "lcu": "encoding.block",
     "load_case": "problem.casefiles",

@@ -4,6 +4,7 @@ from qverify.errors import InputError
 from qverify.memory import available_memory
 
 QUBITS = 26
+CIRCUIT_QUBITS = 4096
 CELLS = 2**23
 AXES = 8
 AXIS_QUBITS = 128
@@ -26,6 +27,7 @@ CIRCUIT_FILE_BYTES = 2**25
 RESULTS_FILE_BYTES = 2**27
 ARRAY_FILE_BYTES = 2**29
 GATES = 500_000
+ROTATIONS = 2**17  # In the lean circuit of a mask or of varying coefficients.
 NESTING = 50
 
 

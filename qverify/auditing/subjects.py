@@ -15,7 +15,8 @@ from qverify.arrays import Array, Sparse
 from qverify.circuits.columns import TooDenseError, sparse_columns
 from qverify.circuits.export import stated_ancillas
 from qverify.circuits.from_qiskit import gate_list
-from qverify.circuits.gates import GateList, apply_dense, fuse
+from qverify.circuits.fusion import fuse
+from qverify.circuits.gates import GateList, apply_dense
 from qverify.circuits.qasm.reader import parse_qasm
 from qverify.encoding.block import BlockEncoding
 from qverify.errors import located, unknown
@@ -84,6 +85,7 @@ class CircuitSubject:
     def __init__(self, circuit: GateList, ancillas: tuple[int, ...] | None = None) -> None:
         self.qubits, self.gates = circuit.qubits, len(circuit.gates)
         used = self.qubits - len(circuit.idle)
+        limits.require_at_most(used, limits.QUBITS, "qubits", "Use a smaller instance.")
         limits.require_memory(100 * 2**used, f"a circuit on {used} qubits", "Use a smaller one.")
         self.hints = Hints(ancillas, circuit.idle, circuit.registers)
         self._fused = fuse(circuit.gates)
@@ -105,13 +107,20 @@ class CircuitSubject:
             return sparse.csr_array(self.apply(basis))
         most = min(_SPARSE_ENTRIES, _SPARSE_WORK / passes)
         try:
-            return sparse_columns(self._fused, self.qubits, indices, most)
+            return sparse_columns(self._fused, self.qubits, indices, most).at(
+                np.arange(2**self.qubits)
+            )
         except TooDenseError:
             return None
 
     def unitarity(self) -> tuple[float, str]:
-        error = max((unitarity_error(gate.matrix) for gate in self._fused), default=0.0)
+        error = max((_gate_error(gate.matrix) for gate in self._fused), default=0.0)
         return error, f"Each of its {self.gates:,} gates, in small groups."
+
+
+def _gate_error(matrices: Array) -> float:
+    products = matrices.conj().swapaxes(-1, -2) @ matrices
+    return float(np.abs(products - np.eye(matrices.shape[-1])).max())
 
 
 def as_subject(given: Any) -> Subject:

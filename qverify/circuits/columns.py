@@ -4,29 +4,53 @@ An entry is a key (its column, then its row's bits) and a value, so a gate costs
 are entries, not as much as the register is large.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
 from qverify.circuits.gates import ROUNDING_DUST, Gate
+from qverify.permutations import qubits_for
+
+KEY_BITS = 62
 
 
 class TooDenseError(Exception):
     """The columns filled in past their budget."""
 
 
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The entries that are not 0. A row is a basis state, which no matrix need have room for."""
+
+    states: Array
+    columns: Array  # Counted among those asked for.
+    values: Array
+    count: int
+
+    def at(self, rows: Array) -> Sparse:
+        """The matrix of these basis states' rows."""
+        order = np.argsort(rows)
+        places = order[np.minimum(np.searchsorted(rows, self.states, sorter=order), rows.size - 1)]
+        kept = rows[places] == self.states
+        entries = self.values[kept], (places[kept], self.columns[kept])
+        return sparse.csr_array(entries, shape=(rows.size, self.count))
+
+
 def sparse_columns(
     gates: list[Gate], qubits: int, columns: Array, most_entries: float = np.inf
-) -> Sparse:
+) -> Columns:
     """U[:, columns], for the U that these gates make."""
+    if qubits + qubits_for(columns.size) > KEY_BITS:
+        raise TooDenseError
     keys = np.arange(columns.size, dtype=np.int64) << qubits | columns
     values = np.ones(columns.size, dtype=complex)
     for gate in gates:
         keys, values = _apply(gate, qubits, keys, values)
         if keys.size > most_entries:
             raise TooDenseError
-    places = (keys & (2**qubits - 1), keys >> qubits)
-    return sparse.csr_array((values, places), shape=(2**qubits, columns.size))
+    return Columns(keys & (2**qubits - 1), keys >> qubits, values, columns.size)
 
 
 def _apply(gate: Gate, qubits: int, keys: Array, values: Array) -> tuple[Array, Array]:
@@ -43,12 +67,22 @@ def _apply(gate: Gate, qubits: int, keys: Array, values: Array) -> tuple[Array, 
 
 
 def _apply_everywhere(gate: Gate, qubits: int, keys: Array, values: Array) -> tuple[Array, Array]:
-    size = len(gate.matrix)
+    size = gate.matrix.shape[-1]
     local, spread = np.zeros(keys.size, dtype=np.intp), np.zeros(size, dtype=np.int64)
     for bit, qubit in enumerate(reversed(gate.targets)):
         local |= (keys >> (qubits - 1 - qubit) & 1) << bit
         spread |= (np.arange(size) >> bit & 1) << (qubits - 1 - qubit)
     rest = keys & ~spread[-1]
+    if gate.selects:
+        groups, group = np.unique(rest, return_inverse=True)
+        chosen = np.zeros(groups.size, dtype=np.intp)
+        for qubit in gate.selects:
+            chosen = 2 * chosen + (groups >> (qubits - 1 - qubit) & 1)
+        before = np.zeros((groups.size, size), dtype=values.dtype)
+        before[group, local] = values
+        after = np.einsum("gij,gj->gi", gate.matrix[chosen], before)
+        kept_groups, kept_rows = np.nonzero(np.abs(after) >= ROUNDING_DUST)
+        return groups[kept_groups] | spread[kept_rows], after[kept_groups, kept_rows]
     if (np.count_nonzero(gate.matrix, axis=0) == 1).all():  # A permutation: nothing interferes.
         rows = np.abs(gate.matrix).argmax(axis=0)
         return rest | spread[rows][local], values * gate.matrix[rows, np.arange(size)][local]

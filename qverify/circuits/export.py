@@ -11,14 +11,13 @@ from scipy.io import mmwrite
 
 from qverify import limits
 from qverify.arrays import Sparse
-from qverify.circuits.counts import toffoli_count
-from qverify.circuits.paper import paper_circuit, why_no_circuit
+from qverify.circuits.counts import FaultTolerantCounts, fault_tolerant_counts
 from qverify.circuits.qasm.writer import write_qasm
+from qverify.circuits.step import CONSTRUCTIONS, step_circuit
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
-from qverify.encoding.register import Register
-from qverify.encoding.step import describe_step
-from qverify.errors import InputError, unknown
+from qverify.encoding.step import Registers
+from qverify.errors import InputError, one_of, unknown
 from qverify.permutations import identity, kron
 from qverify.problem.case import Case
 
@@ -31,22 +30,23 @@ class Export:
     content: bytes
     qubits: int
     alpha: float
-    toffolis: int | None = None  # Of a circuit.
+    counts: FaultTolerantCounts | None = None  # Of a circuit.
 
 
-def export_step(case: Case, suffix: str, qasm_version: int = 3) -> Export:
+def export_step(
+    case: Case, suffix: str, qasm_version: int = 3, construction: str = "paper"
+) -> Export:
     """A circuit is made without any array of the grid's size. A matrix is not."""
     if suffix not in SUFFIXES:
         raise unknown("file type", suffix, SUFFIXES)
     if suffix != ".qasm":
+        if one_of("construction", construction, CONSTRUCTIONS) != "paper":
+            raise InputError("the lean construction is a circuit. Export it as .qasm.")
         return _export_matrix(encode(case), suffix)
-    step = describe_step(case)
-    if reason := why_no_circuit(step if case.encoding == "lcu" else None):
-        raise InputError(f"{reason}. Export it as .npz or .mtx.")
-    circuit = paper_circuit(step)
-    header = _header(step.register, step.registers.ancillas, step.alpha)
-    text = write_qasm(circuit, qasm_version, header)
-    return Export(text.encode(), circuit.num_qubits, step.alpha, toffoli_count(circuit))
+    step = step_circuit(case, construction)
+    text = write_qasm(step.circuit, qasm_version, _header(step.registers, step.alpha))
+    counts = fault_tolerant_counts(step.circuit)
+    return Export(text.encode(), step.registers.qubits, step.alpha, counts)
 
 
 def step_matrix(encoding: BlockEncoding) -> Sparse:
@@ -66,7 +66,7 @@ def stated_ancillas(header: str) -> tuple[int, ...] | None:
 
 
 def _export_matrix(encoding: BlockEncoding, suffix: str) -> Export:
-    header = "\n".join(_header(encoding.register, encoding.ancillas, encoding.alpha))
+    header = "\n".join(_header(Registers(encoding.ancillas, encoding.register), encoding.alpha))
     matrix, stream = step_matrix(encoding), io.BytesIO()
     if suffix == ".mtx":
         mmwrite(stream, matrix, comment=header, symmetry="general")
@@ -77,7 +77,8 @@ def _export_matrix(encoding: BlockEncoding, suffix: str) -> Export:
     return Export(stream.getvalue(), encoding.qubits, encoding.alpha)
 
 
-def _header(register: Register, ancillas: int, alpha: float) -> list[str]:
+def _header(registers: Registers, alpha: float) -> list[str]:
+    register, ancillas = registers.field, registers.ancillas
     lines = [
         "One time step, reflections included. Qubit 0 is the most significant.",
         f"alpha = {alpha!r}",
@@ -89,4 +90,6 @@ def _header(register: Register, ancillas: int, alpha: float) -> list[str]:
         cells = register.points[axis]
         lines.append(f"axis {axis}, {cells} cells: {image}index qubits {qubits[0]} to {qubits[-1]}")
     zeros = [*range(ancillas), *(ancillas + qubit for qubit in register.image_qubits)]
-    return [*lines, "qverify post-selects: " + " ".join(map(str, zeros))]
+    if work := range(ancillas + register.qubits, registers.qubits):
+        lines.append(f"work qubits, 0 before and after: {work[0]} to {work[-1]}")
+    return [*lines, "qverify post-selects: " + " ".join(map(str, [*zeros, *work]))]

@@ -5,18 +5,21 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import ControlFlowOp, ControlledGate
+from qiskit.circuit.library import CXGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
 from qverify import limits
-from qverify.circuits.gates import Gate, GateList, phase_gate
+from qverify.circuits.gates import PAULI_X, Gate, GateList, phase_gate
 from qverify.errors import InputError
 
 NOT_UNITARY = "A block encoding must be unitary; only final measurements are ignored."
 
 
 def gate_list(circuit: QuantumCircuit) -> GateList:
-    limits.require_at_most(circuit.num_qubits, limits.QUBITS, "qubits", "Use a smaller instance.")
+    limits.require_at_most(
+        circuit.num_qubits, limits.CIRCUIT_QUBITS, "qubits", "Use a smaller instance."
+    )
     if circuit.parameters:
         raise InputError(f"the parameter {circuit.parameters[0]} has no value. Assign it first.")
     gates: list[Gate] = []
@@ -46,7 +49,9 @@ def _operation_gates(operation: Any, qubits: list[int], measured: set[int]) -> I
         raise InputError(f"the circuit has a {operation.name}. {NOT_UNITARY}")
     controls = operation.num_ctrl_qubits if isinstance(operation, ControlledGate) else 0
     # Qiskit's matrices are little-endian, hence the reversed targets.
-    if hasattr(operation, "__array__") and controls < 2:
+    if isinstance(operation, CXGate) and operation.ctrl_state:
+        yield Gate(PAULI_X, (qubits[1],), ((qubits[0], 1),))
+    elif hasattr(operation, "__array__") and controls < 2:
         yield Gate(operation.to_matrix(), tuple(reversed(qubits)))
     elif controls and _is_plainly_controlled(operation):
         wanted = [(qubits[k], operation.ctrl_state >> k & 1) for k in range(controls)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from qverify.arrays import Array
 
-_FUSED_QUBITS = 5
+PAULI_X = np.array([[0.0, 1.0], [1.0, 0.0]])  # Readers use this very array, so `is` finds an X.
 ROUNDING_DUST = 4e-15  # Amplitudes below this are cancellation residue, and are dropped.
 
 
@@ -17,20 +17,24 @@ class Gate(NamedTuple):
     matrix: Array  # Its first target is the most significant. With no target it is a phase.
     targets: tuple[int, ...]
     controls: tuple[tuple[int, int], ...] = ()  # Each a qubit and the value that it must have.
+    selects: tuple[int, ...] = ()  # With these, `matrix` is a stack: one for each value they read.
 
     @property
     def qubits(self) -> tuple[int, ...]:
-        return (*self.targets, *(qubit for qubit, _ in self.controls))
+        return (*self.targets, *self.selects, *(qubit for qubit, _ in self.controls))
 
     def adjoint(self) -> "Gate":
-        return self._replace(matrix=self.matrix.conj().T)
+        if self.matrix is PAULI_X:
+            return self
+        return self._replace(matrix=self.matrix.conj().swapaxes(-1, -2))
 
     def controlled(self, controls: Iterable[tuple[int, int]]) -> "Gate":
         return self._replace(controls=(*controls, *self.controls))
 
     def renumbered(self, numbers: dict[int, int]) -> "Gate":
         controls = tuple((numbers[qubit], value) for qubit, value in self.controls)
-        return Gate(self.matrix, tuple(numbers[qubit] for qubit in self.targets), controls)
+        targets = tuple(numbers[qubit] for qubit in self.targets)
+        return Gate(self.matrix, targets, controls, tuple(numbers[qubit] for qubit in self.selects))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +57,10 @@ def apply_dense(gates: Iterable[Gate], qubits: int, states: Array) -> Array:
     """The gates applied to each column of `states`."""
     tensor = states.astype(complex).reshape((2,) * qubits + (-1,))
     for gate in gates:
-        order = [*(qubit for qubit, _ in gate.controls), *gate.targets]
+        order = [*(qubit for qubit, _ in gate.controls), *gate.selects, *gate.targets]
         view = tensor.transpose(order + [axis for axis in range(qubits + 1) if axis not in order])
         part = view[tuple(value for _, value in gate.controls)]
-        part[...] = (gate.matrix @ part.reshape(len(gate.matrix), -1)).reshape(part.shape)
+        part[...] = (gate.matrix @ part.reshape(*gate.matrix.shape[:-1], -1)).reshape(part.shape)
     return tensor.reshape(states.shape)
 
 
@@ -67,23 +71,3 @@ def merge(gates: list[Gate], qubits: tuple[int, ...]) -> Gate:
     matrix = apply_dense(renumbered, len(qubits), np.eye(2 ** len(qubits)))
     matrix[np.abs(matrix) < ROUNDING_DUST] = 0
     return Gate(matrix, qubits)
-
-
-def fuse(gates: list[Gate]) -> list[Gate]:
-    """Merge neighbours on few qubits: a decomposed Toffoli becomes a permutation again."""
-    fused: list[Gate] = []
-    group: list[Gate] = []
-    touched: set[int] = set()
-
-    def close() -> None:
-        fused.extend(group if len(group) < 2 else [merge(group, tuple(sorted(touched)))])
-        group.clear()
-        touched.clear()
-
-    for gate in gates:
-        if len(touched.union(gate.qubits)) > _FUSED_QUBITS:
-            close()
-        group.append(gate)
-        touched.update(gate.qubits)
-    close()
-    return fused

@@ -11,15 +11,12 @@ from qiskit import QuantumCircuit
 
 from qverify.encoding.register import Register
 from qverify.encoding.step import Move, Step
-from qverify.errors import InputError
 from qverify.permutations import qubits_for
 
 
-def why_no_circuit(step: Step | None) -> str | None:
-    if step is None:
-        return 'circuits are built only for encoding = "lcu"'
+def why_no_circuit(step: Step) -> str | None:
     if step.per_cell is not None:
-        return "the paper's circuit does not cover coefficients that vary in space"
+        return "the paper's circuit does not cover a V that depends on the cell"
     if step.register.obstacles is not None:
         return "the paper's circuit does not cover obstacles"
     if step.register.is_padded:
@@ -27,10 +24,9 @@ def why_no_circuit(step: Step | None) -> str | None:
     return None
 
 
-def paper_circuit(step: Step | None, *, reflections: bool = True) -> QuantumCircuit:
+def paper_circuit(step: Step, *, reflections: bool = True) -> QuantumCircuit:
     """R, V, the controlled terms, V† and R†."""
-    if (reason := why_no_circuit(step)) or step is None:
-        raise InputError(f"{reason}.")
+    assert why_no_circuit(step) is None
     ancillas, qubits = step.registers.ancillas, step.registers.qubits
     opening = QuantumCircuit(qubits)
     if reflections:

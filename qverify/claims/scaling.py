@@ -8,6 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qverify.circuits.counts import toffoli_count
+from qverify.circuits.step import CONSTRUCTIONS
 from qverify.claims.claim import EXACT, Claim, gap, verdict
 from qverify.claims.controls import NOT_FD, CheckedMarch, checked_march, worst
 from qverify.verification.measures import EncodedStep, checked_circuit
@@ -82,10 +83,11 @@ def _steps_to_halve(run: CheckedMarch) -> float:
 
 def gates() -> Iterator[Claim]:
     cases = [model([2**bits], "neumann", method="images") for bits in _INDEX_QUBITS]
-    built = [checked_circuit(case) for case in cases]
-    counts = [toffoli_count(step.circuit) for step in built]
-    all_work = all(step.check.passed for step in built)
-    for claim in (_in_time(built[0].circuit), _per_step(counts), _in_qubits(counts)):
+    paper, lean = ([checked_circuit(case, name) for case in cases] for name in CONSTRUCTIONS)
+    counts = [toffoli_count(step.circuit) for step in paper]
+    lean_counts = [toffoli_count(step.circuit) for step in lean]
+    all_work = all(step.check.passed for step in (*paper, *lean))
+    for claim in (_in_time(paper[0].circuit), _per_step(counts), _in_qubits(counts, lean_counts)):
         yield claim.provided(all_work, "a counted circuit does not encode FD's step")
 
 
@@ -120,20 +122,26 @@ def _per_step(counts: list[int]) -> Claim:
     )
 
 
-def _in_qubits(counts: list[int]) -> Claim:
-    fitted = np.polyfit(_INDEX_QUBITS, counts, 2)
-    square, linear, constant = fitted
-    exact = np.allclose(np.polyval(fitted, _INDEX_QUBITS), counts)
-    if exact:
-        computed = f"{square:.3g}n² + {linear:.3g}n + {constant:.3g} Toffolis in 1-D for "
-        computed += "cascades of controlled X: still polylogarithmic in N"
-    else:
-        computed = f"no quadratic in n gives the Toffolis in 1-D: {counts} at n = {_INDEX_QUBITS}"
+def _in_qubits(paper: list[int], lean: list[int]) -> Claim:
+    """The statement is about the method, so the better circuit judges it."""
+    lean_degree, lean_text = _polynomial(lean)
     return Claim(
         "gate-scaling",
         "Sec. IV",
         "A step costs gates in proportion to its qubits.",
         "O(n), n = log₂N",
-        computed,
-        verdict(exact and abs(square) < 1e-6, exact),
+        f"Toffolis in 1-D: {lean_text} with work qubits (the lean circuit), and "
+        f"{_polynomial(paper)[1]} with cascades of controlled X",
+        verdict(lean_degree == 1, lean_degree == 2),
     )
+
+
+def _polynomial(counts: list[int]) -> tuple[int | None, str]:
+    """The degree in n, up to 2, of a polynomial through all the counts; and that polynomial."""
+    for degree in range(3):
+        fitted = np.polyfit(_INDEX_QUBITS, counts, degree)
+        if np.allclose(np.polyval(fitted, _INDEX_QUBITS), counts):
+            powers = ("n²", "n", "")[2 - degree :]
+            terms = (f"{factor:.3g}{power}" for factor, power in zip(fitted, powers, strict=True))
+            return degree, " + ".join(terms).replace("+ -", "− ")
+    return None, f"{counts} at n = {_INDEX_QUBITS}"

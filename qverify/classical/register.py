@@ -29,7 +29,7 @@ def doubled_case(case: Case) -> Case:
     mirrored = mirrored_axes(case)
     points = [2 * n if axis in mirrored else n for axis, n in enumerate(case.points)]
     flat = {"kind": "mode", "index": [0] * len(points)}
-    return case.replace(
+    return case.constant_twin(
         points=points, dx=case.dx, boundaries=["periodic"] * len(points), initial=flat
     )
 

@@ -5,6 +5,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+_CONSTRUCTIONS = "paper (the default), or lean, which has O(n) gates and work qubits"
 _CASE = "a case file, or the name of a shipped case"
 
 
@@ -70,6 +71,7 @@ def build_parser() -> ArgumentParser:
     add("case", metavar="CASE", help=_CASE)
     add("file", type=Path, metavar="FILE", help="ending in .qasm, .mtx or .npz")
     add("--qasm-version", type=int, choices=(2, 3), default=3, help="default: 3")
+    add("--construction", default="paper", help=f"of a circuit: {_CONSTRUCTIONS}")
 
     _add_audit(command("audit", "audit:audit_file", "check someone else's block encoding"))
     command("claims", "claims:claims", "test the paper's statements")
@@ -123,6 +125,7 @@ def _add_noise(parser: ArgumentParser, required: bool) -> None:
         "--engine",
         help="exact, trajectories or per-gate; by default, size picks one of the first two",
     )
+    add("--construction", help=f"for per-gate noise: {_CONSTRUCTIONS}")
     add("--trajectories", type=int, metavar="N", help="default: 400")
     add("--seed", type=int, help="of the trajectories; default: 0")
 

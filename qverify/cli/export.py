@@ -12,8 +12,9 @@ def export(arguments: Namespace) -> int:
     case, path = load_case(arguments.case), arguments.file
     suffix = path.suffix.lower()
     with located(arguments.case if suffix in SUFFIXES else path):
-        step = export_step(case, suffix, arguments.qasm_version)
+        step = export_step(case, suffix, arguments.qasm_version, arguments.construction)
     write_files(path.parent, [(path.name, step.content)])
-    toffolis = "" if step.toffolis is None else f", {step.toffolis:,} Toffolis"
-    print(f"Written: {path} ({step.qubits} qubits{toffolis}, α = {step.alpha:.12g})")
+    print(f"Written: {path} ({step.qubits} qubits, α = {step.alpha:.12g})")
+    if step.counts is not None:
+        print(f"It takes {step.counts}.")
     return 0

@@ -50,7 +50,9 @@ def _variants(
     if not all_methods:
         return [(case, options)]
     choices = (("images", False), ("images", True), ("direct", False))
-    return [(case.replace(method=m), replace(options, symmetry_check=c)) for m, c in choices]
+    paper = replace(options, construction="paper")
+    variants = [(case.replace(method=m), replace(paper, symmetry_check=c)) for m, c in choices]
+    return variants if options == paper else [*variants, (case, options)]
 
 
 def _run(case: Case, options: NoiseOptions, channel: Channel) -> NoisyMarch:

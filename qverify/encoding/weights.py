@@ -29,13 +29,18 @@ class CellWeights:
     from_below: tuple[Array, ...]
     source: Array  # What the walls' values and gradients add in a step.
 
+    def by_term(self) -> Array:
+        """In the paper's order: the identity, then S₀ and S₀† for each axis from the last."""
+        pairs = zip(self.from_above[::-1], self.from_below[::-1], strict=True)
+        return np.array([self.stay, *(weights for pair in pairs for weights in pair)])
+
     def amplitudes(self, shape: tuple[int, ...]) -> "Amplitudes":
         """The roots of A's entries, on a grid that is padded to `shape` with cells that stay."""
-        by_row, by_column = [np.abs(self.stay)], [np.abs(self.stay)]
+        by_row = np.abs(self.by_term())
+        by_column = [by_row[0]]
         for axis in reversed(range(self.stay.ndim)):
-            for weights, reach in ((self.from_above[axis], 1), (self.from_below[axis], -1)):
-                by_row.append(np.abs(weights))
-                by_column.append(np.roll(np.abs(weights), reach, axis))
+            for reach in (1, -1):
+                by_column.append(np.roll(by_row[len(by_column)], reach, axis))
         rows, columns = np.zeros((2, len(by_row), *shape))
         rows[0] = columns[0] = 1
         cells = (slice(None), *map(slice, self.stay.shape))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qverify.arrays import UNDERFLOW, Array
-from qverify.noise.engines.density import noisy_gates
+from qverify.circuits.gates import GateList
 from qverify.noise.engines.model import NoiseHistory, NoiseProblem
 from qverify.noise.reference import Reference, on_qubits
 from qverify.noise.trust import slowest_decay
@@ -53,18 +53,17 @@ class TraceWatch:
 
 
 def density_checks(
-    problem: NoiseProblem, reference: Reference, history: NoiseHistory, per_gate: bool
+    problem: NoiseProblem, reference: Reference, history: NoiseHistory, gates: GateList | None
 ) -> Iterator[Check]:
     """The first steps of the history against the literal march."""
-    gates, entries, least = None, reference.size**2, _LEAST_LITERAL_STEPS
-    if per_gate:
-        gates = noisy_gates(problem.encoding)
-        entries, least = len(gates) * 4**problem.encoding.qubits, 1
-        yield _gates_check(problem, reference)
+    count, entries, least = 0, reference.size**2, _LEAST_LITERAL_STEPS
+    if gates is not None:
+        count = len(gates.gates)
+        entries, least = count * 4**gates.qubits, 1
     steps = min(problem.steps, _MOST_LITERAL_STEPS, max(least, _LITERAL_WORK // max(1, entries)))
     p_c, *wanted = np.array(list(reference.march(steps, gates))).T
     # Rounding of either side need not decay, while the weight does.
-    absolute = noisy_step_error(problem, len(gates or ())) * np.arange(1, steps + 1)
+    absolute = noisy_step_error(problem, count) * np.arange(1, steps + 1)
     errors = np.abs(np.exp(history.log_p_c[:steps]) - p_c)
     for found, literal in zip(
         (history.fidelity, history.purity, history.leak), wanted, strict=True
@@ -75,16 +74,19 @@ def density_checks(
     yield worst_step("noise_matches_w", errors, absolute, problem.steps, what)
 
 
-def _gates_check(problem: NoiseProblem, reference: Reference) -> Check:
-    gates = noisy_gates(problem.encoding)
+def gates_check(reference: Reference, circuit: GateList, construction: str) -> Check:
+    """The lean circuit shares only its block with W, and that only on the open cells."""
     probe = np.random.default_rng(0).standard_normal(reference.size)
+    if construction == "lean":
+        probe = reference.inside(probe)
     probe /= np.linalg.norm(probe)
-    wanted = reference.branches(probe).ravel()
-    found = np.pad(probe, (0, wanted.size - probe.size))
-    for gate in gates:
+    wanted = reference.branches(probe)[: 1 if construction == "lean" else None].ravel()
+    found = np.pad(probe, (0, 2**circuit.qubits - probe.size))
+    for gate in circuit.gates:
         found = on_qubits(gate.matrix, gate.targets, found)
+    found = found[: wanted.size]
     phase = np.exp(1j * np.angle(np.vdot(wanted, found)))
-    error, bound = float(np.linalg.norm(found - phase * wanted)), gate_error(len(gates))
+    error, bound = float(np.linalg.norm(found - phase * wanted)), gate_error(len(circuit.gates))
     detail = "The gates that the noise follows against W, on a seeded probe and up to a phase."
     return measured("noisy_gates_match_w", error, bound, detail)
 

@@ -4,7 +4,8 @@ import os
 from typing import Any, NamedTuple
 
 from qverify import limits
-from qverify.circuits.paper import why_no_circuit
+from qverify.circuits.gates import GateList
+from qverify.circuits.step import step_circuit
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
 from qverify.encoding.step import register_shift
@@ -13,6 +14,7 @@ from qverify.noise.channel_checks import channel_checks
 from qverify.noise.checks import (
     TraceWatch,
     density_checks,
+    gates_check,
     physical_check,
     rate_zero_check,
 )
@@ -47,6 +49,7 @@ from qverify.verification.rounding import (
     step_error,
 )
 
+_ENGINES = ("exact", "trajectories", "per-gate")
 _ALWAYS_EXACT_QUBITS = 8
 _EXACT_WORK = 2**28  # Steps times entries of ρ: about a minute.
 
@@ -60,6 +63,7 @@ def march_noisy(
     engine: str | None = None,
     trajectories: int = NoiseOptions.trajectories,
     seed: int = 0,
+    construction: str = "paper",
 ) -> NoisyMarch:
     """March a case under noise, with exact post-selection.
 
@@ -71,6 +75,7 @@ def march_noisy(
         engine: "exact", "trajectories" or "per-gate". By default, size picks one of the first two.
         trajectories: How many runs with errors are sampled, by that engine.
         seed: Of that sample.
+        construction: For the per-gate engine, "paper" or "lean".
 
     Returns:
         A `NoisyMarch` with `p_c`, `log10_p_c`, `fidelity`, `engine`, `trusted`, `notes` and
@@ -82,7 +87,8 @@ def march_noisy(
     if isinstance(channel, str) != (rate is not None):
         raise InputError("a named channel needs a rate, and a channel of your own takes none.")
     noise = custom_channel(channel) if rate is None else named_channel(channel, rate)
-    return run_noisy(as_case(case), noise, NoiseOptions(symmetry_check, engine, trajectories, seed))
+    options = NoiseOptions(symmetry_check, engine, trajectories, seed, construction)
+    return run_noisy(as_case(case), noise, options)
 
 
 def plan_engine(
@@ -99,23 +105,28 @@ def plan_engine(
             f"trajectories = {options.trajectories} and seed = {options.seed}, but they must be "
             f"from 2 to {limits.TRAJECTORIES:,} and at least 0."
         )
+    if (
+        options.construction != "paper"
+        and one_of("engine", options.engine or "exact", _ENGINES) != "per-gate"
+    ):
+        raise InputError("a construction matters only between its gates. Use the per-gate engine.")
     working = encoding.qubits - encoding.ancillas
     if options.engine is None:
         affordable = (
             working < limits.EXACT_NOISE_WORKING_QUBITS and case.steps * 4**working <= _EXACT_WORK
         )
         return "exact" if working <= _ALWAYS_EXACT_QUBITS or affordable else "trajectories"
-    engine = one_of("engine", options.engine, ("exact", "trajectories", "per-gate"))
+    engine = one_of("engine", options.engine, _ENGINES)
     if engine == "exact":
         what, remedy = "working qubits for the exact engine", "Use the trajectories engine."
         limits.require_at_most(working, limits.EXACT_NOISE_WORKING_QUBITS, what, remedy)
         limits.require_memory(160 * 4**working, "the exact engine", remedy)
     if engine == "per-gate":
+        qubits = step_circuit(case, options.construction).registers.qubits
         remedy = "Use fewer points, or per-step noise."
-        what = "qubits for per-gate noise"
-        limits.require_at_most(encoding.qubits, limits.GATE_NOISE_QUBITS, what, remedy)
-        if reason := why_no_circuit(encoding.step):
-            raise InputError(f"{reason}. Use per-step noise.")
+        limits.require_at_most(
+            qubits, limits.GATE_NOISE_QUBITS, "qubits for per-gate noise", remedy
+        )
         if not channel.on_working_qubits:
             raise InputError("readout error follows no gate. Use per-step noise.")
     return engine
@@ -124,18 +135,21 @@ def plan_engine(
 def run_noisy(
     case: Case, channel: Channel, options: NoiseOptions, advance: Advance = lambda _: None
 ) -> NoisyMarch:
+    if options.construction == "lean":  # It needs no images.
+        case = case.replace(method="direct")
     encoding = encode(case)
     engine, start = plan_engine(case, encoding, channel, options), prepare(case, encoding)
     problem = NoiseProblem(encoding, start, case.steps, channel, options.symmetry_check)
     noiseless = run_march(case, encoding, start, choose_engine(encoding)).log_p_c
     state_error = marched_error(case, encoding, noiseless, step_error(encoding), start.state)[-1]
+    circuit = noisy_gates(case, encoding, options.construction) if engine == "per-gate" else None
     if engine == "trajectories":
         run = _run_trajectories(problem, options, advance)
     else:
-        run = _run_density(case, problem, engine == "per-gate", advance)
+        run = _run_density(case, problem, circuit, options, advance)
     rounding = float(P_C_PER_STATE_ERROR * state_error + run.rounding)
 
-    gates = len(noisy_gates(encoding)) if engine == "per-gate" else 0
+    gates = 0 if circuit is None else len(circuit.gates)
     checks = list(channel_checks(channel))
     if channel.is_identity:
         checks.append(rate_zero_check(case, problem, run.history, noiseless, gates))
@@ -151,7 +165,7 @@ def run_noisy(
         channel=channel,
         options=options,
         engine=engine,
-        qubits=encoding.qubits,
+        qubits=encoding.qubits if circuit is None else circuit.qubits,
         transient_only=start.particular is not None,
         series=run.history,
         rounding=rounding,
@@ -172,13 +186,21 @@ def _run_trajectories(problem: NoiseProblem, options: NoiseOptions, advance: Adv
     return _EngineRun(history, trajectory_rounding(problem, history), checks)
 
 
-def _run_density(case: Case, problem: NoiseProblem, per_gate: bool, advance: Advance) -> _EngineRun:
+def _run_density(
+    case: Case,
+    problem: NoiseProblem,
+    circuit: GateList | None,
+    options: NoiseOptions,
+    advance: Advance,
+) -> _EngineRun:
     reference = Reference(problem)
-    step = per_gate_noise(problem) if per_gate else per_step_noise(problem)
-    # Noise between the gates leaves no closed form for the trace.
-    watch = None if per_gate else TraceWatch(reference)
-    history = march_density(problem, step, advance, observe=watch)
-    checks = list(density_checks(problem, reference, history, per_gate))
-    if watch is not None:
-        checks.append(watch.check(problem))
+    if circuit is None:
+        step, watch = per_step_noise(problem), TraceWatch(reference)
+        history = march_density(problem, step, advance, observe=watch)
+        own_check = watch.check(problem)
+    else:  # Noise between the gates leaves no closed form for the trace.
+        step = per_gate_noise(problem, circuit)
+        history = march_density(problem, step, advance)
+        own_check = gates_check(reference, circuit, options.construction)
+    checks = [*density_checks(problem, reference, history, circuit), own_check]
     return _EngineRun(history, density_rounding(case, problem, history, step), checks)

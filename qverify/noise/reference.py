@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
-from qverify.circuits.gates import Gate
+from qverify.circuits.gates import GateList
 from qverify.noise.engines.model import NoiseProblem
 
 
@@ -90,9 +90,9 @@ class Reference:
             total = _channel_on(self.working_kraus, qubit, total)
         return total
 
-    def per_gate(self, rho: Array, gates: Sequence[Gate]) -> Array:
-        whole = np.pad(rho, (0, 2**self._encoding.qubits - self.size))
-        for gate in gates:
+    def per_gate(self, rho: Array, circuit: GateList) -> Array:
+        whole = np.pad(rho, (0, 2**circuit.qubits - self.size))
+        for gate in circuit.gates:
             for _ in ("rows", "columns"):
                 whole = on_qubits(gate.matrix, gate.targets, whole).conj().T
             for qubit in gate.targets:
@@ -100,7 +100,7 @@ class Reference:
         first = self._encoding.success * self.size
         return whole[first : first + self.size, first : first + self.size]
 
-    def march(self, steps: int, gates: Sequence[Gate] | None = None) -> Iterator[Reading]:
+    def march(self, steps: int, gates: GateList | None = None) -> Iterator[Reading]:
         """Under per-step noise, or with the channel after each of `gates`."""
         ideal, p_c = self._problem.start.state, 1.0
         rho = np.outer(ideal, ideal.conj())

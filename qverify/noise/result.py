@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from qverify.arrays import Array
+from qverify.circuits.step import CONSTRUCTIONS
+from qverify.errors import InputError, one_of
 from qverify.noise.engines.channels import Channel
 from qverify.noise.engines.model import NoiseHistory
 from qverify.noise.engines.trajectories import SAMPLER
@@ -24,6 +26,16 @@ class NoiseOptions:
     engine: str | None = None
     trajectories: int = 400
     seed: int = 0
+    construction: str = "paper"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "construction", one_of("construction", self.construction, CONSTRUCTIONS)
+        )
+        if self.construction == "lean" and self.symmetry_check:
+            raise InputError(
+                "the symmetry check measures image qubits, and the lean step has none."
+            )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,6 +118,8 @@ class NoisyMarch:
 
     @property
     def variant(self) -> str:
+        if self.options.construction != "paper":
+            return "lean"
         return self.case.method + (" with check" if self.options.symmetry_check else "")
 
     @property

@@ -130,6 +130,11 @@ class Case(_Parts):
             keys.pop("theta", None)
         return Case(**{**keys, **changes})
 
+    def constant_twin(self, /, **changes: Any) -> "Case":
+        """As `replace`, but with `r` and `courant` for coefficients, which suit any grid."""
+        plain = {"r": self.r, "dt": self.dt, "courant": self.courant}
+        return self.replace(**{"diffusivity": None, "velocity": None, **plain, **changes})
+
     def given(self, key: str) -> Any:
         """A key as it was given, or None."""
         return deepcopy(self._given.get(key))

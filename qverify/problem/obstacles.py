@@ -49,27 +49,36 @@ class Obstacles:
             raise InputError(_ALL_SOLID)
         return labels
 
+    def pieces_between_cuts(self) -> tuple[list[list[int]], Array]:
+        """Per axis, the indices at which a box begins or ends; and the labels between them."""
+        boxes = self.boxes
+        assert boxes is not None
+        cuts = [
+            sorted({0, n, *(end[axis] for _, box in boxes for end in (box.starts, box.stops))})
+            for axis, n in enumerate(self.grid.points)
+        ]
+        shape = [len(indices) - 1 for indices in cuts]
+        what = "pieces into which the obstacles cut the grid"
+        limits.require_at_most(math.prod(shape), limits.CELLS, what, "Use fewer obstacles.")
+        labels = np.zeros(shape, dtype=np.int16)
+        for label, box in boxes:
+            ends = zip(cuts, box.starts, box.stops, strict=True)
+            labels[tuple(slice(at.index(start), at.index(stop)) for at, start, stop in ends)] = (
+                label
+            )
+        return cuts, labels
+
     def shrunk_labels(self) -> Array:
         """`labels`, with each run of like cells cut to one if its length is odd, and else to two.
 
         That keeps which walls touch open cells, and on odd or even faces, at any size of grid.
         """
-        if (boxes := self.boxes) is None:
+        if self.boxes is None:
             return self.labels()
-        shrunk = []  # Per axis, from each index at which something changes to its new index.
-        for axis, n in enumerate(self.grid.points):
-            cuts = {end[axis] for _, box in boxes for end in (box.starts, box.stops)}
-            places = {0: 0}
-            for start, stop in pairwise(sorted({0, n, *cuts})):
-                places[stop] = places[start] + 2 - (stop - start) % 2
-            shrunk.append(places)
-        shape = [max(places.values()) for places in shrunk]
-        what = "pieces into which the obstacles cut the grid"
-        limits.require_at_most(math.prod(shape), limits.CELLS, what, "Use fewer obstacles.")
-        labels = np.zeros(shape, dtype=np.int16)
-        for label, box in boxes:
-            ends = zip(shrunk, box.starts, box.stops, strict=True)
-            labels[tuple(slice(new[start], new[stop]) for new, start, stop in ends)] = label
+        cuts, labels = self.pieces_between_cuts()
+        for axis, indices in enumerate(cuts):
+            lengths = [2 - (stop - start) % 2 for start, stop in pairwise(indices)]
+            labels = labels.repeat(lengths, axis)
         return labels
 
 

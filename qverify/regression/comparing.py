@@ -22,7 +22,12 @@ Folders = tuple[Path | None, Path | None]  # Where the old and the new results' 
 _COLUMNS = ["section", "item", "quantity", "old", "new", "status", "regression", "detail"]
 _FLAGS = ("trusted", "p_c_resolved", "exact")
 _FAILING = ("failed", "error")
-_LATER_CHECKS = ("saved_fields", "walls_as_given")  # Those that the first release did not have.
+_LATER_CHECKS = (
+    "saved_fields",
+    "walls_as_given",
+    "lean_block",
+    "lean_work_qubits",
+)  # Those that the first release did not have.
 _NEW = Judgement("new")
 
 
@@ -159,7 +164,8 @@ def _status(record: Record) -> str:
 
 
 def _values(record: Record) -> Record:
-    values = {**table_in(record, "gates_per_step"), **record}
+    lean = {f"lean_{key}": count for key, count in table_in(record, "lean_gates_per_step").items()}
+    values = {**table_in(record, "gates_per_step"), **lean, **record}
     return {
         quantity: json.dumps(value) if isinstance(value, list | dict) else value
         for quantity, value in values.items()

@@ -24,6 +24,7 @@ _LOGARITHM = Threshold(1e-12, 5e-9, of_the_state=True)
 _ANGLE = Threshold(absolute=1e-8)
 _TIMING = Threshold(1.0, rise_only=True)  # On a shared machine even ratios vary nearly twofold.
 _COUNTS = ("qubits", "ancillas", "terms", "toffoli", "toffoli_per_run", "expected_order")
+_COUNTS_OF_LEAN = ("lean_toffoli", "lean_qubits")
 _SIZES = ("qubits", "ancillas", "terms")
 _WORDS = ("verdict", "outcome", "bit_order", "transient_only")
 _ERRORS = ("max_error", "residual", "relative_field_error")
@@ -32,7 +33,7 @@ THRESHOLDS = {
     **dict.fromkeys(("log10_p_c", "log10_p_c_intrinsic", "plain_log10_p_c"), _LOGARITHM),
     **dict.fromkeys(("fidelity", "purity", "leak"), _WEIGHT),
     **dict.fromkeys(("alpha", "plain_alpha", "norm", "p_step_limit", "limit"), Threshold(1e-10)),
-    **dict.fromkeys((*_COUNTS, *_WORDS), Threshold()),
+    **dict.fromkeys((*_COUNTS, *_COUNTS_OF_LEAN, *_WORDS), Threshold()),
     **dict.fromkeys(_ERRORS, Threshold(100, 1e-10, rise_only=True)),
     **dict.fromkeys(("encoding_error", "finest_error"), Threshold(1e-6, 1e-11)),
     **dict.fromkeys(("time_ratio", "memory_ratio"), _TIMING),
@@ -42,6 +43,8 @@ THRESHOLDS = {
     "phase": _ANGLE,
     "rate": Threshold(0.02),
 }
+
+_BY_THE_LEAN_CIRCUIT = ("gate-scaling", "qualified", "confirmed")
 
 # Two 95 % intervals fail to meet now and then. Stretched so, they reach about six standard errors.
 _INTERVAL_STRETCH = 3
@@ -58,6 +61,10 @@ def judge_value(pair: Pair, quantity: str, old: Any, new: Any) -> Judgement:
         return judgement
     if quantity in _SIZES and _had_many_terms(pair.old) and is_number(new) and new < old:
         return Judgement("new", detail="Its many Robin walls now share a V for each cell.")
+    if (pair.old.get("id"), old, new) == _BY_THE_LEAN_CIRCUIT and "basis" not in pair.old:
+        return Judgement(
+            "new", detail="The first release had only the paper's circuit to judge by."
+        )
     is_budget_rate = pair.section == "budget" and quantity == "rate"
     if pair.other_draws and (threshold.of_the_state or is_budget_rate):
         return _against_intervals(pair, quantity, old, new)

@@ -67,8 +67,31 @@ def _summary_row(result: Verification) -> Record:
 
 
 def _with_gates(record: Record) -> Record:
-    per_step, per_run = record["gates_per_step"] or {}, record["gates_per_run"] or {}
-    return {**record, **per_step, **{f"{key}_per_run": count for key, count in per_run.items()}}
+    flat = dict(record)
+    for prefix in ("", "lean_"):
+        per_step, per_run = (record[f"{prefix}gates_per_{span}"] or {} for span in ("step", "run"))
+        flat = {**{prefix + key: count for key, count in per_step.items()}, **flat}
+        flat |= {f"{prefix}{key}_per_run": count for key, count in per_run.items()}
+    return {**record, **flat}
+
+
+def _gates_table(result: Verification) -> pd.DataFrame | None:
+    built = {"the paper's": result.gates_per_step, "lean": result.lean_gates_per_step}
+    rows = [
+        {
+            "circuit of a step": name,
+            "qubits": counts.qubits,
+            "CX": counts.cx,
+            "depth": counts.depth,
+            "Toffolis": counts.toffoli,
+            "T gates": counts.t,
+            "rotations": counts.rotations,
+            "qubits for those": counts.qubits_with_work,
+        }
+        for name, counts in built.items()
+        if counts is not None
+    ]
+    return pd.DataFrame(rows) if rows else None
 
 
 def _fields(result: Verification) -> bytes:
@@ -99,11 +122,6 @@ def _case_section(result: Verification, record: Record) -> Section:
         f"walls: {'; '.join(map(describe, case.boundaries))}. "
         f"Method {case.method}, encoding {case.encoding}, {record['engine']} engine."
     )
-    if gates := record["gates_per_step"]:
-        setup += (
-            f" A step takes {gates['cx']:,} CX at depth {gates['depth']:,}, or "
-            f"{gates['toffoli']:,} Toffolis; the run takes {record['gates_per_run']['cx']:,} CX."
-        )
     text = [*([case.title] if case.title != case.name else []), setup, *result.notes]
     checks = checks_table([record]).drop(columns="item")
-    return Section(case.name, text, pictures=case_pictures(result), checks=checks)
+    return Section(case.name, text, _gates_table(result), case_pictures(result), checks)

@@ -111,12 +111,15 @@ def _flows(rows: pd.DataFrame, curves: pd.DataFrame) -> Picture:
 
 def _gates(table: pd.DataFrame) -> Picture:
     table = table.astype({"cells": float})
-    table["variant"] = table["method"] + ", d = " + table["d"].astype(str)
-    labels = {"qubits": "qubits", "cx": "CX per step", "cx_per_run": "CX per run"}
-    with canvas(1, 3, (10.5, 3.4)) as drawing:
-        for axes, (column, label) in zip(drawing.axes[0], labels.items(), strict=True):
-            last = column == "cx_per_run"
-            lines(axes, table, "cells", column, "variant", markers=True, legend=last)
-            axes.set(xscale="log", xlabel="N", ylabel=label, yscale="log" if last else "linear")
-        legend_beside(drawing.axes[0, -1])
+    table["circuit"] = [m if m == "lean" else f"the paper's, {m}" for m in table["method"]]
+    labels = {"cx": "CX per step", "toffoli": "Toffolis per step", "qubits": "qubits"}
+    by_dimension = list(table.groupby("d"))
+    with canvas(3, len(by_dimension), (9.5, 7), sharex="col", sharey="row") as drawing:
+        for panels, (d, rows) in zip(drawing.axes.T, by_dimension, strict=True):
+            for axes, (column, label) in zip(panels, labels.items(), strict=True):
+                legend = axes is drawing.axes[0, 0]
+                lines(axes, rows, "cells", column, "circuit", markers=True, legend=legend)
+                scale = "linear" if column == "qubits" else "log"
+                axes.set(xscale="log", yscale=scale, xlabel="N", ylabel=label)
+            panels[0].set_title(f"d = {d}")
         return drawing.picture("Growth with the number of cells N and the dimension d.")

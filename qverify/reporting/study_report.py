@@ -61,7 +61,8 @@ _EXPLANATIONS = {
     ),
     "gates": (
         "One step with Neumann walls, and the run to t = 0.1 at r = 0.1. CX and depth are "
-        "Qiskit's, with no extra qubit; an X with k controls counts as 2k − 3 Toffolis."
+        "Qiskit's, on the circuit's own qubits. An X with k controls counts as 2k − 3 Toffolis, "
+        "for which the paper's circuit would need k − 2 more qubits than it has."
     ),
 }
 

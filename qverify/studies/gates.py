@@ -13,7 +13,7 @@ _QUBITS_PER_AXIS = {1: (2, 4, 6, 8, 10), 2: (2, 3, 4, 5, 6, 7), 3: (2, 3, 4, 5)}
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GateCount(Row):
-    method: str
+    method: str  # "images" or "direct" for the paper's circuit, or "lean".
     d: int
     cells: int
     qubits: int
@@ -21,6 +21,9 @@ class GateCount(Row):
     depth: int
     cx: int
     toffoli: int
+    t: int
+    rotations: int
+    qubits_with_work: int
     depth_per_run: int
     cx_per_run: int
     toffoli_per_run: int
@@ -29,7 +32,7 @@ class GateCount(Row):
 def gate_growth() -> list[GateCount]:
     return [
         count_gates(method, axes, 2**bits)
-        for method in METHODS
+        for method in (*METHODS, "lean")
         for axes, sizes in _QUBITS_PER_AXIS.items()
         for bits in sizes
     ]
@@ -37,8 +40,11 @@ def gate_growth() -> list[GateCount]:
 
 def count_gates(method: str, axes: int, points: int) -> GateCount:
     """Neumann walls, with the steps that reach t = 0.1 at r = 0.1."""
-    case = model([points] * axes, "neumann", method=method, r=0.1, t_end=0.1)
-    step = checked_circuit(case)
+    case = model([points] * axes, "neumann", r=0.1, t_end=0.1)
+    if method == "lean":
+        step = checked_circuit(case, "lean")
+    else:
+        step = checked_circuit(case.replace(method=method))
     counts = gate_counts(step.circuit)
     return GateCount(
         name=f"{method}, d = {axes}, {points} per axis",
@@ -50,6 +56,9 @@ def count_gates(method: str, axes: int, points: int) -> GateCount:
         depth=counts.depth,
         cx=counts.cx,
         toffoli=counts.toffoli,
+        t=counts.t,
+        rotations=counts.rotations,
+        qubits_with_work=counts.qubits_with_work,
         depth_per_run=counts.depth * case.steps,
         cx_per_run=counts.cx * case.steps,
         toffoli_per_run=counts.toffoli * case.steps,

@@ -20,7 +20,7 @@ from qverify.simulation.march import March, run_march
 from qverify.simulation.preparation import Preparation, prepare
 from qverify.verification import march_checks
 from qverify.verification.check import Check, all_hold, measured
-from qverify.verification.circuit_checks import circuit_checks
+from qverify.verification.circuit_checks import lean_checks, paper_checks
 from qverify.verification.comparison import Comparison, Progress
 from qverify.verification.field_checks import FieldDigest, digest_field, saved_fields_check
 from qverify.verification.flow_notes import flow_figures, flow_notes
@@ -66,6 +66,7 @@ class Verification:
     p_c_resolved: bool = field(repr=False)
     p_c_rounding: float = field(repr=False)  # The bound on p_c's relative error, while resolved.
     gates_per_step: GateCounts | None = field(repr=False)
+    lean_gates_per_step: GateCounts | None = field(repr=False)
     field_digest: FieldDigest = field(repr=False)
 
     @property
@@ -97,14 +98,16 @@ class Verification:
 
     def record(self) -> dict[str, Any]:
         steps, flow = self.case.steps, flow_figures(self.case)
-        gates = None if self.gates_per_step is None else asdict(self.gates_per_step)
+        paper, lean = self.gates_per_step, self.lean_gates_per_step
         return {
             "name": self.case.name,
             "title": self.case.title,
             **{key: getattr(self, key) for key in _RECORDED},
             "t_end": steps * self.case.dt,
-            "gates_per_step": gates,
-            "gates_per_run": gates and {key: count * steps for key, count in gates.items()},
+            "gates_per_step": paper and asdict(paper),
+            "gates_per_run": paper and paper.per_run(steps),
+            "lean_gates_per_step": lean and asdict(lean),
+            "lean_gates_per_run": lean and lean.per_run(steps),
             **({} if flow is None else asdict(flow)),
             "field": asdict(self.field_digest),
             "notes": list(self.notes),
@@ -147,12 +150,13 @@ def verify_encoding(
     fd = Comparison(case, stencil, start, progress)
     march = run_march(case, encoding, start, stepper, fd)
     bounds = march_checks.rounding_bounds(case, encoding, start, march, fd)
-    of_circuits, gates = circuit_checks(encoding)
+    paper, lean = paper_checks(encoding), lean_checks(case, encoding.alpha)
     checks += [
         *march_checks.step_checks(encoding, march, fd, bounds),
         saved_fields_check(case, march, fd, bounds),
         *march_checks.image_checks(encoding, start, march),
-        *of_circuits,
+        *paper.checks,
+        *lean.checks,
         *_expected(case, encoding, march),
     ]
     return Verification(
@@ -168,7 +172,8 @@ def verify_encoding(
         transient_only=start.particular is not None,
         p_c_resolved=bounds.resolved_steps == case.steps,
         p_c_rounding=P_C_PER_STATE_ERROR * float(bounds.relative[bounds.resolved_steps]),
-        gates_per_step=gates,
+        gates_per_step=paper.counts,
+        lean_gates_per_step=lean.counts,
         field_digest=digest_field(march.final, bounds),
     )
 

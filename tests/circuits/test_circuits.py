@@ -17,7 +17,8 @@ from qverify.circuits.columns import sparse_columns
 from qverify.circuits.counts import gate_counts
 from qverify.circuits.export import export_step, step_matrix
 from qverify.circuits.from_qiskit import gate_list
-from qverify.circuits.gates import apply_dense, fuse
+from qverify.circuits.fusion import fuse
+from qverify.circuits.gates import apply_dense
 from qverify.circuits.paper import paper_circuit
 from qverify.circuits.qasm.reader import parse_qasm
 from qverify.classical.stencil import assemble, march_fields
@@ -96,7 +97,7 @@ def test_where_there_is_no_circuit(cli, name, reason):
     assert reason in check.detail
     run = cli("export", name, "a.qasm")
     assert run.code == 2
-    assert ".npz" in run.err
+    assert "--construction lean" in run.err
 
 
 def test_gate_counts():
@@ -113,7 +114,11 @@ def test_random_circuits_by_every_route(seed):
     wanted, gates = big_endian(circuit), gate_list(circuit)
     assert_allclose(matrix_of(gates), wanted, atol=1e-13)
     for version in (gates.gates, fuse(gates.gates)):
-        assert_allclose(sparse_columns(version, 6, np.arange(64)).toarray(), wanted, atol=1e-13)
+        assert_allclose(
+            sparse_columns(version, 6, np.arange(64)).at(np.arange(64)).toarray(),
+            wanted,
+            atol=1e-13,
+        )
     for dump in (qasm2.dumps, qasm3.dumps):
         found = matrix_of(parse_qasm(dump(circuit)))
         phase = np.vdot(found, wanted) / 64  # Qiskit's writers drop it.

@@ -50,10 +50,10 @@ def failures(case, engine, name="amplitude-damping", rate=1e-6):
 @pytest.mark.parametrize(
     ("function", "right", "wrong", "noticed"),
     [
-        (density.per_step_noise, "return total", "return 1.5 * total", "noisy_state_physical"),
-        (density.per_step_noise, "return total", "return (1 - 1e-9) * total", "noisy_trace"),
-        (density.per_step_noise, "range(qubits)", "range(1, qubits)", "noise_matches_w"),
-        (channels.weighted_branches, "for k in channel.kraus", "for k in channel.kraus[:1]", None),
+        (density.per_step_noise, "whole.full()", "1.5 * whole.full()", "noisy_state_physical"),
+        (density.per_step_noise, "whole.full()", "(1 - 1e-9) * whole.full()", "noisy_trace"),
+        (density.per_step_noise, "if acts:", "if not acts:", "noise_matches_w"),
+        (channels.weighted_branches, "(channel.kraus)", "(channel.kraus[:1])", None),
         (density.march_density, "matrix, ideal).real", "matrix, ideal).real ** 0.5", None),
         (density.march_density, "squared_norm(matrix)", "squared_norm(matrix) ** 0.5", None),
         (density.march_density, "max(0.0, sector", "min(0.0, sector", None),
@@ -81,6 +81,11 @@ def test_faults_in_the_exact_engine(seed_fault, function, right, wrong, noticed)
 def test_faults_in_the_per_gate_engine(seed_fault, function, right, wrong, noticed):
     seed_fault(function, right, wrong)
     assert noticed in failures(TINY, "per-gate")
+
+
+def test_a_fault_in_the_exact_engine_of_a_larger_register(seed_fault):
+    seed_fault(density.per_step_noise, "range(qubits)", "range(1, qubits)")
+    assert "noise_matches_w" in failures(model([32], "dirichlet", steps=3), "exact")
 
 
 MODEL = unravelling.Unravelling

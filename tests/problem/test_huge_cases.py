@@ -18,7 +18,7 @@ def test_it_exports_under_a_memory_cap_and_run_refuses_it(tmp_path):
     export = run_limited(*cap, "export", "huge.toml", "step.qasm", cwd=tmp_path)
     # Each of four shifts has an X with k = 3 to 33 controls; V and V† add 16 Toffolis.
     shifts = 4 * sum(2 * k - 3 for k in range(3, 34))
-    assert f"(65 qubits, {shifts + 16:,} Toffolis, α = 1)" in export.stdout
+    assert f"(65 qubits, α = 1)\nIt takes {shifts + 16:,} Toffolis" in export.stdout
     assert "qubit[65] q;" in (tmp_path / "step.qasm").read_text()
     run = run_limited(*cap, "run", "huge.toml", cwd=tmp_path)
     assert run.returncode == 2

@@ -7,29 +7,42 @@ from qiskit import QuantumCircuit, qasm2
 from qverify.circuits.counts import decompose
 
 _QELIB1 = ("x", "z", "h", "ry", "t", "tdg", "u1", "u3", "cx", "ccx")
+# Neither version's standard gates have the Toffoli up to phases.
+_RCCX = "gate rccx a, b, c { h c; t c; cx b, c; tdg c; cx a, c; t c; cx b, c; tdg c; h c; }"
 
 
 def write_qasm(circuit: QuantumCircuit, version: int, comments: Sequence[str] = ()) -> str:
-    first_line, *body = _qasm3(circuit) if version == 3 else _qasm2(circuit)
+    is_wide = any(len(instruction.qubits) > 3 for instruction in circuit.data)
+    first_line, *body = (
+        _decomposed(circuit) if version == 2 and is_wide else _lines(circuit, version)
+    )
     return "\n".join([first_line, *(f"// {line}" for line in comments), *body, ""])
 
 
-def _qasm3(circuit: QuantumCircuit) -> list[str]:
+def _lines(circuit: QuantumCircuit, version: int) -> list[str]:
     # Not Qiskit's writer: it expands each multi-controlled X into long definitions, and in 2.5
     # into invalid ones. The language's own `ctrl` modifier says the same in one line.
-    lines = ["OPENQASM 3.0;", 'include "stdgates.inc";', f"qubit[{circuit.num_qubits}] q;"]
+    lines = [f"OPENQASM {version}.0;", f'include "{"stdgates" if version == 3 else "qelib1"}.inc";']
+    if "rccx" in circuit.count_ops():
+        lines.append(_RCCX)
+    names = {}
+    for register in circuit.qregs:
+        name, size = register.name, register.size
+        lines.append(f"qubit[{size}] {name};" if version == 3 else f"qreg {name}[{size}];")
+        names |= {qubit: f"{name}[{index}]" for index, qubit in enumerate(register)}
     for instruction in circuit.data:
-        operation, width = instruction.operation, len(instruction.qubits)
-        name = f"ctrl({width - 1}) @ x" if width > 3 else operation.name
-        angles = "".join(f"({float(angle)!r})" for angle in operation.params)
-        qubits = ", ".join(f"q[{circuit.find_bit(bit).index}]" for bit in instruction.qubits)
-        lines.append(f"{name}{angles} {qubits};")
+        width = len(instruction.qubits)
+        name = f"ctrl({width - 1}) @ x" if width > 3 else instruction.name
+        # With "#", even 1e-17 has the point that version 2 asks for.
+        angles = "".join(f"({float(angle):#.17g})" for angle in instruction.params)
+        lines.append(f"{name}{angles} {', '.join(names[qubit] for qubit in instruction.qubits)};")
     return lines
 
 
-def _qasm2(circuit: QuantumCircuit) -> list[str]:
+def _decomposed(circuit: QuantumCircuit) -> list[str]:
+    """OpenQASM 2 has no X with more than two controls."""
     decomposed = decompose(circuit, _QELIB1, level=0)
     lines = qasm2.dumps(decomposed).splitlines()
-    if phase := float(decomposed.global_phase):  # OpenQASM 2 has no statement for it.
+    if phase := float(decomposed.global_phase):  # Nor has it a statement for this.
         lines += [f"u1({phase:.17f}) q[0];", "x q[0];"] * 2
     return list(lines)

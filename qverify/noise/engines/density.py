@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 import qutip
+from qiskit import QuantumCircuit
 
 from qverify.arrays import Array, Sparse
 from qverify.circuits.counts import decompose
 from qverify.circuits.from_qiskit import gate_list
-from qverify.circuits.gates import Gate
+from qverify.circuits.gates import GateList, merge
 from qverify.circuits.paper import paper_circuit
+from qverify.circuits.step import step_circuit
 from qverify.encoding.block import BlockEncoding
 from qverify.noise.engines.channels import plain_qutip, weighted_branches
 from qverify.noise.engines.model import Advance, NoiseHistory, NoiseProblem
 from qverify.permutations import qubits_for
+from qverify.problem.case import Case
 from qverify.simulation.march import squared_norm
 
 Step = Callable[[Array], Array]  # From the working register's ρ to the next, unnormalised.
@@ -92,25 +95,32 @@ def _by_superoperator(superoperator: Array, rho: Array) -> Array:
     return np.asarray((superoperator @ rho.ravel("F")).reshape(rho.shape, order="F"))
 
 
-def noisy_gates(encoding: BlockEncoding) -> list[Gate]:
-    """W in CX and one-qubit gates."""
-    circuit = decompose(paper_circuit(encoding.step, reflections=False))
-    return [gate for gate in gate_list(circuit).gates if gate.targets]
+def noisy_gates(case: Case, encoding: BlockEncoding, construction: str) -> GateList:
+    """A step without its reflections, in CX and one-qubit gates. The field's qubits come last."""
+    if construction == "paper" and encoding.step is not None:
+        circuit = paper_circuit(encoding.step, reflections=False)
+    else:  # Its work qubits join the ancillas, and are post-selected with them.
+        lean = step_circuit(case, construction)
+        order = [*lean.post_selected, *lean.index_qubits]
+        places = [order.index(qubit) for qubit in range(len(order))]
+        circuit = QuantumCircuit(len(order)).compose(lean.circuit, places)
+    gates = [gate for gate in gate_list(decompose(circuit)).gates if gate.targets]
+    return GateList(circuit.num_qubits, [merge([gate], gate.qubits) for gate in gates])
 
 
 @plain_qutip()
-def per_gate_noise(problem: NoiseProblem) -> Step:
+def per_gate_noise(problem: NoiseProblem, circuit: GateList) -> Step:
     """The channel follows each gate, on the qubits that it touches."""
     encoding, noise = problem.encoding, problem.channel.superoperator
     after = {1: noise, 2: qutip.super_tensor(noise, noise)}
     operations = [
         (after[len(gate.targets)] @ qutip.to_super(_operator(gate.matrix)), list(gate.targets))
-        for gate in noisy_gates(encoding)
+        for gate in circuit.gates
     ]
     size = encoding.parts.size
 
     def step(rho: Array) -> Array:
-        whole = _operator(np.pad(rho, (0, 2**encoding.qubits - size)))
+        whole = _operator(np.pad(rho, (0, 2**circuit.qubits - size)))
         for superoperator, qubits in operations:
             whole = qutip.local_matmul(superoperator, whole, qubits)
         return np.asarray(whole.full()[:size, :size])

@@ -1,0 +1,142 @@
+"""Writes a circuit, and lends it work qubits that are 0 before and after."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
+
+from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from qverify import limits
+from qverify.permutations import qubits_for
+
+
+class Bit(NamedTuple):
+    """A condition: this qubit has this value."""
+
+    qubit: int
+    value: int = 1
+
+    @property
+    def negated(self) -> "Bit":
+        return Bit(self.qubit, 1 - self.value)
+
+
+def equal_to(qubits: Sequence[int], number: int) -> list[Bit]:
+    """The first qubit is the most significant."""
+    return [Bit(qubit, number >> place & 1) for place, qubit in enumerate(reversed(qubits))]
+
+
+class Builder:
+    """The ancillas come first, then each axis's index qubits, and then the work qubits."""
+
+    def __init__(self, ancillas: int, points: Sequence[int]) -> None:
+        self.ancillas = list(range(ancillas))
+        self.axes: list[list[int]] = []
+        self._first_work = ancillas
+        for cells in points:
+            self.axes.append(list(range(self._first_work, self._first_work + qubits_for(cells))))
+            self._first_work += qubits_for(cells)
+        self._lent = self._most_lent = 0
+        self._gates: list[tuple[str, tuple[int, ...], float | None]] = []
+
+    def add(self, name: str, *qubits: int, angle: float | None = None) -> None:
+        self._gates.append((name, qubits, angle))
+        if len(self._gates) > limits.GATES:
+            remedy = "Use fewer obstacles, or a mask on a smaller grid."
+            limits.require_at_most(len(self._gates), limits.GATES, "gates or more", remedy)
+
+    def ry(self, qubit: int, angle: float) -> None:
+        if angle:
+            self.add("ry", qubit, angle=angle)
+
+    @property
+    def written(self) -> int:
+        return len(self._gates)
+
+    def undo(self, first: int, last: int) -> None:
+        """The inverse of the gates between two values of `written`. All but Ry are their own."""
+        for name, qubits, angle in reversed(self._gates[first:last]):
+            self.add(name, *qubits, angle=None if angle is None else -angle)
+
+    @contextmanager
+    def as_ones(self, *bits: Bit) -> Iterator[None]:
+        """Inside, these qubits are 1 where their conditions hold."""
+        zeros = [bit.qubit for bit in bits if not bit.value]
+        for qubit in zeros:
+            self.add("x", qubit)
+        yield
+        for qubit in zeros:
+            self.add("x", qubit)
+
+    @contextmanager
+    def both(self, first: Bit, second: Bit) -> Iterator[Bit]:
+        """Their AND, in a work qubit. None of the three may be flipped inside.
+
+        A Toffoli up to phases takes 3 CX and not 6. Undoing it then cancels those phases.
+        """
+        with self._work_qubit() as work:
+            with self.as_ones(first, second):
+                self.add("rccx", first.qubit, second.qubit, work)
+            yield Bit(work)
+            with self.as_ones(first, second):
+                self.add("rccx", first.qubit, second.qubit, work)
+
+    @contextmanager
+    def flag(self, bits: Sequence[Bit]) -> Iterator[Bit]:
+        """As `all_of`, but it holds one work qubit meanwhile, and never one of their own."""
+        with self._work_qubit() as work:
+            self.flip(work, *bits)
+            yield Bit(work)
+            self.flip(work, *bits)
+
+    @contextmanager
+    def _work_qubit(self) -> Iterator[int]:
+        self._lent += 1
+        self._most_lent = max(self._most_lent, self._lent)
+        yield self._first_work + self._lent - 1
+        self._lent -= 1
+
+    @contextmanager
+    def all_of(self, bits: Sequence[Bit]) -> Iterator[Bit]:
+        """A ladder of ANDs."""
+        with ExitStack() as ladder:
+            holds = bits[0]
+            for bit in bits[1:]:
+                holds = ladder.enter_context(self.both(holds, bit))
+            yield holds
+
+    @contextmanager
+    def at_least(self, qubits: Sequence[int], bound: int) -> Iterator[Bit]:
+        """Whether these qubits read `bound` or more, for a bound above 0 that they can hold."""
+        bits = equal_to(qubits, bound)
+        lowest = next(place for place, bit in enumerate(bits) if bit.value)
+        with ExitStack() as ladder:
+            holds = bits[lowest]
+            for qubit, value in bits[lowest + 1 :]:
+                if value:  # This bit must be set, and the lower ones reach their part of the bound.
+                    holds = ladder.enter_context(self.both(holds, Bit(qubit)))
+                else:  # Either will do.
+                    holds = ladder.enter_context(self.both(holds.negated, Bit(qubit, 0))).negated
+            yield holds
+
+    def flip(self, target: int, *controls: Bit) -> None:
+        """X on the target where all of at least one condition hold."""
+        if len(controls) == 1:
+            with self.as_ones(*controls):
+                self.add("cx", controls[0].qubit, target)
+            return
+        with self.all_of(controls[:-1]) as rest, self.as_ones(rest, controls[-1]):
+            self.add("ccx", rest.qubit, controls[-1].qubit, target)
+
+    def circuit(self) -> QuantumCircuit:
+        count = len(self.ancillas)
+        sizes = {"ancilla": count, "field": self._first_work - count, "work": self._most_lent}
+        circuit = QuantumCircuit(*(QuantumRegister(n, name) for name, n in sizes.items() if n))
+        standard, wires = get_standard_gate_name_mapping(), circuit.qubits
+        for name, qubits, angle in self._gates:
+            if angle is None:
+                circuit._append(standard[name], [wires[qubit] for qubit in qubits], ())
+            else:
+                circuit.ry(angle, qubits[0])
+        return circuit

@@ -1,0 +1,132 @@
+"""The lean step for masks and varying coefficients: V by rotations that depend on the cell.
+
+The ancillas read 2·(the axis) + t for a move. Then follow "stay", and the two spare values.
+"""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qverify import limits
+from qverify.arrays import Array
+from qverify.circuits.lean.builder import Bit, Builder, equal_to
+from qverify.circuits.lean.moves import cross
+from qverify.circuits.walsh import walsh_transform
+from qverify.encoding.weights import CellWeights, cell_weights
+from qverify.permutations import qubits_for
+from qverify.problem.case import Case
+from qverify.problem.coefficients import Coefficients
+
+_NO_ANGLE = 1e-16  # What the transform's rounding leaves of a 0.
+_FIRST_INNER_LAST = 3  # Along an axis on which nothing varies, only these cells differ.
+
+
+def multiplexed_circuit(case: Case) -> tuple[QuantumCircuit, float]:
+    """The circuit, and its α."""
+    axes = len(case.points)
+    varies = _varying_axes(case)
+    ancillas = qubits_for(2 * axes + 3)
+    selectors = sum(
+        qubits_for(cells) if varying else 0 if ends is None else 2
+        for cells, varying, ends in zip(case.points, varies, case.boundaries, strict=True)
+    )
+    remedy = "Use fewer points along the axes on which the mask or the coefficients vary."
+    rotations = 2 * (2**ancillas - 1) * 2**selectors
+    limits.require_at_most(rotations, limits.ROTATIONS, "rotations for the lean circuit", remedy)
+
+    weights = _weights_on_fewest_cells(case, varies)
+    shape = [
+        2 ** qubits_for(n) if varying else n
+        for n, varying in zip(weights.stay.shape, varies, strict=True)
+    ]
+    amplitudes = weights.amplitudes(tuple(shape))
+    signed_rows = amplitudes.of_rows.copy()
+    signed_rows[: 2 * axes + 1, *map(slice, weights.stay.shape)] *= np.where(
+        weights.by_term() < 0, -1, 1
+    )
+
+    builder = Builder(ancillas, case.points)
+    _rotate(builder, case, varies, amplitudes.of_columns)
+    *axis_qubits, direction = builder.ancillas
+    for axis, ends in enumerate(case.boundaries):
+        bits = builder.axes[axis]
+        # No weight reaches through a wall, so there the walker may as well wrap round.
+        ring = case.points[axis] if ends is None else 2 ** len(bits)
+        with builder.all_of(equal_to(axis_qubits, axis)) as moves:
+            cross(builder, bits, moves, direction, ring)
+    _rotate(builder, case, varies, signed_rows, inverse=True)
+    return builder.circuit(), amplitudes.alpha
+
+
+def _varying_axes(case: Case) -> list[bool]:
+    arrays = [] if case.varying is None else [case.varying.r, *case.varying.courant]
+    if case.obstacle_walls:
+        arrays.append(case.solid)
+    return [
+        any(np.ptp(array, axis=axis).any() for array in arrays) for axis in range(len(case.points))
+    ]
+
+
+def _weights_on_fewest_cells(case: Case, varies: list[bool]) -> CellWeights:
+    kept = tuple(slice(None) if varying else slice(1) for varying in varies)
+    pairs = zip(case.points, varies, strict=True)
+    points = tuple(n if varying else min(n, _FIRST_INNER_LAST) for n, varying in pairs)
+    solid = case.solid[kept] if case.obstacle_walls else np.zeros((), dtype=int)
+    equation = case.equation
+    if case.varying is not None:
+        courant = tuple(component[kept] for component in case.varying.courant)
+        equation = replace(equation, varying=Coefficients(case.varying.r[kept], courant))
+    grid = replace(case.grid, points=points)
+    return cell_weights(grid, equation, np.broadcast_to(solid, points), case.obstacle_walls)
+
+
+def _rotate(
+    builder: Builder, case: Case, varies: list[bool], amplitudes: Array, inverse: bool = False
+) -> None:
+    """Prepare each cell's amplitudes, by a tree of rotations: one level for each ancilla."""
+    axes = len(varies)
+    # The terms are the identity, then from above and from below for each axis from the last.
+    order = [*range(2 * axes, 0, -1), 0, 2 * axes + 1, 2 * axes + 2]
+    table = np.zeros((2 ** len(builder.ancillas), *amplitudes.shape[1:]))
+    table[: len(order)] = amplitudes[order]
+    with ExitStack() as held:
+        selectors: list[Bit] = []
+        for axis, bits in enumerate(builder.axes):
+            if varies[axis]:
+                selectors += map(Bit, bits)
+            elif case.boundaries[axis] is None:
+                table = table.take([0], axis + 1)
+            else:  # Two flags say whether this is the first cell or the last.
+                for cell in (0, case.points[axis] - 1):
+                    selectors.append(held.enter_context(builder.flag(equal_to(bits, cell))))
+                table = table.take([1, -1, 0, 0], axis + 1)
+        table = table.reshape(len(table), -1)
+        levels = []
+        while len(table) > 1:
+            levels.append(2 * np.arctan2(table[1::2], table[::2]))
+            table = np.hypot(table[1::2], table[::2])
+        for level in range(len(levels))[:: -1 if inverse else 1]:
+            angles = levels[-1 - level].ravel() * (-1 if inverse else 1)
+            controls = [*builder.ancillas[:level], *(bit.qubit for bit in selectors)]
+            multiplexed_ry(builder, controls, builder.ancillas[level], angles)
+
+
+def multiplexed_ry(builder: Builder, controls: Sequence[int], target: int, angles: Array) -> None:
+    """Ry(angles[j]) where the controls read j, by at most as many rotations and CX."""
+    table = angles.reshape((2,) * len(controls))
+    used = [k for k in range(len(controls)) if np.ptp(table, axis=k).any()]
+    table = table[tuple(slice(None) if k in used else 0 for k in range(len(controls)))]
+    by_parity = walsh_transform(table.ravel()) / table.size
+    # Each angle needs its set of controls XORed into the target. In Gray code they differ by one.
+    gray = np.arange(table.size) ^ (np.arange(table.size) >> 1)
+    reached = 0
+    for code in [*gray[np.abs(by_parity[gray]) > _NO_ANGLE].tolist(), None]:
+        for bit in equal_to([controls[k] for k in used], reached ^ (code or 0)):
+            if bit.value:
+                builder.add("cx", bit.qubit, target)
+        if code is not None:
+            builder.ry(target, float(by_parity[code]))
+            reached = code

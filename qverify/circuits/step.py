@@ -1,0 +1,74 @@
+"""One step of a case as a circuit, by either construction."""
+
+import os
+from dataclasses import dataclass
+
+from qiskit import QuantumCircuit
+
+from qverify.circuits.lean.multiplexed import multiplexed_circuit
+from qverify.circuits.lean.uniform import uniform_circuit
+from qverify.circuits.paper import paper_circuit, why_no_circuit
+from qverify.encoding.register import Register
+from qverify.encoding.step import Registers, describe_step
+from qverify.errors import InputError, one_of
+from qverify.problem.case import Case
+from qverify.problem.casefiles import as_case
+
+CONSTRUCTIONS = ("paper", "lean")
+ONLY_LCU = 'circuits are built only for encoding = "lcu"'
+
+
+@dataclass(frozen=True, eq=False)
+class StepCircuit:
+    circuit: QuantumCircuit
+    registers: Registers
+    alpha: float
+
+    @property
+    def index_qubits(self) -> list[int]:
+        field, first = self.registers.field, self.registers.ancillas
+        return [first + qubit for qubit in range(field.qubits) if qubit not in field.image_qubits]
+
+    @property
+    def post_selected(self) -> list[int]:
+        return sorted(set(range(self.registers.qubits)) - set(self.index_qubits))
+
+
+def circuit(case: Case | str | os.PathLike[str], *, construction: str = "paper") -> QuantumCircuit:
+    """One time step as a circuit. It needs no array of the grid's size, so any size will do.
+
+    Args:
+        case: A `Case`, the path of a case file, or the name of a shipped case.
+        construction: "paper" for the paper's circuit, reflections included. "lean" has O(n) gates
+            for n index qubits, takes every kind of case, and has the registers `ancilla`, `field`
+            and `work`.
+
+    Returns:
+        A Qiskit `QuantumCircuit`. The first qubit of each axis is its most significant. Its
+        `metadata` has `alpha`, and `post_selected`: the qubits that start in 0 and must read 0.
+
+    Raises:
+        InputError: The construction does not cover the case, or would be too large.
+
+    >>> [register.name for register in circuit("neumann-1d", construction="lean").qregs]
+    ['ancilla', 'field', 'work']
+    """
+    built = step_circuit(as_case(case), construction)
+    built.circuit.metadata = {"alpha": built.alpha, "post_selected": built.post_selected}
+    return built.circuit
+
+
+def step_circuit(case: Case, construction: str = "paper") -> StepCircuit:
+    is_lean = one_of("construction", construction, CONSTRUCTIONS) == "lean"
+    if case.encoding != "lcu":
+        raise InputError(f"{ONLY_LCU}. Export it as .npz or .mtx.")
+    step = describe_step(case)
+    if not is_lean:
+        if reason := why_no_circuit(step):
+            raise InputError(f"{reason}. Use --construction lean, or export it as .npz or .mtx.")
+        return StepCircuit(paper_circuit(step), step.registers, step.alpha)
+    is_uniform = case.varying is None and case.obstacles.boxes is not None
+    built, alpha = uniform_circuit(step) if is_uniform else multiplexed_circuit(case)
+    field, ancillas = Register.for_case(case, images=False), built.qregs[0].size
+    work = built.num_qubits - ancillas - field.qubits
+    return StepCircuit(built, Registers(ancillas, field, work), alpha)
