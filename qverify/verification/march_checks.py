@@ -128,6 +128,19 @@ def step_checks(
     yield worst_step("outcomes_sum_to_one", errors, tolerances, steps, what)
 
 
+def reported_check(march: March) -> Check:
+    """The other checks read the march's histories. These three numbers are what a user reads."""
+    log_p_c = float(march.log_p_c[-1])
+    pairs = [
+        (march.log10_p_c * math.log(10), log_p_c),
+        (march.p_c, float(np.exp(min(log_p_c, 1.0)))),
+        (march.p_last, float(march.p_step[-1])),
+    ]
+    misses = [0.0 if a == b else abs(a - b) / max(abs(a), abs(b)) for a, b in pairs]
+    detail = "p_c, log10_p_c and p_last against the ends of the checked histories."
+    return measured("reported_probabilities", np.max(misses), 8 * UNIT, detail)
+
+
 def image_checks(encoding: BlockEncoding, start: Preparation, march: March) -> Iterator[Check]:
     tolerance = min(march.p_step.size + 1, PROJECTION_INTERVAL) * step_error(encoding)
     detail = "The largest amplitude that a projection onto the image symmetry removed."

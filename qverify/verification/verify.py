@@ -153,6 +153,7 @@ def verify_encoding(
     paper, lean = paper_checks(encoding), lean_checks(case, encoding.alpha)
     checks += [
         *march_checks.step_checks(encoding, march, fd, bounds),
+        march_checks.reported_check(march),
         saved_fields_check(case, march, fd, bounds),
         *march_checks.image_checks(encoding, start, march),
         *paper.checks,

@@ -19,7 +19,7 @@ from qverify.encoding.lcu import Combination
 from qverify.problem import case as case_module
 from qverify.problem.coefficients import Coefficients
 from qverify.simulation import engines, preparation
-from qverify.simulation.march import Stepper, run_march
+from qverify.simulation.march import March, Stepper, run_march
 from qverify.verification import circuit_checks
 from qverify.verification.check import all_hold, measured, skipped
 from qverify.verification.models import model
@@ -345,3 +345,10 @@ def test_a_kernel_that_reads_the_wrong_cells_v(monkeypatch):
     right = engines.by_packet
     monkeypatch.setattr(engines, "by_packet", lambda rows: right(np.roll(rows, 1, axis=1)))
     assert "kernel_equals_w" in failed(verify(FLOW))
+
+
+@pytest.mark.parametrize("name", ["p_c", "log10_p_c", "p_last"])
+def test_a_misreported_probability(monkeypatch, name):
+    right = getattr(March, name).fget
+    monkeypatch.setattr(March, name, property(lambda self: right(self) * (1 + 1e-9)))
+    assert list(failed(verify(model([4], "neumann")))) == ["reported_probabilities"]

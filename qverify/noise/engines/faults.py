@@ -33,13 +33,13 @@ class Focus:
     steps: Array
     sites: Array
 
-    def sharpened(self, faults: list[Faults], effects: Array) -> "Focus":
-        """Moved towards the ages and sites of the last errors that had these effects."""
-        last = [max(errors) for errors in faults]
-        faulty = np.array([errors[max(errors)] for errors in faults]) > 0
+    def sharpened(self, faults: list[Faults], effects: Array, first: bool = False) -> "Focus":
+        """Moved towards the ages and sites of the last (or first) errors that had these effects."""
+        times = [min(errors) if first else max(errors) for errors in faults]
+        faulty = np.array([errors[time] for errors, time in zip(faults, times, strict=True)]) > 0
         by_site = effects @ faulty
-        octaves = np.log2(np.arange(self.steps.size, 0, -1)).astype(int)
-        by_octave = np.bincount(octaves[last], effects, octaves[0] + 1) / np.bincount(octaves)
+        octaves = np.log2(np.arange(1, self.steps.size + 1)).astype(int)[:: 1 if first else -1]
+        by_octave = np.bincount(octaves[times], effects, octaves.max() + 1) / np.bincount(octaves)
         by_step = by_octave[octaves]
         return Focus(
             (1 - _LEARNT_SHARE) * self.steps + _LEARNT_SHARE * by_step / by_step.sum(),

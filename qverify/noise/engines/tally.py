@@ -1,6 +1,7 @@
 """Adding trajectories up: the estimate at every step, and its sampling error at the last."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,6 +11,7 @@ from qverify.noise.engines.model import Spread
 from qverify.noise.engines.walkers import Runs, Span
 
 _CONFIDENCE = 0.95
+_MOST = 0.9  # Of p_c.
 
 
 class Tally:
@@ -130,7 +132,14 @@ def spreads(groups: list[Tally], log_p_c: float, infidelity: float, leak: float)
         parts.append(part)
         deviations.append(_within_strata(deviation, group.strata))
     columns = zip(np.concatenate(parts).T, np.concatenate(deviations).T, strict=True)
-    return [_spread(part, deviation) for part, deviation in columns]
+    of_p_c, *ratios = (_spread(part, deviation) for part, deviation in columns)
+    if of_p_c.sampled_part > _MOST:
+        # The sample then suggests that p_c's error cancels in a ratio. But what is left of the
+        # signal hangs on second errors that bring a leak back, and few of those are drawn.
+        least = (of_p_c.half_width * min(value, 1 - value) for value in (infidelity, leak))
+        pairs = zip(ratios, least, strict=True)
+        ratios = [replace(ratio, half_width=max(ratio.half_width, w)) for ratio, w in pairs]
+    return [of_p_c, *ratios]
 
 
 def _end_shares(heads: Tally, groups: list[Tally]) -> Array:

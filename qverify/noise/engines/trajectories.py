@@ -26,6 +26,7 @@ _STORED_AMPLITUDES = 2**25
 _BATCH_VALUES = 2**23  # States and per-step weights held at once.
 _TAIL_FRACTION = 0.1
 _TAIL_BANDS = 4
+_AMPLIFYING = math.log(1e-3)  # A noiseless p_c below this multiplies an early leak's weight enough.
 # Loud tails per sampled head. The error-free head gets as many as they do together.
 _TAILS, _TAILS_WHERE_CHEAP = 2, 6
 
@@ -56,6 +57,7 @@ class _Sampler:
         self.faults, self._walker = FaultModel(model.chances), choose_walker(model)
         self._random, self._start = random, problem.start.state[None]
         self.tails_each = _TAILS_WHERE_CHEAP if isinstance(self._walker, DenseWalker) else _TAILS
+        self._can_leak = not (problem.projects or problem.sector.is_everything)
         self.head, self.tail = _spans(problem)
         self._log_quiet_head = self.head.steps * self.faults.log_quiet
         self._log_quiet_tail = self.tail.steps * self.faults.log_quiet
@@ -79,6 +81,20 @@ class _Sampler:
         logs = np.concatenate(log_effects)
         return focus.sharpened(draw.faults, softmax(logs)) if logs.max() > -math.inf else focus
 
+    def head_focus(self, count: int) -> Focus:
+        """Where post-selection amplifies leaks, a few early errors carry all the weight."""
+        focus = self.faults.focus(self.head.steps, early=0.25, late=0.15)
+        if not self._can_leak or self._quiet_head.log_end - self._log_quiet_head > _AMPLIFYING:
+            return focus
+        draw, log_effects = self.faults.draw(count, focus, self._random), []
+        for batch in self._batches(count, self.head.steps):
+            runs = self._walker.march(self._start, [draw.faults[batch]], self.head)
+            log_effects.append(draw.log_ratios[batch] + runs.log_weights[:, -1])
+        logs = np.concatenate(log_effects)
+        return (
+            focus.sharpened(draw.faults, softmax(logs), True) if logs.max() > -math.inf else focus
+        )
+
     def sample_tails(self, count: int, focus: Focus, advance: Advance) -> None:
         """The runs whose errors are all in the tail."""
         draw = self.faults.draw(count, focus, self._random, _TAIL_BANDS)
@@ -91,8 +107,7 @@ class _Sampler:
 
     def sample_heads(self, count: int, tail_focus: Focus, advance: Advance) -> None:
         """The runs with an error in the head. Each gets a quiet tail, and loud ones by weight."""
-        head_focus = self.faults.focus(self.head.steps, early=0.25, late=0.15)
-        head_draw = self.faults.draw(count, head_focus, self._random)
+        head_draw = self.faults.draw(count, self.head_focus(count), self._random)
         tail_draw = self.faults.draw(count * self.tails_each, tail_focus, self._random, _TAIL_BANDS)
         shuffled = self._random.permutation(len(tail_draw.faults)).reshape(count, -1)
         heads = Tally(self.head, _log_not(self._log_quiet_head), strata=head_draw.strata)
