@@ -7,6 +7,7 @@ import nox
 nox.options.default_venv_backend = "uv|virtualenv"
 nox.options.reuse_venv = "yes"
 
+BRAKET = "amazon-braket-default-simulator"
 BASELINE = "reports/baseline"
 BASELINE_CASES = [
     *("neumann-images", "neumann-direct", "dirichlet-images", "mixed-images"),
@@ -70,7 +71,23 @@ def update_baseline(session):
 def crosscheck(session):
     """Marched fields against py-pde and FiPy, and operators against SciPy's LaplacianNd."""
     install(session, "-e", ".", "py-pde", "fipy", "pytest", "pytest-xdist")
-    session.run("pytest", "crosschecks", "-n", "auto")
+    session.run("pytest", "crosschecks", "--ignore=crosschecks/libraries", "-n", "auto")
+
+
+@nox.session(default=False)
+@nox.parametrize("library", ["pennylane", "cirq-core", "qualtran", "qrisp", BRAKET])
+def libraries(session, library):
+    """Encodings built by other libraries, and OpenQASM against another interpreter."""
+    install(session, "-e", ".", "pytest", library)
+    name = "braket" if library == BRAKET else "recipes"
+    session.run("pytest", f"crosschecks/libraries/test_{name}.py")
+
+
+@nox.session(default=False)
+def full_size(session):
+    """Seeded faults in circuits for 2^60 cells, each of which an audit must catch."""
+    install(session, "-e", ".")
+    session.run("python", "trials/full_size_faults.py", *session.posargs)
 
 
 @nox.session(default=False)

@@ -13,6 +13,7 @@ OBSTACLES = 1000
 MAGNITUDE = 1e100  # Squares of field values must neither overflow nor vanish.
 
 DENSE_WORKING_QUBITS = 10
+EVOLVED_CELLS = 4096  # Of a dense target for many steps.
 PAULI_TERMS = 256
 LCU_TERMS = 64  # A case with more is not refused: it takes a V for each cell instead.
 

@@ -18,8 +18,16 @@ def assert_block_encoding(
     bit_order: str | None = None,
     strict_phase: bool = False,
     tolerance: float | None = None,
+    epsilon: float | None = None,
+    steps: int | None = None,
+    continuous: bool = False,
 ) -> None:
-    """Fail, with the whole audit as the message, unless `qverify.audit` passes these arguments."""
+    """Assert that `qverify.audit` passes. The arguments are its own.
+
+    Raises:
+        AssertionError: It does not. The message is the whole audit.
+        InputError: The audit refuses its input.
+    """
     __tracebackhide__ = True  # pytest then points at the caller's line.
     result = audit(
         encoding,
@@ -29,6 +37,9 @@ def assert_block_encoding(
         bit_order=bit_order,
         strict_phase=strict_phase,
         tolerance=tolerance,
+        epsilon=epsilon,
+        steps=steps,
+        continuous=continuous,
     )
     if not result.passed:
         raise AssertionError(str(result))

@@ -43,8 +43,7 @@ def nested_gates(depth, calls):
 
 
 BOMBS = {
-    "register.qasm": ("OPENQASM 2.0; qreg q[1000000000];", "limit is 26"),
-    "wide.qasm": ("OPENQASM 2.0; qreg q[26]; h q;", "memory"),
+    "register.qasm": ("OPENQASM 2.0; qreg q[1000000000];", "limit is 4,096"),
     "doubling.qasm": (nested_gates(40, 2), "limit is 500,000"),
     "deep.qasm": (nested_gates(5000, 1), "limit is 50"),
     "loops.qasm": ("qubit q; " + "for int i in [0:999] { " * 3 + "x q; } } }", "limit is 500,000"),

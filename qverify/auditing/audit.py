@@ -1,110 +1,35 @@
 """Tells whether a unitary block-encodes a target."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from qverify.auditing.diagnosis import diagnose
-from qverify.auditing.fitting import (
-    Fit,
-    Sample,
-    embedded,
-    exact_sample,
-    fit,
-    probe_sample,
-)
-from qverify.auditing.layouts import Layout, candidate_layouts
-from qverify.auditing.subjects import Subject, as_subject
+from qverify.auditing.by_columns import two_norm
+from qverify.auditing.claim import Claim, Judge
+from qverify.auditing.evidence import Fit, Norm
+from qverify.auditing.evolutions import EvolutionErrors, evolution_errors
+from qverify.auditing.result import Audit, WorstEntry
+from qverify.auditing.search import Attempt, search
+from qverify.auditing.subjects import as_subject
 from qverify.auditing.success import Success, success_probability
 from qverify.auditing.targets import Target, as_targets
+from qverify.classical.spectrum import largest_moduli
+from qverify.diagrams.space import TooLargeError, deep_recursion
 from qverify.errors import InputError
 from qverify.files.fields import digest
 from qverify.files.results import Record
-from qverify.verification.check import Check, all_hold, measured, skipped
-from qverify.verification.residuals import worst_entry
-from qverify.verification.rounding import gate_error
+from qverify.verification.check import Check, all_hold, skipped
 
-_FILE_ERROR = 1e-11  # Allows for angles and entries printed to 12 or 13 digits.
-_PROBES = 8
-# An entry off by k tolerances passes one probe with probability below 0.8/k. One probe is spent
-# on fitting α.
-_CONFIDENCE = (
-    f"{_PROBES} seeded probes: an entry off by 100 times the tolerance escapes them with "
-    f"probability below {0.008 ** (_PROBES - 1):.0e}."
+_FAR = 0.5  # The sine of the angle between block and target, past which a layout means nothing.
+_NEAR = 1e-5  # A relative miss that few digits could explain.
+_MOST_SPECTRUM_CELLS = 2**20
+_NO_LAYOUT = (
+    "No layout that was tried came close. If the system's qubits are not side by side, name the "
+    "others with --ancillas. Or it encodes something else."
 )
-
-
-@dataclass(frozen=True)
-class WorstEntry:
-    row: int
-    column: int
-    found: str  # As text, since it may be complex.
-    target: str
-
-
-@dataclass(frozen=True, eq=False)
-class Audit:
-    """The verdict on someone's encoding; `print` it for the whole story.
-
-    Attributes:
-        passed, checks: As for a `Verification`.
-        alpha, phase: As fitted: the block is e^{i·phase} · target / α.
-        residual: The largest entry of α·block − target.
-        ancillas, bit_order: The layout that matched, or came nearest.
-        diagnosis: What a failed block encodes instead, if that was found.
-        notes: What else a reader should know.
-    """
-
-    checks: tuple[Check, ...] = field(repr=False)
-    alpha: float
-    phase: float
-    residual: float
-    ancillas: tuple[int, ...]
-    bit_order: str
-    diagnosis: str | None
-    notes: tuple[str, ...] = field(repr=False)
-    qubits: int = field(repr=False)
-    claimed_alpha: float | None = field(repr=False)
-    alpha_over_norm: float = field(repr=False)
-    exact: bool = field(repr=False)
-    worst_entry: WorstEntry = field(repr=False)
-    target_fingerprint: Record | str = field(repr=False)
-    success: Success | None = field(repr=False)
-
-    @property
-    def passed(self) -> bool:
-        return all_hold(self.checks)
-
-    @property
-    def caveat(self) -> str:
-        unchecked = any(check.name == "walls" for check in self.checks)
-        return ", but ONLY between reflections that it lacks" if unchecked else ""
-
-    def __bool__(self) -> bool:
-        return self.passed  # Or `assert audit(...)` could never fail.
-
-    def record(self) -> Record:
-        fields = asdict(self)
-        inputs = {"target": fields.pop("target_fingerprint"), "claimed_alpha": self.claimed_alpha}
-        success = fields.pop("success") or {}
-        return {"name": "audit", "passed": self.passed, **fields, "inputs": inputs, **success}
-
-    def __str__(self) -> str:
-        verdict = (
-            f"encodes the target{self.caveat}" if self.passed else "does NOT encode the target"
-        )
-        lines = [f"This {verdict}.", self.diagnosis, *map(str, self.checks), *self.notes]
-        return "\n".join(filter(None, lines))
-
-
-class _Attempt(NamedTuple):
-    target: Target
-    layout: Layout
-    sample: Sample
 
 
 def audit(
@@ -116,145 +41,187 @@ def audit(
     bit_order: str | None = None,
     strict_phase: bool = False,
     tolerance: float | None = None,
+    epsilon: float | None = None,
+    steps: int | None = None,
+    continuous: bool = False,
 ) -> Audit:
     """Check that α times a block of `encoding` is `target`.
 
     Args:
-        encoding: A path, an array, a `Qobj`, a `QuantumCircuit` or a `BlockEncoding`.
-        target: A matrix, a case, or the path of either.
+        encoding: A path, OpenQASM text, an array, a `Qobj`, a `BlockEncoding`, a circuit of
+            Qiskit's or Cirq's, or an operator or tape of PennyLane's.
+        target: A matrix of any shape, a case, or the path of either.
         alpha: The α that is claimed. Without it, any α passes.
         ancillas: The qubits that are post-selected on 0. By default, usual layouts are tried.
         bit_order: "big" if the first system qubit is the most significant, else "little".
         strict_phase: Whether a global phase fails.
-        tolerance: The error allowed in an entry of the unitary.
+        tolerance: The error allowed in an entry of the unitary. By default, only rounding is.
+        epsilon: Pass if ‖target − α·block‖₂ is at most this, whatever single entries are.
+        steps: Hold it against this many of a case's steps, A^N, and not against one.
+        continuous: Hold it against exp(N(A − I)), which has no error from time steps.
 
     Returns:
         An `Audit`, which is true only if it passed.
 
     Raises:
-        InputError: A file cannot be read in full, or the sizes do not match.
+        InputError: A file cannot be read in full, the sizes do not match, or it is too large.
 
     >>> audit([[0.6, 0, 0.8, 0], [0, 0.6, 0, 0.8], [0.8, 0, -0.6, 0], [0, 0.8, 0, -0.6]],
     ...       [[3, 0], [0, 3]]).alpha
     5.0
     """
-    for name, value in (("alpha", alpha), ("tolerance", tolerance)):
-        if value is not None and not 0 < float(value) < math.inf:
-            raise InputError(f"{name} = {value}, but it must be positive and finite.")
-    claimed = None if alpha is None else float(alpha)
-    subject, targets = as_subject(encoding), as_targets(target)
-    per_entry = tolerance or _FILE_ERROR + gate_error(subject.gates)
-    best, diagnosis = _search(subject, targets, ancillas, bit_order, per_entry)
-    sample = exact_sample(subject, best.layout, best.target)
-    sample = sample or probe_sample(subject, best.layout, best.target, _PROBES)
-    found = fit(sample, best.target.matrix)
-    worst = _worst_entry(subject, best, found, sample.exact)
+    claim = Claim(alpha, tolerance, epsilon, strict_phase)
+    judge, targets = Judge(claim, as_subject(encoding)), as_targets(target, steps, continuous)
+    try:
+        with deep_recursion():
+            return _verdict(judge, targets[0], *search(judge, targets, ancillas, bit_order))
+    except TooLargeError:
+        raise InputError(
+            "comparing the block with the target outgrew the diagrams' budget. Audit a smaller instance."
+        ) from None
 
-    detail = "Every entry." if sample.exact else _CONFIDENCE
-    detail += " The worst, ({row}, {column}), is {found} where the target has {target}.".format(
-        **asdict(worst)
-    )
-    block = measured("block_equals_target", found.residual, found.tolerance(per_entry), detail)
-    error, how = subject.unitarity()
-    checks = [measured("unitary", error, per_entry, how), block]
-    if best.target.note:
+
+def _verdict(judge: Judge, given: Target, best: Attempt, diagnosis: str | None) -> Audit:
+    claim, target, evidence, fitted = judge.claim, best.target, best.evidence, best.fit
+    judged = judge.judged_fit(evidence, target, fitted)
+    worst = _worst_entry(best, judged)
+    miss = evidence.miss_norm(target, judged, insist=claim.epsilon is not None)
+    checks = [judge.unitary_check(), judge.block_check(judged, f"{evidence.detail} {worst}")]
+    if target.note:
         checks.append(skipped("walls", "they come from reflections, which it does not include"))
-    precision = found.tolerance(per_entry) / found.largest
-    if alpha is not None:
-        checks.append(_claim(alpha, found.alpha, precision))
-        if block.passed and not checks[-1].passed:
-            diagnosis = f"Wrong α: the block is right, but with α = {found.alpha:.9g}, not {alpha}."
-    if strict_phase:
-        checks.append(measured("global_phase", abs(found.phase), precision, "In radians."))
-    miss = max(error, found.residual / found.largest)
-    if not diagnosis and not all_hold(checks[:2]) and miss < 1e-5:
-        diagnosis = "It is close. If its numbers were saved with few digits, give a tolerance."
+    checks += judge.other_checks(evidence, fitted, miss)
+    block_holds = all_hold(
+        check for check in checks if check.name in ("block_equals_target", "epsilon")
+    )
+    diagnosis = None if all_hold(checks) else diagnosis or _plain_diagnosis(judge, checks, fitted)
+    is_lost = not block_holds and diagnosis == _NO_LAYOUT
 
-    norm = best.target.norm()
-    notes = [
-        f"{'Matched' if block.passed else 'Nearest'} layout: {best.layout}.",
-        f"α = {found.alpha:.9g}, which is {found.alpha / norm:.6g} times ‖T‖₂.",
-        best.target.note,
-    ]
-    if block.passed and abs(found.phase) > precision:
-        notes.append(f"The block has a global phase of {found.phase:.6g} rad.")
-    success = None
-    if (case := targets[0].case) is not None and block.passed:
-        success, remarks = success_probability(case, best.target, sample, found)
+    notes = [] if is_lost else [f"{'Matched' if block_holds else 'Nearest'} layout: {best.layout}."]
+    norm = None if is_lost else _norm(target)
+    change = None if is_lost or target.case is None else evidence.change(target)
+    if not is_lost:
+        notes += _figures(judge, best, norm, miss, change, block_holds)
+    notes += [target.note, *judge.subject.notes]
+    outlook: Success | EvolutionErrors | None = None
+    if target.steps is not None and not is_lost:
+        outlook = evolution_errors(target, evidence, judged)
+        notes.append(str(outlook or ""))
+    elif given.case is not None and block_holds:
+        outlook, remarks = success_probability(given.case, target, evidence, judged, miss)
         notes += remarks
+    claimed = None if claim.alpha is None else float(claim.alpha)
+    is_measured = miss is not None and not is_lost
     return Audit(
         checks=tuple(checks),
-        alpha=found.alpha,
-        phase=found.phase,
-        residual=found.residual,
+        alpha=math.nan if is_lost else fitted.alpha,
+        phase=math.nan if is_lost else fitted.phase,
+        residual=judged.residual,
+        epsilon=miss.value if miss and is_measured else None,
         ancillas=tuple(best.layout.ancillas),
         bit_order=best.layout.bit_order,
         diagnosis=diagnosis,
         notes=tuple(filter(None, notes)),
-        qubits=subject.qubits,
+        epsilon_is_bound=bool(miss and miss.is_bound),
+        epsilon_over_change=_over_change(miss, change),
+        qubits=judge.subject.qubits,
         claimed_alpha=claimed,
-        alpha_over_norm=found.alpha / norm,
-        exact=sample.exact,
+        alpha_over_norm=fitted.alpha / norm if norm else None,
+        way=evidence.way,
         worst_entry=worst,
-        target_fingerprint=_fingerprint(targets[0]),
-        success=success,
+        inputs={"target": _fingerprint(given), "claimed_alpha": claimed, **_evolution(given)},
+        outlook=outlook,
+        excerpt=evidence.excerpt(target, judged),
+        allowed=judge.entry_tolerance(judged),
     )
 
 
-def _search(
-    subject: Subject,
-    targets: list[Target],
-    ancillas: Sequence[int] | None,
-    bit_order: str | None,
-    per_entry: float,
-) -> tuple[_Attempt, str | None]:
-    """The first layout that probes fit; else one that a known mistake fits, or the nearest."""
-    misses = []
-    for target in targets:
-        for layout in candidate_layouts(subject, target, ancillas, bit_order):
-            attempt = _Attempt(target, layout, probe_sample(subject, layout, target, 2))
-            found = fit(attempt.sample, target.matrix)
-            if found.residual <= 10 * found.tolerance(per_entry):
-                return attempt, None
-            misses.append((found.residual / found.largest, attempt))
-    if not misses:
-        spare = "" if ancillas is None else f", {len(ancillas)} of them ancillas"
-        raise InputError(
-            f"the sizes do not match: the encoding has {subject.qubits} qubits{spare}, "
-            f"but the target's {2 ** targets[0].qubits} rows need {targets[0].qubits}."
+def _plain_diagnosis(judge: Judge, checks: list[Check], fitted: Fit) -> str | None:
+    """Where no known mistake fits."""
+    failed = {check.name: check.value or 0.0 for check in checks if check.status == "failed"}
+    if "outcomes_agree" in failed:
+        return (
+            "A measurement's outcomes give different operators: a correction is missing or wrong."
         )
-    for _, attempt in misses:
-        if diagnosis := diagnose(attempt.sample, attempt.target, 10 * per_entry):
-            return attempt, diagnosis
-    return min(misses, key=lambda miss: miss[0])[1], None
+    is_right = fitted.residual <= 10 * judge.rounding * fitted.alpha and fitted.sine < _FAR
+    if is_right and judge.claim.alpha is not None and failed.keys() - {"unitary", "global_phase"}:
+        return f"Wrong α: the block is right, but with α = {fitted.alpha:.9g}, not {judge.claim.alpha}."
+    if fitted.sine > _FAR:
+        return _NO_LAYOUT
+    miss = max(failed.get("unitary", 0.0), fitted.residual / fitted.largest)
+    if (
+        failed.keys() & {"unitary", "block_equals_target"}
+        and miss < _NEAR
+        and not judge.claim.is_approximate
+    ):
+        return "It is close. If its numbers were saved with few digits, give a tolerance."
+    return None
 
 
-def _worst_entry(subject: Subject, attempt: _Attempt, found: Fit, exact: bool) -> WorstEntry:
-    target, (subject, states) = attempt.target, attempt.layout.narrowed(subject)
-    row = subject.apply(embedded(subject, states[[found.row]], np.ones(1)), adjoint=True).conj()
-    actual = row[states[target.columns]] / (found.scale or 1)
-    wanted = target.matrix[[found.row]].toarray().ravel()[target.columns]
-    column = found.column if exact else worst_entry((actual - wanted)[None])[2]
-    rounded = (
-        np.round(v[column] / found.largest, 14) * found.largest + 0 for v in (actual, wanted)
+def _figures(
+    judge: Judge,
+    best: Attempt,
+    norm: float | None,
+    miss: Norm | None,
+    change: tuple[float, Norm] | None,
+    block_holds: bool,
+) -> Iterator[str]:
+    claim, fitted = judge.claim, best.fit
+    if norm:
+        yield f"α = {fitted.alpha:.9g}, which is {fitted.alpha / norm:.6g} times ‖T‖₂."
+    else:
+        yield f"α = {fitted.alpha:.9g}. ‖T‖₂ is left out at this size."
+    if miss is None:
+        yield "ε is left out, as probes find it only slowly. Give --epsilon to have it."
+    else:
+        share = _over_change(miss, change)
+        relative = "" if share is None else f", which is {share:.3g} times ‖T − I‖₂"
+        yield f"ε = ‖T − α·block‖₂ {'≤' if miss.is_bound else '='} {miss.value:.3g}{relative}."
+    if change is not None and claim.is_approximate:
+        by_entry = claim.tolerance is None or change[0] <= claim.tolerance
+        if by_entry and (claim.epsilon is None or change[1].value <= claim.epsilon):
+            yield "WARNING: doing nothing would pass too. The error allowed exceeds what the step changes."
+    if block_holds and abs(fitted.phase) > judge.precision(fitted):
+        yield f"The block has a global phase of {fitted.phase:.6g} rad."
+    if (
+        block_holds
+        and not claim.is_approximate
+        and fitted.residual > judge.arithmetic * fitted.alpha
+    ):
+        yield f"Its numbers were saved with about ten digits, so an entry may be off by {judge.rounding:.1e}."
+
+
+def _over_change(miss: Norm | None, change: tuple[float, Norm] | None) -> float | None:
+    if miss is None or change is None or change[1].is_bound or not change[1].value:
+        return None
+    return miss.value / change[1].value
+
+
+def _norm(target: Target) -> float | None:
+    if target.case is None or target.steps is not None:
+        norm = two_norm(target.matrix)
+        return None if norm.is_bound else norm.value
+    is_closed_form = not target.case.obstacle_walls and target.case.varying is None
+    if target.has_matrix and (is_closed_form or target.case.grid.cells <= _MOST_SPECTRUM_CELLS):
+        return largest_moduli(target.case)[0]
+    return None
+
+
+def _worst_entry(attempt: Attempt, fit: Fit) -> WorstEntry:
+    target = attempt.target
+    column, *values = attempt.evidence.worst_entry(target, fit)
+    rounded = (np.round(value / fit.largest, 14) * fit.largest + 0 for value in values)
+    found, wanted = (f"{value if value.imag else value.real:.12g}" for value in rounded)
+    return WorstEntry(
+        fit.row, column, found, wanted, target.cell_at(fit.row), target.cell_at(column)
     )
-    texts = [f"{value if value.imag else value.real:.12g}" for value in rounded]
-    return WorstEntry(found.row, int(target.columns[column]), *texts)
 
 
-def _claim(written: float | Decimal, fitted: float, precision: float) -> Check:
-    """An α written to five digits or more, such as 6.324555, is held to its last digit."""
-    claimed = float(written)
-    decimal = written if isinstance(written, Decimal) else Decimal(repr(claimed)).normalize()
-    _, digits, exponent = decimal.as_tuple()
-    is_rounded = len(digits) >= 5 and int(exponent) < 0
-    tolerance = precision * claimed + (0.5 * 10.0 ** int(exponent) if is_rounded else 0.0)
-    detail = f"Claimed {written}, fitted {fitted:.12g}."
-    return measured("alpha_as_claimed", abs(fitted - claimed), tolerance, detail)
-
-
-def _fingerprint(target: Target) -> Any:
+def _fingerprint(target: Target) -> Record | str:
     if target.case is not None:
         return target.case.inputs
     target.matrix.sort_indices()
     return "".join(digest(getattr(target.matrix, part) + 0j)[:8] for part in ("data", "indices"))
+
+
+def _evolution(target: Target) -> Record:
+    return {} if target.steps is None else {"steps": target.steps, "continuous": target.continuous}

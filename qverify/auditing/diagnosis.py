@@ -1,61 +1,104 @@
 """Says what a failed block encodes instead, where a common mistake fits it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Sparse
-from qverify.auditing.fitting import Sample, fit
+from qverify.auditing.by_columns import exact_sample
+from qverify.auditing.evidence import Evidence, Fit
 from qverify.auditing.layouts import Layout
-from qverify.auditing.targets import Target, case_target
+from qverify.auditing.targets import Target
 from qverify.errors import InputError
 from qverify.problem.case import Case
 from qverify.problem.walls import describe
 
 _WALLS = ("periodic", "neumann", "dirichlet", "dirichlet-node")
+_LOOSEST = 1e-6  # Of the largest entry, however large α is.
+_REAL_PART = (
+    "Only the block's real part is the target{}. PennyLane's qsvt makes such a block: "
+    "average it with its conjugate by one more ancilla."
+)
+_ZERO_INPUT = (
+    "Only column 0 is right, so its compiler may have taken every qubit to start in 0. Pass "
+    "qubits_initially_zero=False to Qiskit's transpile, or cancel_qfts=False to Qrisp's compile."
+)
 
 
-def diagnose(sample: Sample, target: Target, per_entry: float) -> str | None:
-    for description, matrix in _mistakes(target):
-        found = fit(sample, matrix)
-        if found.residual <= found.tolerance(per_entry):
-            return f"{description} (α = {found.alpha:.9g})."
-    return None
+def diagnose(evidence: Evidence, target: Target, per_entry: float) -> str | None:
+    def holds(fit: Fit) -> bool:
+        return fit.residual <= min(per_entry * fit.alpha, _LOOSEST * fit.largest)
 
-
-def _mistakes(target: Target) -> Iterator[tuple[str, Sparse]]:
-    matrix = target.matrix
-    yield "The block is the target transposed", matrix.T.tocsr()
-    yield "The block is the target's complex conjugate", matrix.conj()
-    yield "The block is the target's adjoint: transposed and conjugated", matrix.conj().T.tocsr()
-    reversal = Layout(target.qubits, tuple(range(target.qubits)), "little").states()
-    yield (
-        "The block is the target bit-reversed: use the other bit order",
-        matrix[reversal][:, reversal],
+    if holds(evidence.fit(target)):
+        return None
+    for description, other in _mistakes(target, evidence.block is not None):
+        if holds(fit := evidence.fit(other)):
+            return f"{description} (α = {fit.alpha:.9g})."
+    if (block := evidence.block) is None:
+        return None
+    counted = block[:, target.columns]
+    if holds(fit := exact_sample(counted.real, target, evidence.way).fit(target)):
+        return _REAL_PART.format(f" (α = {fit.alpha:.9g})")
+    misses = abs(
+        counted[: target.matrix.shape[0]] * _first_ratio(counted, target)
+        - target.matrix[:, target.columns]
     )
-    if target.case is None:
-        yield from _other_corners(matrix)
-    elif not target.note:
-        yield from _other_walls(target.case)
+    is_wrong = misses.max(axis=0).toarray() > _LOOSEST * abs(target.matrix).max()
+    is_telling = target.matrix[:, [0]].count_nonzero() > 1 and is_wrong.size > 2
+    return _ZERO_INPUT if is_telling and not is_wrong[0] and is_wrong[1:].mean() > 0.6 else None
 
 
-def _other_walls(case: Case) -> Iterator[tuple[str, Sparse]]:
+def _first_ratio(block: Sparse, target: Target) -> complex:
+    """Of the target to the block, at the largest entry of column 0."""
+    wanted = target.matrix[:, target.columns[:1]].toarray().ravel()
+    row = int(np.abs(wanted).argmax())
+    return complex(wanted[row] / (block[row, 0] or 1))
+
+
+def _mistakes(target: Target, has_matrix: bool) -> Iterator[tuple[str, Target]]:
+    corner = target.corner
+    if target.case is not None:
+        yield "The block is the target transposed", replace(target, transposed=True)
+    elif corner is not None:
+        yield "The block is the target's complex conjugate", Target(corner.conj())
+        if corner.shape[0] == corner.shape[1]:
+            yield "The block is the target transposed", Target(corner.T.tocsr())
+            adjoint = Target(corner.conj().T.tocsr())
+            yield "The block is the target's adjoint: transposed and conjugated", adjoint
+            yield from ((text, Target(matrix)) for text, matrix in _other_corners(corner))
+    if has_matrix and target.matrix.shape[0] == target.columns.size == 2**target.qubits:
+        reversal = Layout(target.qubits, tuple(range(target.qubits))[::-1], "little").states()
+        reversed_bits = Target(target.matrix[reversal][:, reversal])
+        yield "The block is the target bit-reversed: use the other bit order", reversed_bits
+    if target.case is not None and not target.note and target.case.varying is None:
+        yield from ((text, replace(target, case=case)) for text, case in _other_walls(target.case))
+
+
+def _other_walls(case: Case) -> Iterator[tuple[str, Case]]:
     axes = len(case.points)
     choices = product(_WALLS, repeat=axes) if axes <= 3 else ([w] * axes for w in _WALLS)
     one_changed = (
-        [*case.boundaries[:axis], wall, *case.boundaries[axis + 1 :]]
-        for axis, wall in product(range(axes), _WALLS)
+        [*case.boundaries[:axis], ends, *case.boundaries[axis + 1 :]]
+        for axis in range(axes)
+        for ends in (*_WALLS, *product(_WALLS[1:], repeat=2))
+    )
+    seen, flat = (
+        {case.boundaries},
+        {"kind": "box", "low": [0] * axes, "high": [case.dx * n for n in case.points]},
     )
     wanted = ", ".join(map(describe, case.boundaries))
     for boundaries in (*one_changed, *choices):
         try:
-            other = case.replace(boundaries=list(boundaries), initial=np.ones(case.points))
+            other = case.constant_twin(boundaries=list(boundaries), initial=flat)
         except InputError:  # Advection allows no wall on its axis.
             continue
-        found = ", ".join(map(describe, other.boundaries))
-        yield f"It has another kind of wall: [{found}], not [{wanted}]", case_target(other).matrix
+        if other.boundaries not in seen:
+            seen.add(other.boundaries)
+            found = ", ".join(map(describe, other.boundaries))
+            yield f"It has another kind of wall: [{found}], not [{wanted}]", other
 
 
 def _other_corners(matrix: Sparse) -> Iterator[tuple[str, Sparse]]:

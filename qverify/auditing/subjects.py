@@ -1,149 +1,202 @@
 """The thing audited, a circuit or a matrix, behind one interface."""
 
 import os
-from copy import copy
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 from qiskit import QuantumCircuit
-from scipy import sparse
 
 from qverify import limits
-from qverify.arrays import Array, Sparse
-from qverify.circuits.columns import TooDenseError, sparse_columns
+from qverify.arrays import Sparse
+from qverify.auditing.by_columns import Sample, exact_sample
+from qverify.auditing.evidence import Evidence
+from qverify.auditing.layouts import Hints, Layout
+from qverify.auditing.targets import Target, matrix_from
+from qverify.auditing.ways import examine_circuit, first_column
 from qverify.circuits.export import stated_ancillas
-from qverify.circuits.from_qiskit import gate_list
-from qverify.circuits.fusion import fuse
-from qverify.circuits.gates import GateList, apply_dense
+from qverify.circuits.from_others import from_other_library
+from qverify.circuits.from_qiskit import gate_list, read_qpy
+from qverify.circuits.gates import MERGE, GateList
 from qverify.circuits.qasm.reader import parse_qasm
 from qverify.encoding.block import BlockEncoding
-from qverify.errors import located, unknown
-from qverify.files.matrices import MATRIX_SUFFIXES, as_matrix, read_matrix
+from qverify.errors import InputError, located, unknown
+from qverify.files.matrices import MATRIX_SUFFIXES, read_matrix, suffix_of
 from qverify.files.text import read_text
 from qverify.permutations import qubits_for
 from qverify.verification.residuals import PROBES, probed_unitarity_error, unitarity_error
 
 _QASM_SUFFIXES = (".qasm", ".qasm2", ".qasm3")
-# Budgets for an exact answer, each some tens of seconds.
-_DENSE_ENTRIES, _DENSE_WORK = 2**23, 2**31
-_SPARSE_ENTRIES, _SPARSE_WORK = 2**23, 2**33
+_HEADER_LENGTH = 2**16
 _PRODUCT_WORK = 2**26
+_FEW_DIGITS = range(5, 12)  # Entries with fewer may be exact, and those with more pass anyway.
 
-
-@dataclass(frozen=True)
-class Hints:
-    """What a file says about its own layout."""
-
-    ancillas: tuple[int, ...] | None = None
-    idle: list[int] = field(default_factory=list)
-    registers: tuple[tuple[int, ...], ...] = ()
+Amplitude = Callable[[Iterable[int]], complex]  # Of the basis state with these qubits at 1.
 
 
 class Subject(Protocol):
-    qubits: int
-    gates: int
-    hints: Hints
+    @property
+    def qubits(self) -> int: ...
 
-    def apply(self, state: Array, adjoint: bool = False) -> Array: ...
+    @property
+    def gates(self) -> int: ...
 
-    def columns(self, indices: Array) -> Sparse | None:
-        """U[:, indices], or None if that costs too much."""
+    @property
+    def measures(self) -> bool:
+        """Whether it uncomputes a work qubit by measuring it."""
 
-    def unitarity(self) -> tuple[float, str]:
-        """The error, and how it was measured."""
+    @property
+    def hints(self) -> Hints: ...
 
-    def only(self, kept: list[int]) -> "Subject":
-        """The same on fewer qubits; those left out must be idle."""
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """On how it was read."""
+
+    @property
+    def rounding(self) -> float:
+        """How far an entry can be off because its numbers were saved with few digits."""
+
+    def unitarity(self) -> tuple[float, float, str]:
+        """The error, how much of it each entry's rounding can make, and how it was measured."""
+
+    def first_column(self) -> Amplitude | None:
+        """What becomes of |0…0⟩, which no layout changes; None if that costs too much."""
+
+    def examine(self, layout: Layout, target: Target, effort: float) -> Evidence:
+        """Its block under this layout. `effort`, up to 1, scales the budgets."""
 
 
+@dataclass(frozen=True, eq=False)
 class MatrixSubject:
+    matrix: Sparse
+    hints: Hints
     gates = 0
+    measures = False
+    notes = ()
 
-    def __init__(self, matrix: Sparse, hints: Hints) -> None:
-        self.qubits, self.hints, self._matrix = qubits_for(matrix.shape[0]), hints, matrix
-
-    def apply(self, state: Array, adjoint: bool = False) -> Array:
-        return np.asarray((state.conj() @ self._matrix).conj() if adjoint else self._matrix @ state)
-
-    def columns(self, indices: Array) -> Sparse:
-        return self._matrix[:, indices]
-
-    def only(self, kept: list[int]) -> "MatrixSubject":
-        return self  # A matrix has no qubit that is known to be idle.
-
-    def unitarity(self) -> tuple[float, str]:
-        per_row = np.diff(self._matrix.indptr).astype(float)
-        if self.qubits <= 11 or np.square(per_row).sum() <= _PRODUCT_WORK:
-            return unitarity_error(self._matrix), "Every entry of U†U − I."
-        error = probed_unitarity_error(lambda g: self.apply(self.apply(g), True), 2**self.qubits)
-        return error, f"U†U − I on {PROBES} seeded probes."
-
-
-class CircuitSubject:
-    def __init__(self, circuit: GateList, ancillas: tuple[int, ...] | None = None) -> None:
-        self.qubits, self.gates = circuit.qubits, len(circuit.gates)
-        used = self.qubits - len(circuit.idle)
-        limits.require_at_most(used, limits.QUBITS, "qubits", "Use a smaller instance.")
-        limits.require_memory(100 * 2**used, f"a circuit on {used} qubits", "Use a smaller one.")
-        self.hints = Hints(ancillas, circuit.idle, circuit.registers)
-        self._fused = fuse(circuit.gates)
-
-    def only(self, kept: list[int]) -> "CircuitSubject":
-        narrow, numbers = copy(self), {qubit: number for number, qubit in enumerate(kept)}
-        narrow.qubits, narrow._fused = len(kept), [gate.renumbered(numbers) for gate in self._fused]
-        return narrow
-
-    def apply(self, state: Array, adjoint: bool = False) -> Array:
-        gates = [gate.adjoint() for gate in reversed(self._fused)] if adjoint else self._fused
-        return apply_dense(gates, self.qubits, state)
-
-    def columns(self, indices: Array) -> Sparse | None:
-        entries, passes = 2**self.qubits * indices.size, len(self._fused) + 1
-        if entries <= _DENSE_ENTRIES and entries * passes <= _DENSE_WORK:
-            basis = np.zeros((2**self.qubits, indices.size))
-            basis[indices, np.arange(indices.size)] = 1
-            return sparse.csr_array(self.apply(basis))
-        most = min(_SPARSE_ENTRIES, _SPARSE_WORK / passes)
-        try:
-            return sparse_columns(self._fused, self.qubits, indices, most).at(
-                np.arange(2**self.qubits)
+    def __post_init__(self) -> None:
+        rows, columns = self.matrix.shape
+        if rows != columns or rows.bit_count() != 1 or rows < 2:
+            raise InputError(
+                f"has shape {(rows, columns)}, but a unitary must be square, with a power of two as its size."
             )
-        except TooDenseError:
-            return None
 
-    def unitarity(self) -> tuple[float, str]:
-        error = max((_gate_error(gate.matrix) for gate in self._fused), default=0.0)
-        return error, f"Each of its {self.gates:,} gates, in small groups."
+    @property
+    def qubits(self) -> int:
+        return qubits_for(self.matrix.shape[0])
+
+    @cached_property
+    def rounding(self) -> float:
+        values = self.matrix.data.view(float)
+        values = values[values != 0]
+        leading = 10 ** np.ceil(np.log10(np.abs(values)))
+
+        def has_at_most(digits: int) -> bool:
+            """Significant ones. As many decimals are no more."""
+            scaled = values / leading * 10.0**digits
+            return bool((np.abs(scaled - scaled.round()) < 1e-14 * 10.0**digits).all())
+
+        digits = next((n for n in range(_FEW_DIGITS.stop) if has_at_most(n)), None)
+        if digits is None:
+            return 2.0**-24 if (values.astype(np.float32) == values).all() else 0.0
+        return 10.0**-digits if digits in _FEW_DIGITS else 0.0
+
+    def unitarity(self) -> tuple[float, float, str]:
+        matrix, per_row = self.matrix, np.diff(self.matrix.indptr).astype(float)
+        growth = 2 * float(np.sqrt(per_row.max()))
+        if self.qubits <= 11 or np.square(per_row).sum() <= _PRODUCT_WORK:
+            return unitarity_error(matrix), growth, "Every entry of U†U − I."
+        error = probed_unitarity_error(
+            lambda g: ((matrix @ g).conj() @ matrix).conj(), 2**self.qubits
+        )
+        return error, growth, f"U†U − I on {PROBES} seeded probes."
+
+    def first_column(self) -> Amplitude:
+        column = self.matrix[:, [0]].toarray().ravel()
+        return lambda ones: complex(column[sum(1 << (self.qubits - 1 - qubit) for qubit in ones)])
+
+    def examine(self, layout: Layout, target: Target, effort: float) -> Sample:
+        states = layout.states()
+        return exact_sample(self.matrix[:, states[target.columns]][states], target, "columns")
 
 
-def _gate_error(matrices: Array) -> float:
-    products = matrices.conj().swapaxes(-1, -2) @ matrices
-    return float(np.abs(products - np.eye(matrices.shape[-1])).max())
+@dataclass(frozen=True, eq=False)
+class CircuitSubject:
+    circuit: GateList
+    ancillas: tuple[int, ...] | None = None
+
+    @property
+    def qubits(self) -> int:
+        return self.circuit.qubits
+
+    @property
+    def gates(self) -> int:
+        return len(self.circuit.gates)
+
+    @property
+    def measures(self) -> bool:
+        return self.circuit.records > 0
+
+    @cached_property
+    def hints(self) -> Hints:
+        return Hints(self.ancillas, self.circuit.idle, self.circuit.registers)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.circuit.notes
+
+    @property
+    def rounding(self) -> float:
+        return self.circuit.rounding
+
+    def unitarity(self) -> tuple[float, float, str]:
+        distinct = {id(gate.matrix): gate.matrix for gate in self.circuit.gates}
+        distinct.pop(id(MERGE), None)
+        error = float(np.max([0.0, *map(unitarity_error, distinct.values())]))
+        return error, 0.0, f"Each of its {self.gates:,} gates."
+
+    def first_column(self) -> Amplitude | None:
+        return first_column(self.circuit)
+
+    def examine(self, layout: Layout, target: Target, effort: float) -> Evidence:
+        return examine_circuit(self.circuit, layout, target, effort)
 
 
 def as_subject(given: Any) -> Subject:
-    if isinstance(given, QuantumCircuit):
-        return CircuitSubject(gate_list(given))
-    if not isinstance(given, str | os.PathLike):
-        with located("encoding"):
-            matrix = given.unitary if isinstance(given, BlockEncoding) else given
-            return MatrixSubject(matrix_from(matrix), Hints())
-    path = Path(given)
-    with located(path):
-        if path.suffix.lower() in _QASM_SUFFIXES:
-            text = read_text(path, limits.CIRCUIT_FILE_BYTES)
-            return CircuitSubject(parse_qasm(text), stated_ancillas(text[:4000]))
-        if path.suffix.lower() not in MATRIX_SUFFIXES:
-            raise unknown("file type", path.suffix, (".qasm", *MATRIX_SUFFIXES))
-        matrix, comment = read_matrix(path)
-        return MatrixSubject(matrix, Hints(stated_ancillas(comment)))
+    is_text = isinstance(given, str) and re.search(r";\s*(\n|$)|^\s*OPENQASM\s", given)
+    if isinstance(given, str | os.PathLike) and not is_text:
+        with located(given):
+            return _from_file(Path(given))
+    with located("encoding"):
+        if is_text:
+            return _from_qasm(given)
+        if isinstance(given, QuantumCircuit):
+            stated = (given.metadata or {}).get("post_selected") if given.layout is None else None
+            return CircuitSubject(
+                gate_list(given), tuple(stated) if isinstance(stated, list) else None
+            )
+        if (circuit := from_other_library(given)) is not None:
+            return CircuitSubject(circuit)
+        return MatrixSubject(
+            matrix_from(given.unitary if isinstance(given, BlockEncoding) else given), Hints()
+        )
 
 
-def matrix_from(given: Any) -> Sparse:
-    is_qobj = type(given).__module__.startswith("qutip")  # By name, to spare QuTiP's import.
-    if not is_qobj:
-        return as_matrix(given)
-    # In the format that it has: QuTiP's conversions drop entries below 1e-14.
-    return as_matrix(given.data_as())
+def _from_file(path: Path) -> Subject:
+    suffix = suffix_of(path)
+    if suffix in _QASM_SUFFIXES:
+        return _from_qasm(read_text(path, limits.CIRCUIT_FILE_BYTES))
+    if suffix == ".qpy":
+        return CircuitSubject(gate_list(read_qpy(path), from_qpy=True))
+    if suffix not in MATRIX_SUFFIXES:
+        raise unknown("file type", suffix, (".qasm", ".qpy", *MATRIX_SUFFIXES))
+    matrix, comment = read_matrix(path)
+    return MatrixSubject(matrix, Hints(stated_ancillas(comment)))
+
+
+def _from_qasm(text: str) -> Subject:
+    return CircuitSubject(parse_qasm(text), stated_ancillas(text[:_HEADER_LENGTH]))

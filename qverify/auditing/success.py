@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from qverify.arrays import Array, Sparse
-from qverify.auditing.fitting import Fit, Sample
+from qverify.auditing.evidence import Evidence, Fit, Norm
 from qverify.auditing.targets import Target
 from qverify.encoding.build import encode
 from qverify.encoding.step import register_shift
+from qverify.errors import InputError
 from qverify.problem.case import Case
 from qverify.problem.walls import Wall
 from qverify.simulation.engines import choose_engine
@@ -44,10 +44,12 @@ class Success:
 
 
 def success_probability(
-    case: Case, target: Target, sample: Sample, found: Fit
+    case: Case, target: Target, evidence: Evidence, found: Fit, miss: Norm | None
 ) -> tuple[Success | None, list[str]]:
     """The figures, unless the block is known too roughly to give any; and notes on them."""
     notes = [_NOT_IN_THE_CIRCUIT] if case.has_offsets else []
+    if not case.grid.fits_in_arrays:
+        return None, [*notes, "No p_c is given: a grid of this size cannot be marched."]
     case = case.replace(encoding="lcu")
     on_doubled_grid = bool(target.note)
     if register_shift(case) and not on_doubled_grid:
@@ -59,8 +61,11 @@ def success_probability(
     elif case.has_offsets and case.method == "direct":
         notes.append(TRANSIENT_ONLY)
 
-    ours = encode(case)
-    start = prepare(case, ours)
+    try:
+        ours = encode(case)
+        start = prepare(case, ours)
+    except InputError as refusal:
+        return None, [*notes, f"No p_c is given, as the case cannot be marched: {refusal}"]
     marched = run_march(case, ours, start, choose_engine(ours))
     intrinsic = marched.log10_p_c + 2 * case.steps * math.log10(ours.alpha)
     reached = intrinsic - 2 * case.steps * math.log10(found.alpha)
@@ -72,14 +77,14 @@ def success_probability(
     rounding = relative_error(step_error(ours), start.state)
     if not rounding < RESOLVED:
         notes.append(SUNK)
-    elif not relative_error(step_error(ours) + _norm_of_miss(target, sample, found)) < RESOLVED:
+    elif not relative_error(step_error(ours) + _size_of(miss, found, target)) < RESOLVED:
         # The exact step's p_c is then no guide to this block's.
-        if not sample.exact:
+        if (block := evidence.block) is None:
             return None, [*notes, "No p_c is given: the block's error could add up to change it."]
         state = start.state
         if not on_doubled_grid and ours.register.image_qubits:
             state = ours.register.embedding.T @ state
-        reached = _log10_p_c(sample.outputs @ sample.inputs.T, state, case.steps)
+        reached = _log10_p_c(block, state, case.steps)
     reached = min(0.0, reached)
     headline = (
         f"Over {case.steps:,} steps it would reach p_c = 10^{reached:.6g}; "
@@ -95,14 +100,9 @@ def _with_cold_walls(case: Case) -> Case:
     return case.replace(boundaries=cold)
 
 
-def _norm_of_miss(target: Target, sample: Sample, found: Fit) -> float:
-    """A bound on ‖α·block − T‖₂. From probes it is an estimate of the Frobenius norm."""
-    miss: Sparse = abs(
-        sparse.csr_array(sample.outputs / found.scale - target.matrix @ sample.inputs)
-    )
-    if sample.exact:
-        return math.sqrt(miss.sum(axis=0).max() * miss.sum(axis=1).max())
-    return math.sqrt(miss.power(2).sum(axis=0).max())
+def _size_of(miss: Norm | None, found: Fit, target: Target) -> float:
+    """‖α·block − T‖₂. From probes, the most that the norm of their residual can be."""
+    return found.residual * 2 ** (target.qubits / 2) if miss is None else miss.value
 
 
 def _log10_p_c(block: Sparse, state: Array, steps: int) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
-from qverify.circuits.gates import ROUNDING_DUST, Gate
+from qverify.circuits.gates import MERGE, ROUNDING_DUST, Gate, merged_outcomes
 from qverify.permutations import qubits_for
 
 KEY_BITS = 62
@@ -28,6 +28,7 @@ class Columns:
     columns: Array  # Counted among those asked for.
     values: Array
     count: int
+    disagreement: float = 0.0  # Between the outcomes of any measurement.
 
     def at(self, rows: Array) -> Sparse:
         """The matrix of these basis states' rows."""
@@ -46,27 +47,42 @@ def sparse_columns(
         raise TooDenseError
     keys = np.arange(columns.size, dtype=np.int64) << qubits | columns
     values = np.ones(columns.size, dtype=complex)
+    disagreement = 0.0
     for gate in gates:
-        keys, values = _apply(gate, qubits, keys, values)
+        if gate.matrix is MERGE:
+            keys, values, apart = _merge(1 << (qubits - 1 - gate.targets[0]), keys, values)
+            disagreement = max(disagreement, apart)
+        else:
+            keys, values = _apply(gate, qubits, keys, values, most_entries)
         if keys.size > most_entries:
             raise TooDenseError
-    return Columns(keys & (2**qubits - 1), keys >> qubits, values, columns.size)
+    return Columns(keys & (2**qubits - 1), keys >> qubits, values, columns.size, disagreement)
 
 
-def _apply(gate: Gate, qubits: int, keys: Array, values: Array) -> tuple[Array, Array]:
+def _merge(record: int, keys: Array, values: Array) -> tuple[Array, Array, float]:
+    places, place = np.unique(keys & ~record, return_inverse=True)
+    outcomes = np.zeros((2, places.size), dtype=complex)
+    outcomes[(keys & record != 0).astype(int), place] = values
+    shared, apart = merged_outcomes(outcomes[0], outcomes[1])
+    return places[shared != 0], shared[shared != 0], apart
+
+
+def _apply(gate: Gate, qubits: int, keys: Array, values: Array, most: float) -> tuple[Array, Array]:
     if not gate.controls:
-        return _apply_everywhere(gate, qubits, keys, values)
+        return _apply_everywhere(gate, qubits, keys, values, most)
     mask = sum(1 << (qubits - 1 - qubit) for qubit, _ in gate.controls)
     wanted = sum(value << (qubits - 1 - qubit) for qubit, value in gate.controls)
     acted = keys & mask == wanted
-    new_keys, new_values = _apply_everywhere(gate, qubits, keys[acted], values[acted])
+    new_keys, new_values = _apply_everywhere(gate, qubits, keys[acted], values[acted], most)
     if new_keys.size == np.count_nonzero(acted):
         keys[acted], values[acted] = new_keys, new_values
         return keys, values
     return np.concatenate([keys[~acted], new_keys]), np.concatenate([values[~acted], new_values])
 
 
-def _apply_everywhere(gate: Gate, qubits: int, keys: Array, values: Array) -> tuple[Array, Array]:
+def _apply_everywhere(
+    gate: Gate, qubits: int, keys: Array, values: Array, most: float
+) -> tuple[Array, Array]:
     size = gate.matrix.shape[-1]
     local, spread = np.zeros(keys.size, dtype=np.intp), np.zeros(size, dtype=np.int64)
     for bit, qubit in enumerate(reversed(gate.targets)):
@@ -83,10 +99,14 @@ def _apply_everywhere(gate: Gate, qubits: int, keys: Array, values: Array) -> tu
         after = np.einsum("gij,gj->gi", gate.matrix[chosen], before)
         kept_groups, kept_rows = np.nonzero(np.abs(after) >= ROUNDING_DUST)
         return groups[kept_groups] | spread[kept_rows], after[kept_groups, kept_rows]
-    if (np.count_nonzero(gate.matrix, axis=0) == 1).all():  # A permutation: nothing interferes.
+    if all((np.count_nonzero(gate.matrix, axis=k) <= 1).all() for k in (0, 1)):  # No interference.
         rows = np.abs(gate.matrix).argmax(axis=0)
-        return rest | spread[rows][local], values * gate.matrix[rows, np.arange(size)][local]
+        factors = gate.matrix[rows, np.arange(size)]
+        keys, values = rest | spread[rows][local], values * factors[local]
+        return (keys, values) if factors.all() else (keys[values != 0], values[values != 0])
     groups, group = np.unique(rest, return_inverse=True)
+    if min(groups.size * size, keys.size * np.count_nonzero(gate.matrix, axis=0).max()) > 2 * most:
+        raise TooDenseError  # Before the memory is taken.
     table = sparse.csr_array((values, (group, local)), shape=(groups.size, size))
     mixed = (table @ sparse.csr_array(gate.matrix.T)).tocoo()
     kept = np.abs(mixed.data) >= ROUNDING_DUST

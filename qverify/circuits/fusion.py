@@ -1,13 +1,15 @@
 """Fewer, larger gates that do the same."""
 
 import cmath
+import heapq
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from qverify.arrays import Array
-from qverify.circuits.gates import PAULI_X, Gate, merge
+from qverify.circuits.gates import MERGE, PAULI_X, Gate, merge
 from qverify.circuits.walsh import walsh_transform
 
 _FUSED_QUBITS = 5
@@ -16,24 +18,89 @@ _ANGLES_PER_GATE = 64  # A run on more controls than its length suggests is some
 _ROUNDING = 4e-16
 
 
-def fuse(gates: list[Gate]) -> list[Gate]:
-    """Merge neighbours on few qubits: a decomposed Toffoli becomes a permutation again."""
-    fused: list[Gate] = []
-    group: list[Gate] = []
-    touched: set[int] = set()
+def fuse(gates: list[Gate], *, connected: bool = False) -> list[Gate]:
+    """Merge neighbours on few qubits: a decomposed Toffoli becomes a permutation again.
 
-    def close() -> None:
-        fused.extend(group if len(group) < 2 else [merge(group, tuple(sorted(touched)))])
-        group.clear()
-        touched.clear()
-
-    for gate in with_multiplexors(gates):
-        if len(touched.union(gate.qubits)) > _FUSED_QUBITS:
-            close()
-        group.append(gate)
-        touched.update(gate.qubits)
-    close()
+    With `connected`, gates that share no qubit stay apart.
+    """
+    fused = []
+    for group in _Schedule(list(with_multiplexors(gates))).groups(connected):
+        qubits = sorted({qubit for gate in group for qubit in gate.qubits})
+        fused.append(group[0] if len(group) == 1 else merge(group, tuple(qubits)))
     return fused
+
+
+class _Schedule:
+    """Takes the gates in an order that keeps entanglement low: each as late as it can be.
+
+    A transpiler starts every Toffoli as early as it can, which leaves all the work qubits
+    entangled at once. So the gate with the longest chain still after it goes first, and a group
+    takes along any gate that needs no further qubit.
+    """
+
+    def __init__(self, gates: list[Gate]) -> None:
+        self._gates, self._qubits = gates, [gate.qubits for gate in gates]
+        self._lines: dict[int, list[int]] = defaultdict(list)  # Each qubit's gates, the next last.
+        self._chain = [0] * len(gates)
+        for number in reversed(range(len(gates))):
+            lines = [self._lines[qubit] for qubit in self._qubits[number]]
+            self._chain[number] = 1 + max(
+                (self._chain[line[-1]] for line in lines if line), default=0
+            )
+            for line in lines:
+                line.append(number)
+        self._done = [False] * len(gates)
+        self._ready = [(-self._chain[n], n) for n in range(len(gates)) if self._is_ready(n)]
+        heapq.heapify(self._ready)
+
+    def groups(self, connected: bool) -> Iterator[list[Gate]]:
+        group: list[Gate] = []
+        touched: set[int] = set()
+        while self._ready:
+            _, number = heapq.heappop(self._ready)
+            if self._done[number]:
+                continue
+            qubits = self._qubits[number]
+            fits = self._is_small(number) and len(touched.union(qubits)) <= _FUSED_QUBITS
+            if group and (not fits or (connected and touched.isdisjoint(qubits))):
+                yield group
+                group, touched = [], set()
+            touched.update(self._qubits[number])
+            waiting = [number]
+            while waiting:
+                taken = waiting.pop()
+                group.append(self._gates[taken])
+                freed = self._take(taken)
+                if self._is_small(number):
+                    waiting += [
+                        n
+                        for n in freed
+                        if self._is_small(n) and touched.issuperset(self._qubits[n])
+                    ]
+            if not self._is_small(number):
+                yield group
+                group, touched = [], set()
+        if group:
+            yield group
+
+    def _is_small(self, number: int) -> bool:
+        return (
+            len(self._qubits[number]) <= _FUSED_QUBITS and self._gates[number].matrix is not MERGE
+        )
+
+    def _is_ready(self, number: int) -> bool:
+        return all(self._lines[qubit][-1] == number for qubit in self._qubits[number])
+
+    def _take(self, number: int) -> list[int]:
+        """Returns the gates that no longer wait for any."""
+        self._done[number] = True
+        lines = [self._lines[qubit] for qubit in self._qubits[number]]
+        for line in lines:
+            line.pop()
+        freed = [n for n in {line[-1] for line in lines if line} if self._is_ready(n)]
+        for following in freed:
+            heapq.heappush(self._ready, (-self._chain[following], following))
+        return freed
 
 
 def with_multiplexors(gates: list[Gate]) -> Iterator[Gate]:

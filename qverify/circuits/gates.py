@@ -2,14 +2,22 @@
 
 import cmath
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import schur
 
+from qverify import limits
 from qverify.arrays import Array
 
 PAULI_X = np.array([[0.0, 1.0], [1.0, 0.0]])  # Readers use this very array, so `is` finds an X.
+# Not a gate: the two values of a measurement's record must hold one state, up to a factor, and
+# become one. As a matrix it is what that amounts to for two outcomes of equal chance.
+MERGE = np.array([[2**0.5, 0.0], [0.0, 0.0]])
+SWAP = np.eye(4)[[0, 2, 1, 3]]
+_POWER_QUBITS = 6
+KEEP_ZERO = np.array([[1.0, 0.0], [0.0, 0.0]])  # Post-selection.
 ROUNDING_DUST = 4e-15  # Amplitudes below this are cancellation residue, and are dropped.
 
 
@@ -18,6 +26,7 @@ class Gate(NamedTuple):
     targets: tuple[int, ...]
     controls: tuple[tuple[int, int], ...] = ()  # Each a qubit and the value that it must have.
     selects: tuple[int, ...] = ()  # With these, `matrix` is a stack: one for each value they read.
+    count: int = 1  # How many gates were merged into it.
 
     @property
     def qubits(self) -> tuple[int, ...]:
@@ -41,7 +50,10 @@ class Gate(NamedTuple):
 class GateList:
     qubits: int
     gates: list[Gate]
-    registers: tuple[tuple[int, ...], ...] = ()
+    registers: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    records: int = 0  # Further qubits, after those, which hold outcomes of measurements.
+    rounding: float = 0.0  # How far angles that were saved with few digits can move an entry.
+    notes: tuple[str, ...] = ()  # On how it was read.
 
     @property
     def idle(self) -> list[int]:
@@ -53,13 +65,31 @@ def phase_gate(angle: float) -> Gate:
     return Gate(np.array([[cmath.exp(1j * angle)]]), ())
 
 
-def apply_dense(gates: Iterable[Gate], qubits: int, states: Array) -> Array:
-    """The gates applied to each column of `states`."""
+def merged_outcomes(first: Array, second: Array) -> tuple[Array, float]:
+    """The state that two outcomes share, with both their weight; and how far they are from one."""
+    weights = [float(np.vdot(state, state).real) for state in (first, second)]
+    if weights[0] < weights[1] / 2:
+        first, second, weights = second, first, weights[::-1]
+    if not weights[0]:
+        return first, 0.0
+    apart = np.abs(second - np.vdot(first, second) / weights[0] * first).max()
+    return first * np.sqrt(sum(weights) / weights[0]), float(apart)
+
+
+def apply_dense(
+    gates: Iterable[Gate], qubits: int, states: Array, disagreements: list[float] | None = None
+) -> Array:
+    """The gates applied to each column of `states`. Each MERGE adds to `disagreements`."""
     tensor = states.astype(complex).reshape((2,) * qubits + (-1,))
     for gate in gates:
         order = [*(qubit for qubit, _ in gate.controls), *gate.selects, *gate.targets]
         view = tensor.transpose(order + [axis for axis in range(qubits + 1) if axis not in order])
         part = view[tuple(value for _, value in gate.controls)]
+        if gate.matrix is MERGE and disagreements is not None:
+            part[0], apart = merged_outcomes(part[0], part[1])
+            part[1] = 0
+            disagreements.append(apart)
+            continue
         part[...] = (gate.matrix @ part.reshape(*gate.matrix.shape[:-1], -1)).reshape(part.shape)
     return tensor.reshape(states.shape)
 
@@ -70,4 +100,18 @@ def merge(gates: list[Gate], qubits: tuple[int, ...]) -> Gate:
     renumbered = (gate.renumbered(local) for gate in gates)
     matrix = apply_dense(renumbered, len(qubits), np.eye(2 ** len(qubits)))
     matrix[np.abs(matrix) < ROUNDING_DUST] = 0
-    return Gate(matrix, qubits)
+    return Gate(matrix, qubits, count=sum(gate.count for gate in gates))
+
+
+def power(gates: list[Gate], qubits: tuple[int, ...], exponent: float) -> list[Gate]:
+    """A whole power repeats them. Any other is the principal one, with eigenphases in (−π, π]."""
+    is_whole = exponent == round(exponent)
+    if exponent == -1 or (is_whole and len(qubits) > _POWER_QUBITS):
+        count = abs(round(exponent))
+        limits.require_at_most(count * len(gates), limits.GATES, "gates", "Use a smaller power.")
+        return (gates if exponent > 0 else [gate.adjoint() for gate in reversed(gates)]) * count
+    limits.require_at_most(len(qubits), _POWER_QUBITS, "qubits under pow", "Write it out.")
+    triangle, basis = schur(merge(gates, qubits).matrix, output="complex")
+    phases = np.angle(np.diag(triangle))
+    phases[np.isclose(phases, -np.pi, rtol=0, atol=1e-12)] += 2 * np.pi  # An eigenvalue of −1.
+    return [Gate((basis * np.exp(1j * exponent * phases)) @ basis.conj().T, qubits)]

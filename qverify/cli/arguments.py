@@ -132,7 +132,7 @@ def _add_noise(parser: ArgumentParser, required: bool) -> None:
 
 def _add_audit(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="OpenQASM 2 or 3, .mtx, .npz or .npy")
+    add("file", metavar="FILE", help="OpenQASM 2 or 3, QPY, or a matrix file")
     add("--target", required=True, metavar="T", help=f"a matrix file, {_CASE}")
     add("--alpha", type=number, metavar="A", help="the α claimed; by default it is fitted")
     add("--ancillas", type=int, nargs="+", metavar="Q", help="their qubit numbers, from 0")
@@ -144,3 +144,6 @@ def _add_audit(parser: ArgumentParser) -> None:
         metavar="E",
         help="per entry of the unitary; default: about 1e-11",
     )
+    add("--epsilon", type=float, metavar="E", help="pass if the 2-norm of the error is at most E")
+    add("--steps", type=int, metavar="N", help="the target is N steps of the case, A^N")
+    add("--continuous", action="store_true", help="the target is exp(N(A - I))")

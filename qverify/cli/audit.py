@@ -8,7 +8,16 @@ from qverify.cli.terminal import deliver, progress
 from qverify.files.folder import require_writable
 from qverify.reporting.audit_report import audit_report
 
-_FLAGS = ("alpha", "ancillas", "bit_order", "strict_phase", "tolerance")
+_FLAGS = (
+    "alpha",
+    "ancillas",
+    "bit_order",
+    "strict_phase",
+    "tolerance",
+    "epsilon",
+    "steps",
+    "continuous",
+)
 
 
 def audit_file(arguments: Namespace) -> int:

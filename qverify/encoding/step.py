@@ -83,6 +83,10 @@ def describe_step(case: Case) -> Step:
 
     Weights are the paper's κ times 1 − 2dr, so they stay finite at r = 1/(2d).
     """
+    if case.continuous:
+        raise InputError(
+            "continuous = true, so there is no step. Only `audit --continuous` takes it."
+        )
     if case.method == "images" and (reason := _why_not_images(case)):
         raise InputError(f'method = "images" cannot encode {reason}. Use method = "direct".')
     register = Register.for_case(case)

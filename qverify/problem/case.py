@@ -47,6 +47,7 @@ class _Parts:
     method: str
     encoding: str
     theta: float
+    continuous: bool
     initial: Start = field(repr=False)
     obstacles: Obstacles = field(repr=False)
     expected: Expected = field(repr=False)
@@ -105,6 +106,7 @@ class Case(_Parts):
             method=one_of("method", table.method, METHODS),
             encoding=encoding,
             theta=table.theta or math.pi / 2,
+            continuous=table.continuous,
             initial=initial,
             obstacles=obstacles,
             expected=expected,

@@ -35,6 +35,10 @@ def load_case(path_or_name: str | os.PathLike[str]) -> Case:
     Raises:
         InputError: The file cannot be read, or a key is wrong. The message names both.
     """
+    return read_case(path_or_name)
+
+
+def read_case(path_or_name: str | os.PathLike[str], **overrides: Any) -> Case:
     path = _find(path_or_name)
     with located(path_or_name):
         keys = tidy_keys(parse_toml(read_text(path, limits.CASE_FILE_BYTES)))
@@ -45,7 +49,7 @@ def load_case(path_or_name: str | os.PathLike[str]) -> Case:
         obstacles = keys.get("obstacles")
         for obstacle in obstacles if isinstance(obstacles, list) else [obstacles]:
             _anchor(obstacle, path.parent)
-        return Case(name=path.stem, **keys)
+        return Case(name=path.stem, **keys | overrides)
 
 
 def as_case(case: Case | str | os.PathLike[str]) -> Case:

@@ -55,7 +55,7 @@ def parse_equation(
     velocity = _parse_velocity(keys, grid, obstacles, r)
     if velocity is None and relative.size == 1:
         courant = keys.courant or (0.0,) * axes
-        return Equation(dt, stable_r(r, courant, scheme, dt), courant, scheme), loaded
+        return _constant(keys, dt, r, courant, scheme), loaded
 
     if keys.velocity is not None and velocity is not None:
         loaded["velocity"] = velocity.as_table()
@@ -66,11 +66,18 @@ def parse_equation(
     faces = (np.zeros((1,) * axes),) * axes if flow is None else flow.faces
     varying = Coefficients(r * relative, tuple(u * (dt / grid.dx) for u in faces))
     is_open = obstacles.labels() == 0 if obstacles.walls else np.ones((1,) * axes, dtype=bool)
-    require_stable(varying, grid, is_open, scheme, dt)
+    if not keys.continuous:
+        require_stable(varying, grid, is_open, scheme, dt)
     if _is_constant(varying, grid):
         courant = tuple(float(component.flat[0]) for component in varying.courant)
-        return Equation(dt, stable_r(r, courant, scheme, dt), courant, scheme), loaded
+        return _constant(keys, dt, r, courant, scheme), loaded
     return Equation(dt, r, (0.0,) * axes, scheme, varying, velocity, flow), loaded
+
+
+def _constant(
+    keys: CaseKeys, dt: float, r: float, courant: tuple[float, ...], scheme: str
+) -> Equation:
+    return Equation(dt, r if keys.continuous else stable_r(r, courant, scheme, dt), courant, scheme)
 
 
 def _largest_and_relative(values: float | Array, obstacles: Obstacles) -> tuple[float, Array]:

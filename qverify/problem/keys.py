@@ -45,6 +45,7 @@ class CaseKeys(Table):
     obstacles: Entries = ()
     courant: Numbers | None = None
     scheme: str = "central"
+    continuous: bool = False  # Time is not stepped, so there is no step to be unstable.
     # The direct method takes the same terms and no image qubit, so it never needs more qubits.
     method: str = "direct"
     encoding: str = "lcu"

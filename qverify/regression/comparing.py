@@ -25,6 +25,7 @@ _FAILING = ("failed", "error")
 _LATER_CHECKS = (
     "saved_fields",
     "walls_as_given",
+    "reported_probabilities",
     "lean_block",
     "lean_work_qubits",
 )  # Those that the first release did not have.

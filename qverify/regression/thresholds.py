@@ -27,7 +27,7 @@ _COUNTS = ("qubits", "ancillas", "terms", "toffoli", "toffoli_per_run", "expecte
 _COUNTS_OF_LEAN = ("lean_toffoli", "lean_qubits")
 _SIZES = ("qubits", "ancillas", "terms")
 _WORDS = ("verdict", "outcome", "bit_order", "transient_only")
-_ERRORS = ("max_error", "residual", "relative_field_error")
+_ERRORS = ("max_error", "residual", "epsilon", "relative_field_error")
 THRESHOLDS = {
     **dict.fromkeys(("p_c", "p_c_intrinsic", "p_c_coarsest", "p_last"), _PROBABILITY),
     **dict.fromkeys(("log10_p_c", "log10_p_c_intrinsic", "plain_log10_p_c"), _LOGARITHM),

@@ -1,6 +1,8 @@
 """The report of `qverify audit`."""
 
-from qverify.auditing.audit import Audit
+from collections.abc import Iterator
+
+from qverify.auditing.result import Audit
 from qverify.reporting.report import Report, Section
 from qverify.reporting.tables import checks_table, failures, table_of
 
@@ -17,6 +19,12 @@ def audit_report(result: Audit, file: str, target: str) -> Report:
     remarks += [text.removeprefix("audit: ") for text in failures([record])]
     remarks += result.notes
     remarks += [check.detail for check in result.checks[1:2] if check.passed]
+
+    def sections() -> Iterator[Section]:
+        from qverify.reporting.audit_figures import audit_pictures
+
+        yield Section("The block beside the target", pictures=audit_pictures(result), checks=checks)
+
     return Report(
         "audit",
         result.passed,
@@ -25,5 +33,5 @@ def audit_report(result: Audit, file: str, target: str) -> Report:
         {"": checks.drop(columns="detail")},
         {"audit.csv": table_of([record]), "checks.csv": checks},
         remarks,
-        sections=lambda: [Section("How it was checked", checks=checks)],
+        sections=sections,
     )

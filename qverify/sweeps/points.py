@@ -25,7 +25,7 @@ from qverify.sweeps.scales import time_keys
 from qverify.verification.verify import verify
 
 _PER_AXIS = ("points", "boundaries")  # A single value stands for every axis.
-_FIXED = ("title", "expected", "obstacles", "initial")
+_FIXED = ("title", "expected", "obstacles", "initial", "continuous")
 _UNVARIED = ("kind", "path", "paths", "key", "keys")
 _RESULTS = (
     *("qubits", "alpha", "p_c", "log10_p_c", "p_last", "max_error", "fidelity", "trusted"),

@@ -1,16 +1,22 @@
-"""Checks of a step's circuits: the paper's against the matrices, and the lean one against FD."""
+"""Checks of a step's circuits: the paper's against the matrices, and the lean one against FD.
+
+Every column is compared, at any size.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from qiskit import QuantumCircuit
+from scipy import sparse
 
 from qverify.arrays import Array, Sparse
-from qverify.circuits.columns import KEY_BITS, Columns, sparse_columns
+from qverify.circuits.columns import TooDenseError, sparse_columns
 from qverify.circuits.counts import GateCounts, gate_counts
+from qverify.circuits.diagram import OutgrownError, circuit_diagram, post_selected
 from qverify.circuits.from_qiskit import gate_list
 from qverify.circuits.fusion import fuse
+from qverify.circuits.gates import Gate
 from qverify.circuits.paper import (
     paper_circuit,
     prepare_circuit,
@@ -19,7 +25,10 @@ from qverify.circuits.paper import (
     why_no_circuit,
 )
 from qverify.circuits.step import ONLY_LCU, StepCircuit, step_circuit
+from qverify.classical.diagram import has_diagram, identity_diagram, open_columns, stencil_diagram
 from qverify.classical.stencil import assemble
+from qverify.diagrams.matrix import MatrixDiagram
+from qverify.diagrams.space import ZERO, deep_recursion, scaled
 from qverify.encoding.block import BlockEncoding
 from qverify.errors import InputError
 from qverify.permutations import identity
@@ -28,8 +37,7 @@ from qverify.verification.check import Check, measured, skipped
 from qverify.verification.residuals import worst_entry
 from qverify.verification.rounding import gate_error
 
-_ALL_COLUMNS = 2**19  # Larger matrices are sampled.
-_SAMPLE = 2**16
+_COLUMNS_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,7 @@ class CheckedConstruction:
     counts: GateCounts | None = None  # None where there is no such circuit.
 
 
+@deep_recursion()
 def paper_checks(encoding: BlockEncoding) -> CheckedConstruction:
     step, register = encoding.step, encoding.register
     if step is None or why_no_circuit(step):
@@ -45,74 +54,109 @@ def paper_checks(encoding: BlockEncoding) -> CheckedConstruction:
         return CheckedConstruction(
             [skipped(n, reason) for n in ("circuit_pieces", "circuit_block")]
         )
-    sampled = 2**encoding.qubits > _ALL_COLUMNS
-    extent = f"up to {_SAMPLE:,} seeded columns" if sampled else "every entry"
-
-    def error(circuit: QuantumCircuit, matrix: Array | Sparse) -> float:
-        if matrix.shape[0] > 2**circuit.num_qubits:
-            return math.inf
-        columns = _columns(matrix.shape[0], sampled)
-        found = _run(circuit, columns).at(np.arange(matrix.shape[0]))
-        return worst_entry(found - matrix[:, columns])[0]
-
+    ancillas = step.registers.ancillas
     errors = {
-        "V": error(prepare_circuit(step), encoding.parts.preparations["V"]),
-        "the reflection": error(reflection_circuit(register), register.reflection),
+        "V": _miss(prepare_circuit(step), encoding.parts.preparations["V"]),
+        "the reflection": _miss(reflection_circuit(register), register.reflection),
     }
-    for slot, (name, factor) in enumerate(encoding.factors[1 : len(step.moves) + 1]):
-        errors[f"the controlled {name}"] = error(term_circuit(step, slot), factor)
+    for slot, term in enumerate(encoding.parts.terms[: len(step.moves)]):
+        circuit = term_circuit(step, slot)
+        errors[f"the controlled {term.name}"] = _controlled_miss(
+            circuit, ancillas, slot, term.phased
+        )
     circuit = paper_circuit(step)
     tolerance = gate_error(len(circuit))
     wrong = [name for name, value in errors.items() if not value <= tolerance]
-    detail = f"V, the reflection and each controlled term: {extent}."
+    detail = "V, the reflection and each controlled term: every entry."
     detail += f" Circuit and matrix differ for {', '.join(wrong)}." if wrong else ""
     pieces = measured("circuit_pieces", np.max(list(errors.values())), tolerance, detail)
     block = register.reflection.T @ encoding.block @ register.reflection
-    detail = f"The whole step on {encoding.qubits} qubits, gate by gate: {extent} of its block."
-    whole = measured("circuit_block", error(circuit, block.tocsr()), tolerance, detail)
+    detail = f"The whole step on {encoding.qubits} qubits, gate by gate: every entry of its block."
+    whole = measured("circuit_block", _miss(circuit, block.tocsr(), ancillas), tolerance, detail)
     return CheckedConstruction([pieces, whole], gate_counts(circuit))
+
+
+def _miss(circuit: QuantumCircuit, matrix: Array | Sparse, ancillas: int = 0) -> float:
+    """The largest entry of the difference, where the first qubits start and end in 0."""
+    if matrix.shape[0] != 2 ** (circuit.num_qubits - ancillas):
+        return math.inf
+    gates = post_selected(gate_list(circuit).gates, range(ancillas))
+    block = circuit_diagram(gates, range(ancillas, circuit.num_qubits)).block()
+    return worst_entry(block.to_sparse() - matrix)[0]
+
+
+def _controlled_miss(circuit: QuantumCircuit, ancillas: int, slot: int, term: Sparse) -> float:
+    """Against the term where the ancillas read `slot`, and the identity everywhere else."""
+    whole = circuit_diagram(gate_list(circuit).gates, range(circuit.num_qubits)).block()
+    space, rows, columns = whole.space, whole.row_levels, whole.column_levels
+    bits = {
+        levels[qubit]: slot >> (ancillas - 1 - qubit) & 1
+        for levels in (rows, columns)
+        for qubit in range(ancillas)
+    }
+    at_slot = space.product(space.bit(level, value) for level, value in bits.items())
+    elsewhere = space.choose(
+        at_slot, ZERO, space.subtract(whole.diagram, identity_diagram(whole).diagram)
+    )
+    selected = MatrixDiagram(
+        space, space.fixed(whole.diagram, bits), rows[ancillas:], columns[ancillas:]
+    )
+    return float(np.maximum(worst_entry(selected.to_sparse() - term)[0], abs(elsewhere[0])))
 
 
 def lean_checks(case: Case, alpha: float) -> CheckedConstruction:
     """`alpha` is the matrices'. A circuit that needed a larger one would be right, but wasteful."""
+    names = ("lean_block", "lean_work_qubits")
     try:
         step = step_circuit(case, "lean")
+        miss, left_in_work = against_stencil(case, step)
     except InputError as refusal:
         reason = ONLY_LCU if case.encoding != "lcu" else str(refusal).rstrip(".")
-        return CheckedConstruction([skipped(n, reason) for n in ("lean_block", "lean_work_qubits")])
-    miss, left_in_work = against_stencil(case, step)
+        return CheckedConstruction([skipped(name, reason) for name in names])
+    except (OutgrownError, TooDenseError):
+        return CheckedConstruction(
+            [skipped(name, "its diagram outgrew its budget") for name in names]
+        )
     tolerance = gate_error(len(step.circuit))
     qubits = step.registers.qubits
-    detail = f"The lean step on {qubits} qubits, gate by gate: α times its block against FD."
-    block = measured("lean_block", np.maximum(miss, step.alpha - alpha), tolerance, detail)
+    detail = f"The lean step on {qubits} qubits, gate by gate: every entry of its block against FD."
+    block = measured(names[0], np.maximum(miss, step.alpha - alpha), tolerance, detail)
     detail = "The largest amplitude with a work qubit at 1, whatever the ancillas read."
-    work = measured("lean_work_qubits", left_in_work, tolerance, detail)
+    work = measured(names[1], left_in_work, tolerance, detail)
     return CheckedConstruction([block, work], gate_counts(step.circuit))
 
 
+@deep_recursion()
 def against_stencil(case: Case, step: StepCircuit) -> tuple[float, float]:
     """The largest entry of α·block − A, and the largest amplitude left in the work qubits."""
     registers = step.registers
     if step.circuit.num_qubits != registers.qubits:
         return math.inf, math.inf
-    cells = np.flatnonzero(case.solid == 0)
-    cells = cells[_columns(cells.size, sampled=True)][: 2 ** (KEY_BITS - registers.qubits)]
-    states = registers.field.cells << registers.work
-    found = _run(step.circuit, states[cells])
-    # Rows in which the ancillas read 0. Those of images and padding must be empty.
-    block = found.at(np.arange(registers.field.size) << registers.work)
-    wanted = (
-        identity(registers.field.size)[:, registers.field.cells] @ assemble(case).operator[:, cells]
+    gates = gate_list(step.circuit).gates
+    is_quick_by_columns = (
+        case.obstacle_walls and case.grid.cells <= _COLUMNS_AT_ONCE and registers.qubits <= 40
     )
-    in_work = np.abs(found.values[found.states % 2**registers.work != 0]).max(initial=0)
-    return worst_entry(step.alpha * block - wanted)[0], float(in_work)
+    if is_quick_by_columns or not has_diagram(case):
+        return _by_columns(case, step, fuse(gates))
+    state = circuit_diagram(gates, step.index_qubits)
+    block = state.block()
+    counted = block.space.product(
+        [scaled(block.diagram, step.alpha), open_columns(case, block).diagram]
+    )
+    miss = block.space.subtract(counted, stencil_diagram(case, block).diagram)
+    work = range(registers.qubits - registers.work, registers.qubits)
+    return abs(miss[0]), state.largest_with_any_set(work)
 
 
-def _run(circuit: QuantumCircuit, columns: Array) -> Columns:
-    return sparse_columns(fuse(gate_list(circuit).gates), circuit.num_qubits, columns)
-
-
-def _columns(size: int, sampled: bool) -> Array:
-    if not sampled or size <= _SAMPLE:
-        return np.arange(size)
-    return np.sort(np.random.default_rng(0).choice(size, _SAMPLE, replace=False))
+def _by_columns(case: Case, step: StepCircuit, gates: list[Gate]) -> tuple[float, float]:
+    """For circuits whose angles differ from cell to cell, where a diagram has nothing to share."""
+    field, work = step.registers.field, step.registers.work
+    operator = sparse.csc_array(identity(field.size)[:, field.cells] @ assemble(case).operator)
+    cells, misses = np.flatnonzero(case.solid == 0), []
+    for batch in np.array_split(cells, -(-cells.size // _COLUMNS_AT_ONCE)):
+        found = sparse_columns(gates, step.registers.qubits, field.cells[batch] << work)
+        block = found.at(np.arange(field.size) << work)  # Rows of padding must be empty.
+        in_work = np.abs(found.values[found.states % 2**work != 0]).max(initial=0)
+        misses.append((worst_entry(step.alpha * block - operator[:, batch])[0], in_work))
+    miss, in_work = np.max(misses, axis=0).tolist()
+    return miss, in_work

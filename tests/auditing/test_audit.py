@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 import qutip
-from helpers import QUICK, check_named, failed
+from helpers import QUICK, check_named, failed, only_by
 from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Gate, Parameter
 from qiskit.quantum_info import Operator
@@ -72,7 +72,7 @@ def test_usual_layouts_are_found(encoding, ancillas, order):
 
 
 def test_many_idle_qubits_cost_nothing():
-    result = audit(placed(range(5), 26), TARGET)
+    result = audit(placed(range(5), 127), TARGET)
     assert result.passed
     assert result.record()["exact"]
 
@@ -84,6 +84,10 @@ def test_a_system_register_between_ancillas():
 
 def test_an_unusual_layout_needs_its_flag():
     scattered = placed([1, 3, 0, 2, 4], 5)
+    lost = audit(scattered, TARGET.T - TARGET + np.eye(8)[::-1])
+    assert "--ancillas" in lost.diagnosis
+    assert np.isnan(lost.alpha)
+    assert "α" not in " ".join(lost.notes)
     assert not audit(scattered, TARGET)
     assert audit(scattered, TARGET, ancillas=[1, 3])
 
@@ -157,8 +161,7 @@ def test_an_empty_block_never_passes():
 @pytest.mark.parametrize("exact", [True, False])
 def test_one_entry_off_by_1e_9_is_found(monkeypatch, exact):
     if not exact:
-        monkeypatch.setattr(subjects, "_DENSE_ENTRIES", 0)
-        monkeypatch.setattr(subjects, "_SPARSE_ENTRIES", 0)
+        only_by(monkeypatch, "probes")
     target = TARGET.copy()
     assert audit(CIRCUIT, target).record()["exact"] is exact
     target[5, 2] += 1e-9
@@ -194,8 +197,7 @@ def test_a_roughly_right_block_gets_its_own_p_c(monkeypatch, method):
     circuit = paper_circuit(encode(other).step)
     result = audit(circuit, case, tolerance=0.01)
     assert result.record()["p_c"] == pytest.approx(march(other).p_c, rel=1e-9, abs=0)
-    monkeypatch.setattr(subjects, "_DENSE_ENTRIES", 0)
-    monkeypatch.setattr(subjects, "_SPARSE_ENTRIES", 0)
+    only_by(monkeypatch, "probes")
     assert "p_c" not in audit(circuit, case, tolerance=0.01).record()
 
 
@@ -277,7 +279,7 @@ def test_circuits_that_are_not_unitary(change, cause):
         (np.eye(64), {}, "sizes do not match"),
         (TARGET, {"ancillas": [0]}, "sizes do not match"),
         (TARGET, {"ancillas": [0, 9]}, "from 0 to 4"),
-        (np.eye(3), {}, "power of two"),
+        (TARGET, {"steps": 2}, "need a case"),
         (np.zeros((8, 8)), {}, "all zero"),
         (TARGET, {"alpha": -1}, "positive"),
     ],

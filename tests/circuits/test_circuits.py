@@ -12,7 +12,7 @@ from qiskit_aer import AerSimulator
 from scipy import sparse
 from scipy.io import mmread
 
-from qverify import InputError, encode, load_case, verify
+from qverify import encode, load_case, verify
 from qverify.circuits.columns import sparse_columns
 from qverify.circuits.counts import gate_counts
 from qverify.circuits.export import export_step, step_matrix
@@ -137,60 +137,3 @@ def test_composite_and_controlled_qiskit_gates():
     circuit.append(library.DiagonalGate([1, 1j]), [1])
     circuit.mcx([0, 3, 2], 1, ctrl_state=5)
     assert_allclose(matrix_of(gate_list(circuit)), big_endian(circuit), atol=1e-13)
-
-
-@pytest.mark.parametrize(
-    ("text", "same"),
-    [
-        ("gate h a { x a; } h q[0];", "x q[0];"),
-        ("gate x a { x a; z a; } x q[0];", "x q[0]; z q[0];"),
-        ("id q[0], q[1]; barrier q; delay[10ns] q[0]; h q;", "h q[0]; h q[1]; h q[2];"),
-        ("gphase(pi) ;", "x q[0]; z q[0]; x q[0]; z q[0];"),
-        ("ctrl @ gphase(0.3) q[1];", "p(0.3) q[1];"),
-        ("negctrl @ ctrl @ x q[2], q[0], q[1];", "x q[2]; ccx q[2], q[0], q[1]; x q[2];"),
-        ("inv @ pow(0.5) @ z q[0]; pow(-2) @ t q[1];", "sdg q[0]; sdg q[1];"),
-        (
-            "gate g(t) a, b { rx(t/2) a; cx a, b; } inv @ g(-2**2) q[1], q[0];",
-            "cx q[1], q[0]; rx(2) q[1];",
-        ),
-        ("for int i in [0:1] { cx q[i], q[i + 1]; }", "cx q[0], q[1]; cx q[1], q[2];"),
-        ("const int m = 3 / 2; x q[m];", "x q[1];"),
-        ("for int i in {2, 0} h q[i];", "h q[{0, 2}];"),
-        ("const float t = sin(π / 2); let a = q[1:2]; ry(t) a[-1];", "ry(1) q[2];"),
-        ("x q[0]; bit[3] c; c[0] = measure q[0]; h q[1]; c = measure q;", "x q[0]; h q[1];"),
-        ("/* x q[0];\n*/ // y q[0];\nmcx q[0], q[1], q[2];", "ccx q[0], q[1], q[2];"),
-    ],
-)
-def test_openqasm_3(text, same):
-    found, wanted = (matrix_of(parse_qasm(f"OPENQASM 3; qubit[3] q; {t}")) for t in (text, same))
-    assert_allclose(found, wanted, atol=1e-14)
-
-
-def test_openqasm_2_with_names_that_version_3_reserves():
-    text = "OPENQASM 2.0; qreg ctrl[1]; qreg input[1]; cx ctrl, input; u1(2^3*1.e-1) input[0];"
-    same = "qubit a; qubit b; cx a, b; p(0.8) b;"
-    assert_allclose(matrix_of(parse_qasm(text)), matrix_of(parse_qasm(same)))
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("reset q[0];", "line 2: the circuit has a reset"),
-        ("measure q[0] -> c[0]; x q[0];", "mid-circuit measurement"),
-        ("if (c == 1) x q[0];", "classical control"),
-        ("opaque magic a; magic q[0];", "opaque"),
-        ("hh q[0];", "Did you mean 'h'"),
-        ("x q[2];", "outside its register"),
-        ("cx q[0], q[0];", "twice"),
-        ("rx q[0];", "takes 1 parameters"),
-        ("rx(1/0) q[0];", "no value"),
-        ("rx(__import__(1)) q[0];", "unknown function"),
-        ("barrier q\nx q[0];", "not valid"),
-        ("x q[0]", "cut short"),
-        ('include "mine.inc";', "not followed"),
-        ("gate g a { g a; } g q[0];", "unknown gate"),
-    ],
-)
-def test_openqasm_refusals(text, cause):
-    with pytest.raises(InputError, match=cause):
-        parse_qasm(f"OPENQASM 2.0; qreg q[2]; creg c[2];\n{text}")

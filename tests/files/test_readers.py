@@ -191,7 +191,7 @@ def test_patterns_and_fortran_numbers(tmp_path):
         ("real general", "2 2 2\n1 1 1", "declares 2 entries but holds 1"),
         ("real general", "2 2 1\n0 0 1", "start at 1"),
         ("real symmetric", "2 2 2\n1 2 1\n2 1 1", "one triangle"),
-        ("real general", "2 4 0", "square"),
+        ("real symmetric", "2 4 0", "2 rows and 4 columns"),
     ],
 )
 def test_matrix_market_refusals(tmp_path, kind, body, cause):

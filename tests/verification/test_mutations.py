@@ -259,12 +259,16 @@ def test_a_wrong_circuit(monkeypatch):
     assert "S2 on axis 1" in failures["circuit_pieces"]
 
 
-def test_a_wrong_circuit_is_caught_on_sampled_columns(monkeypatch):
-    monkeypatch.setattr(circuit_checks, "_ALL_COLUMNS", 16)
-    monkeypatch.setattr(circuit_checks, "_SAMPLE", 32)
-    assert verify(DIRECT).passed
-    monkeypatch.setattr(paper, "_negate", lambda circuit, qubits: None)
-    assert "seeded columns" in failed(verify(DIRECT))["circuit_block"]
+def test_a_term_that_also_acts_at_another_ancilla_value(monkeypatch):
+    right = circuit_checks.term_circuit
+
+    def leaky(step, slot):
+        circuit = right(step, slot)
+        circuit.ccx(0, 1, circuit.num_qubits - 1)  # Values 6 and 7, which no term has.
+        return circuit
+
+    monkeypatch.setattr(circuit_checks, "term_circuit", leaky)
+    assert list(failed(verify(DIRECT))) == ["circuit_pieces"]
 
 
 def test_a_wrong_closed_form(monkeypatch):

@@ -1,18 +1,16 @@
 """What OpenQASM's gate calls mean: standard gates, users' definitions and modifiers."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from scipy.linalg import schur
 
-from qverify import limits
 from qverify.arrays import Array
-from qverify.circuits.gates import Gate, merge, phase_gate
-from qverify.circuits.qasm.numbers import number, whole
+from qverify.circuits.gates import PAULI_X, Gate, phase_gate, power
+from qverify.circuits.qasm.numbers import Evaluator
 from qverify.errors import InputError
 
 _ALIASES = {
@@ -25,8 +23,33 @@ _ALIASES = {
     "rc3x": "rcccx",
     "c3sqrtx": "c3sx",
 }
-_MULTI_CONTROLLED = {"mcx": "x", "mcx_gray": "x", "mcphase": "p", "c3x": "x", "c4x": "x"}
-_POWER_QUBITS = 6
+_MULTI_CONTROLLED = {
+    "mcx": "x",
+    "mcx_gray": "x",
+    "mcphase": "p",
+    "c3x": "x",
+    "c4x": "x",
+    "cx": "x",
+    "ccx": "x",
+}
+# The specification gives these a phase that Qiskit, Cirq and others do not. A control shows it.
+_DISPUTED_PHASES: dict[str, Callable[[list[float]], float]] = {
+    "U": lambda angles: angles[0] / 2,
+    "u3": lambda angles: (angles[1] + angles[2]) / 2,
+    "u2": lambda angles: (angles[0] + angles[1]) / 2,
+}
+_DISPUTED = (
+    "U, u2 or u3 stands under ctrl or pow, where its phase counts. It was given Qiskit's phase, as "
+    "most tools give it. The specification gives it another."
+)
+# Quantinuum's hqslib1.inc: its own gates, in terms of standard ones. It has those too.
+HQSLIB = """
+gate Rz(angle_) a { rz(angle_) a; }
+gate U1q(theta, phi) a { r(theta, phi) a; }
+gate RZZ(theta) a, b { rzz(theta) a, b; }
+gate ZZ a, b { rzz(pi / 2) a, b; }
+gate Rxxyyzz(xx, yy, zz) a, b { rxx(xx) a, b; ryy(yy) a, b; rzz(zz) a, b; }
+"""
 
 
 @dataclass(frozen=True)
@@ -37,37 +60,48 @@ class Definition:
     body: tuple["Call", ...] | None = None  # None for a standard gate.
     size: int = 1  # Calls that expanding it takes, so that a bomb is refused unexpanded.
     depth: int = 0
+    rounding: float = 0.0  # Of all the angles written in its body.
 
 
 @dataclass(frozen=True, slots=True)
 class Call:
+    name: str
     definition: Definition
     modifiers: list[Any]
     arguments: list[Any]
-    names: Mapping[str, float]  # The numbers and constants in force where it was written.
+    evaluator: Evaluator  # With the numbers and constants in force where it was written.
     qubits: tuple[int, ...]
+    rounding: float
 
-    def expand(self, parameters: Mapping[str, float], wires: tuple[int, ...]) -> list[Gate]:
-        names = {**self.names, **parameters}
+    def expand(
+        self, parameters: Mapping[str, float], wires: Sequence[int], phase_counts: bool = False
+    ) -> list[Gate]:
+        evaluator = self.evaluator
+        if parameters:
+            evaluator = replace(evaluator, names={**evaluator.names, **parameters})
         qubits, controls = [wires[qubit] for qubit in self.qubits], []
         for modifier in self.modifiers:
+            phase_counts = phase_counts or modifier.modifier.name != "inv"
             if modifier.modifier.name in ("ctrl", "negctrl"):
-                count = 1 if modifier.argument is None else whole(modifier.argument, names)
+                count = 1 if modifier.argument is None else evaluator.whole(modifier.argument)
                 if not 1 <= count <= len(qubits):
                     raise InputError(f"{count} controls do not fit {len(self.qubits)} qubits.")
-                controls += [
-                    (qubit, int(modifier.modifier.name == "ctrl")) for qubit in qubits[:count]
-                ]
+                value = int(modifier.modifier.name == "ctrl")
+                controls += [(qubit, value) for qubit in qubits[:count]]
                 qubits = qubits[count:]
-        gates = self._unmodified([number(node, names) for node in self.arguments], tuple(qubits))
+        values = [evaluator.real(node) for node in self.arguments]
+        gates = self._unmodified(values, tuple(qubits), phase_counts)
         for modifier in reversed(self.modifiers):
             if modifier.modifier.name == "inv":
-                gates = [gate.adjoint() for gate in reversed(gates)]
+                gates = power(gates, tuple(qubits), -1)
             elif modifier.modifier.name == "pow":
-                gates = [_power(gates, tuple(qubits), number(modifier.argument, names))]
+                exponent = replace(evaluator, in_pow=True).real(modifier.argument)
+                gates = power(gates, tuple(qubits), exponent)
         return [gate.controlled(controls) for gate in gates] if controls else gates
 
-    def _unmodified(self, values: list[float], qubits: tuple[int, ...]) -> list[Gate]:
+    def _unmodified(
+        self, values: list[float], qubits: tuple[int, ...], phase_counts: bool
+    ) -> list[Gate]:
         known = self.definition
         if len(values) != len(known.parameters) or known.qubits not in (None, len(qubits)):
             raise InputError(
@@ -76,7 +110,11 @@ class Call:
             )
         if known.body is not None:
             bound = dict(zip(known.parameters, values, strict=True))
-            return [gate for call in known.body for gate in call.expand(bound, qubits)]
+            return [
+                gate for call in known.body for gate in call.expand(bound, qubits, phase_counts)
+            ]
+        if phase_counts and self.name in _DISPUTED_PHASES and _DISPUTED_PHASES[self.name](values):
+            self.evaluator.notes[_DISPUTED] = None
         if known.name in ("id", "u0"):
             return []
         if known.name == "gphase":
@@ -109,13 +147,6 @@ def standard_definitions() -> dict[str, Definition]:
 
 @lru_cache(maxsize=4096)
 def _matrix(name: str, values: tuple[float, ...]) -> Array:
+    if name == "x":
+        return PAULI_X
     return np.asarray(_qiskit_gates()[name].base_class(*values).to_matrix())
-
-
-def _power(gates: list[Gate], qubits: tuple[int, ...], exponent: float) -> Gate:
-    """The principal power, with eigenphases in (−π, π]."""
-    limits.require_at_most(len(qubits), _POWER_QUBITS, "qubits under pow", "Write it out.")
-    triangle, basis = schur(merge(gates, qubits).matrix, output="complex")
-    phases = np.angle(np.diag(triangle))
-    phases[phases < -np.pi + 1e-12] += 2 * np.pi
-    return Gate((basis * np.exp(1j * exponent * phases)) @ basis.conj().T, qubits)

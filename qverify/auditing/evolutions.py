@@ -1,0 +1,69 @@
+"""A circuit for many steps at once: which of its errors are the algorithm's, and which are not."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy.sparse import eye_array
+from scipy.sparse.linalg import expm_multiply
+
+from qverify.arrays import Array
+from qverify.auditing.evidence import Evidence, Fit
+from qverify.auditing.targets import Target
+from qverify.classical.evolution import solution_on_a_ring
+from qverify.classical.stencil import assemble
+
+_MOST_STEPS = 100_000  # For the comparisons that take time in proportion.
+
+
+@dataclass(frozen=True)
+class EvolutionErrors:
+    """On the case's start, in the 2-norm and relative to the field. None where not known."""
+
+    algorithm_error: float | None  # The circuit against the target.
+    time_step_error: float | None  # A^N against exp(N(A − I)).
+    grid_error: float | None  # exp(N(A − I)) against the PDE.
+    p_success: float | None
+
+    def __str__(self) -> str:
+        parts = {
+            "the algorithm errs by": self.algorithm_error,
+            "explicit time steps would by": self.time_step_error,
+            "the grid does by": self.grid_error,
+        }
+        known = "; ".join(
+            f"{name} {value:.3g}" for name, value in parts.items() if value is not None
+        )
+        chance = "" if self.p_success is None else f" It succeeds with p = {self.p_success:.6g}."
+        return f"On the case's start, relative to the field: {known}.{chance}"
+
+
+def evolution_errors(target: Target, evidence: Evidence, fit: Fit) -> EvolutionErrors | None:
+    case, steps = target.case, target.steps
+    if case is None or steps is None or not case.start.any():
+        return None
+    start, state = case.start.ravel(), np.zeros(2**target.qubits)
+    state[target.cells] = start
+    wanted = target.matrix @ state
+    algorithm = chance = None
+    if (block := evidence.block) is not None and fit.scale:
+        algorithm = _relative(block @ state / fit.scale, wanted)
+        chance = float(np.linalg.norm(block @ state) / np.linalg.norm(state)) ** 2
+
+    stepped = smooth = wanted[target.cells]
+    operator = assemble(case).operator
+    if steps > _MOST_STEPS:
+        return EvolutionErrors(algorithm, None, None, chance)
+    if target.continuous:
+        with np.errstate(over="ignore", invalid="ignore"):
+            stepped = reduce(lambda field, _: operator @ field, range(steps), start)
+    else:
+        smooth = expm_multiply(steps * (operator - eye_array(start.size)), start)
+    exact = solution_on_a_ring(case, steps)
+    grid = None if exact is None else _relative(smooth, exact)
+    return EvolutionErrors(algorithm, _relative(stepped, smooth), grid, chance)
+
+
+def _relative(found: Array, wanted: Array) -> float:
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        return float(np.linalg.norm(found - wanted) / np.linalg.norm(wanted))

@@ -1,0 +1,49 @@
+"""Many steps at once: A^N, its limit exp(N(A − I)), and the PDE's own solution on a ring."""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import expm
+
+from qverify import limits
+from qverify.arrays import Array, Sparse
+from qverify.errors import InputError
+from qverify.problem.case import Case
+
+_BYTES_PER_ENTRY = 100
+
+
+def evolution(operator: Sparse, steps: int, continuous: bool) -> Sparse:
+    cells = operator.shape[0]
+    if continuous or cells <= limits.EVOLVED_CELLS:
+        what = "cells for --continuous, whose target is dense"
+        limits.require_at_most(cells, limits.EVOLVED_CELLS, what, "Use fewer points.")
+        with np.errstate(over="ignore", invalid="ignore"):
+            dense = operator.toarray()
+            whole = (
+                expm(steps * (dense - np.eye(cells)))
+                if continuous
+                else np.linalg.matrix_power(dense, steps)
+            )
+        if not np.abs(whole).max() <= limits.MAGNITUDE or not whole.any():
+            raise InputError(
+                f"after {steps:,} steps the field is out of a float's range. Take fewer."
+            )
+        return sparse.csr_array(whole)
+    power = operator
+    for _ in range(steps - 1):
+        remedy = "Use fewer points or steps."
+        limits.require_at_most(power.nnz, limits.EVOLVED_CELLS**2, "entries in the target", remedy)
+        limits.require_memory(_BYTES_PER_ENTRY * power.nnz, f"a target of {steps:,} steps", remedy)
+        power = sparse.csr_array(operator @ power)
+    return power
+
+
+def solution_on_a_ring(case: Case, steps: int) -> Array | None:
+    """The PDE's own, by Fourier series. None unless all is periodic and constant."""
+    if any(case.boundaries) or case.obstacle_walls or case.varying is not None:
+        return None
+    rate: Array = np.zeros((), dtype=complex)
+    for cells, courant in zip(case.points, case.courant, strict=True):
+        angle = 2 * np.pi * np.fft.fftfreq(cells)
+        rate = np.add.outer(rate, -case.r * angle**2 - 1j * courant * angle)
+    return np.fft.ifftn(np.fft.fftn(case.start) * np.exp(steps * rate)).real.ravel()

@@ -1,0 +1,1 @@
+"""Decision diagrams: functions of many bits, held in room that grows with their structure."""

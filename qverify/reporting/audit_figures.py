@@ -1,0 +1,86 @@
+"""An audited block beside its target, and the cells in which they differ."""
+
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.ticker import MaxNLocator
+
+from qverify.arrays import Array
+from qverify.auditing.evidence import Excerpt
+from qverify.auditing.result import Audit
+from qverify.reporting.plotting import canvas
+from qverify.reporting.report import Picture
+
+_SHORT = 10**5  # A larger first index goes into the axis's label, where it has room.
+_MOST_MARKS = 200
+
+
+def audit_pictures(result: Audit) -> list[Picture]:
+    if (excerpt := result.excerpt) is None:
+        return []
+    pictures = [_entries(excerpt, result.allowed)]
+    if excerpt.cell_errors is not None:
+        pictures.append(_cells(excerpt.cell_errors, excerpt.first_cell, result.allowed))
+    return pictures
+
+
+def _entries(excerpt: Excerpt, allowed: float) -> Picture:
+    miss = np.abs(excerpt.block - excerpt.target)
+    is_complex = np.abs(excerpt.target.imag).max() > 0
+    block, target = (np.abs(m) if is_complex else m.real for m in (excerpt.block, excerpt.target))
+    reach = float(np.abs(target).max()) or 1.0
+    signed = {"cmap": sns.color_palette("vlag", as_cmap=True), "vmin": -reach, "vmax": reach}
+    panels = {
+        "α · block": (block, signed),
+        "target": (target, signed),
+        "|difference|": (miss, _errors(miss, allowed)),
+    }
+    with canvas(1, 3, (10.5, 3.3)) as drawing:
+        for axes, (title, (values, style)) in zip(drawing.axes[0], panels.items(), strict=True):
+            _draw(axes, values, {"row": excerpt.first_row, "column": excerpt.first_column}, **style)
+            axes.set_title(title)
+        size = f"{miss.shape[0]} × {miss.shape[1]}"
+        what = "moduli of the" if is_complex else "real parts of the"
+        return drawing.picture(
+            f"The {what} {size} entries around the worst, with the global phase taken out."
+        )
+
+
+def _cells(errors: Array, first: tuple[int, ...], allowed: float) -> Picture:
+    plane = errors.reshape(len(errors), -1).T
+    places = {"cell on axis 1": first[1] if errors.ndim > 1 else 0, "cell on axis 0": first[0]}
+    wrong = np.argwhere(plane > allowed)
+    with canvas(size=(5.6, 4.4 if errors.ndim > 1 else 1.8)) as drawing:
+        axes = drawing.axes[0, 0]
+        x, y = _draw(axes, plane, places, origin="lower", **_errors(plane, allowed))
+        if len(wrong) <= _MOST_MARKS:
+            axes.scatter(
+                wrong[:, 1] + x, wrong[:, 0] + y, s=60, facecolors="none", edgecolors="#18a999"
+            )
+        if errors.ndim == 1:
+            axes.set(ylabel="", yticks=[], aspect="auto")
+        ringed = ", ringed" if 0 < len(wrong) <= _MOST_MARKS else ""
+        return drawing.picture(
+            f"The largest error in what each cell takes from the others. Of the {plane.size:,} cells "
+            f"drawn, {len(wrong):,} err by more than {allowed:.1e}{ringed}."
+        )
+
+
+def _errors(values: Array, allowed: float) -> dict[str, Any]:
+    """What is within the tolerance stays pale."""
+    return {"cmap": "Reds", "vmin": 0, "vmax": max(float(values.max()), allowed)}
+
+
+def _draw(axes: Any, values: Array, firsts: dict[str, int], **style: Any) -> tuple[int, int]:
+    """`firsts` has the rows' label and first index, then the columns'. Returns x₀ and y₀."""
+    labels = [name if first < _SHORT else f"{name} − {first:,}" for name, first in firsts.items()]
+    y, x = (first if first < _SHORT else 0 for first in firsts.values())
+    vertical = (y - 0.5, y + values.shape[0] - 0.5)[:: 1 if style.get("origin") == "lower" else -1]
+    image = axes.imshow(values, extent=(x - 0.5, x + values.shape[1] - 0.5, *vertical), **style)
+    axes.set(ylabel=labels[0], xlabel=labels[1])
+    axes.grid(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.figure.colorbar(image, ax=axes, format="%.2g", shrink=0.85)
+    return x, y

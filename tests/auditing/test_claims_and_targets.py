@@ -1,0 +1,165 @@
+"""Targets of any shape and format, approximate encodings, and whole evolutions."""
+
+import gzip
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import QUICK, failed, only_by
+from qiskit import QuantumCircuit, QuantumRegister
+from scipy.io import mmwrite, savemat
+from scipy.linalg import sqrtm
+
+import qverify
+from qverify import InputError, audit, encode
+from qverify.classical.stencil import assemble
+from qverify.verification.models import model
+
+T = np.array([[0.5, 0.25, 0], [0.125, 0, -0.5]])
+HEAT = model([8], "neumann", r=0.01)
+
+
+def dilation(corner, size=8):
+    """As PennyLane's BlockEncode: the rest starts right after the corner."""
+    left, right = (sqrtm(np.eye(len(m)) - m @ m.conj().T) for m in (corner, corner.conj().T))
+    whole = np.eye(size, dtype=complex)
+    count = sum(corner.shape)
+    whole[:count, :count] = np.block([[corner, left], [right, -corner.conj().T]])
+    return whole
+
+
+@pytest.mark.parametrize("corner", [T, T.T, T @ T.T @ T[:, :1], 1j * T.T @ T])
+def test_a_corner_of_any_shape(corner):
+    assert audit(dilation(corner), corner, alpha=1)
+    wrong = corner.copy()
+    wrong[-1, -1] += 1e-9
+    assert not audit(dilation(corner), wrong, alpha=1)
+
+
+def compressed(path):
+    mmwrite("plain.mtx", T)
+    Path(path).write_bytes(gzip.compress(Path("plain.mtx").read_bytes()))
+
+
+@pytest.mark.parametrize(
+    ("name", "save"),
+    [
+        ("t.csv", lambda path: np.savetxt(path, T, delimiter=",")),
+        ("t.txt", lambda path: np.savetxt(path, T + 0j)),
+        ("t.csv", lambda path: pd.DataFrame(T).to_csv(path)),
+        (
+            "t.csv",
+            lambda path: pd.DataFrame(T, columns=list("abc")).to_csv(path, sep=";", decimal=","),
+        ),
+        ("t.xlsx", lambda path: pd.DataFrame(T).to_excel(path)),
+        ("t.mat", lambda path: savemat(path, {"T": T})),
+        ("t.mtx.gz", compressed),
+    ],
+)
+def test_target_formats(cli, name, save):
+    save(name)
+    assert audit(dilation(T), name, alpha=1)
+
+
+def test_unsigned_integers_and_unknown_suffixes(cli):
+    Path("t.mtx").write_text(
+        "%%MatrixMarket matrix array unsigned-integer general\n2 2\n0\n3\n3\n0"
+    )
+    assert audit("OPENQASM 3; qubit q; x q;", "t.mtx", alpha=3)
+    Path("t.h5").write_bytes(b"\x89HDF\0")
+    with pytest.raises(InputError, match=r"unknown file type '\.h5'"):
+        audit(np.eye(2), "t.h5")
+    Path("case.txt").write_text(
+        'points = [2]\nr = 0.5\nsteps = 1\nboundaries = ["periodic"]\ninitial = [1, 0]'
+    )
+    assert audit("qubit q; x q;", "case.txt", alpha=1)
+
+
+def test_named_registers_find_a_scattered_system():
+    case = model([4, 2], ["dirichlet", "neumann"])
+    step = qverify.circuit(case)
+    names = {"x": 2, "anc": 3, "y": 1, "work": 2}
+    circuit = QuantumCircuit(*(QuantumRegister(size, name) for name, size in names.items()))
+    result = audit(circuit.compose(step, [2, 3, 4, 1, 0, 5]), case)
+    assert result.passed
+    assert "little-endian within each axis" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("angle", "passes"),
+    [("pi*0.2951672353", True), ("0.9272952180016122", True), ("0.9272952190016122", False)],
+)
+def test_ten_digits_pass_but_a_wrong_sixteenth_does_not(angle, passes):
+    text = f"OPENQASM 2.0; qreg q[2]; ry({angle}) q[0]; cz q[0], q[1]; ry(-{angle}) q[0];"
+    assert audit(text, np.diag([1, 0.6]), alpha=1).passed is passes
+
+
+def test_ten_digits_get_a_note():
+    text = "OPENQASM 2.0; qreg q[2]; ry(pi*0.4359057832) q[0]; cx q[0], q[1]; ry(-pi*0.4359057832) q[0];"
+    assert "about ten digits" in str(audit(text, [[0.6, 0.4], [0.4, 0.6]]))
+
+
+@pytest.mark.parametrize("way", ["columns", "diagrams", "probes"])
+def test_epsilon_is_the_spectral_norm(monkeypatch, way):
+    only_by(monkeypatch, way)
+    other = HEAT.replace(r=0.011)
+    wanted = np.linalg.norm((assemble(HEAT).operator - assemble(other).operator).toarray(), 2)
+    result = audit(qverify.circuit(other), HEAT, alpha=1, epsilon=1.01 * wanted)
+    assert (result.passed, result.way) == (True, way)
+    assert result.epsilon == pytest.approx(wanted, rel=1e-3)
+    assert result.epsilon_over_change == pytest.approx(0.1, rel=1e-3)
+    assert "WARNING" not in str(result)
+    assert list(failed(audit(qverify.circuit(other), HEAT, alpha=1, epsilon=0.99 * wanted))) == [
+        "epsilon"
+    ]
+
+
+def test_a_tolerance_is_per_entry_of_the_unitary_and_loosens_nothing_else():
+    near = dilation(np.array([[0.1, 0.101], [0.1, 0.1]]), 4)
+    assert audit(near, np.ones((2, 2)), alpha=10, tolerance=1.01e-3)
+    assert not audit(near, np.ones((2, 2)), alpha=10, tolerance=0.99e-3)
+    assert "unitary" in failed(audit(1.001 * near, np.ones((2, 2)), tolerance=0.1))
+    assert list(failed(audit(encode(HEAT), HEAT, alpha=1.005, tolerance=0.03))) == [
+        "alpha_as_claimed"
+    ]
+
+
+@pytest.mark.parametrize("options", [{"tolerance": 0.03}, {"epsilon": 0.05}])
+def test_it_warns_where_doing_nothing_would_pass(options):
+    assert "doing nothing would pass" in str(audit(np.eye(8), HEAT, **options))
+
+
+def test_diagnoses_of_two_libraries_traps():
+    real = T.T @ T
+    assert "real part" in audit(dilation(real + 0.3j * np.eye(3)), real).diagnosis
+    from_zero = QuantumCircuit(3)
+    from_zero.h(range(3))
+    fourier = np.fft.fft(np.eye(8))
+    assert "Only column 0" in audit(from_zero, fourier).diagnosis
+
+
+def test_many_steps_at_once(cli):
+    case = model([4], "dirichlet")
+    cubed = np.linalg.matrix_power(assemble(case).operator.toarray(), 3)
+    result = audit(dilation(cubed), case, steps=3)
+    assert result.passed
+    start = case.start / np.linalg.norm(case.start)
+    assert result.record()["p_success"] == pytest.approx(np.square(cubed @ start).sum())
+    assert not audit(dilation(cubed), case, steps=4)
+    assert not audit(dilation(cubed), case, steps=3, continuous=True)
+    with pytest.raises(InputError, match="audit --continuous"):
+        encode(case.replace(continuous=True))
+
+
+def test_the_report_draws_the_block_and_the_wrong_cells(cli):
+    cli("export", "two-ends", "a.qasm")
+    run = cli("audit", "a.qasm", "--target", "wall-values", "--json")
+    assert run.code == 1
+    assert Path("reports/audit/report.html").read_text("utf-8").count("data:image/png") == 2
+    assert (
+        cli("audit", "a.qasm", "--target", "two-ends", "--epsilon", 1e-9, *QUICK).json["audit"][
+            "epsilon"
+        ]
+        < 1e-9
+    )
