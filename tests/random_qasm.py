@@ -19,12 +19,14 @@ def random_program(seed, classical):
     """With `classical` it has constants, loops, scopes and ifs, of which Qiskit imports few."""
     draw, gates = random.Random(seed), dict(_GATES)
     lines = [f"qubit[{QUBITS}] q;"]
-    for name in ("first", "second"):
-        body = " ".join(_call(draw, gates, ["a", "b"], ["w"]) for _ in range(3))
-        lines.append(f"gate {name}(w) a, b {{ {body} }}")
-        gates[name] = (1, 2)
     if classical:
         lines.append(f"const float c = {draw.uniform(-2, 2)}; int n = {draw.randint(1, 5)};")
+    for name in ("first", "second"):
+        body = " ".join(
+            _call(draw, gates, ["a", "b"], ["w", *(["c"] if classical else [])]) for _ in range(3)
+        )
+        lines.append(f"gate {name}(w) a, b {{ {body} }}")
+        gates[name] = (1, 2)
     return "\n".join(
         [*lines, _block(draw, gates, ["c"] if classical else [], ["n"], 2 * classical)]
     )
@@ -54,7 +56,9 @@ def _call(draw, gates, qubits, reals):
     name = draw.choice(list(gates))
     angles, width = gates[name]
     modifiers = []
-    for modifier in draw.sample(["ctrl", "negctrl", "inv", "pow(2)"], draw.randint(0, 2)):
+    # Braket, which gets the classical programs, misreads stacked modifiers on a defined gate.
+    most = 0 if "c" in reals and name not in _GATES else 2
+    for modifier in draw.sample(["ctrl", "negctrl", "inv", "pow(2)"], draw.randint(0, most)):
         if "ctrl" not in modifier or width < len(qubits):
             modifiers.append(f"{modifier} @ ")
             width += "ctrl" in modifier

@@ -18,7 +18,7 @@ from qverify.errors import InputError
 _FEW_QUBITS = 10  # Up to here every layout is tried.
 _MOST_ATTEMPTS, _MOST_ENTRIES = 24, 64
 _FURTHER_EFFORT = 0.1  # Once one layout has been examined, others get a share of the budgets.
-_SAME_SINE = 1e-6
+_SAME_SINE, _NEAR_SINE = 1e-6, 1e-3
 _MOST_DIAGNOSED = 8
 
 
@@ -38,6 +38,9 @@ def search(
     attempts: list[Attempt] = []
     refusals = []
     for target, layout in _worth_trying(subject, targets, ancillas, bit_order):
+        near = [each.layout for each in attempts if each.fit.sine < _NEAR_SINE]
+        if near and near[0].ancillas != layout.ancillas and len(layout.system) > _FEW_QUBITS:
+            continue  # The system has been found, and a work qubit in it would blow a diagram up.
         try:
             evidence = subject.examine(
                 layout, target, _FURTHER_EFFORT if attempts or refusals else 1.0
@@ -52,7 +55,7 @@ def search(
             return attempts[-1], None
     # A failure under the other layouts says nothing if the likeliest could not be examined.
     nearest = min(attempts, key=lambda each: _distance(each.fit), default=None)
-    if nearest is None or (refusals and nearest.fit.sine > _SAME_SINE**0.5):
+    if nearest is None or (refusals and nearest.fit.sine > _NEAR_SINE):
         raise refusals[0]
     if nearest.evidence.disagreement > judge.rounding:
         return nearest, None

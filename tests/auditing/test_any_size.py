@@ -98,14 +98,14 @@ def test_another_wall_is_diagnosed_at_any_size():
 
 def test_padding_and_a_box_on_a_large_grid():
     case = model(
-        [1000, 300],
+        [600, 130],
         [ROBIN, "periodic"],
         obstacles=[{"low": [0.3, 0.1], "high": [0.6, 0.2]}],
         steps=1,
     )
     assert audit(lean(case), case).way == "diagrams"
-    moved = case.replace(obstacles=[{"low": [0.3, 0.1], "high": [0.6, 0.201]}])
-    assert audit(lean(case), moved).worst_entry.row_cell[1] in (199, 200, 201)
+    moved = case.replace(obstacles=[{"low": [0.3, 0.1], "high": [0.6, 0.202]}])
+    assert audit(lean(case), moved).worst_entry.row_cell[1] in (119, 120, 121)
 
 
 def test_a_diagram_that_outgrows_its_budget(monkeypatch):
