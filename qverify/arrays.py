@@ -15,3 +15,10 @@ else:
 
 # Near the smallest float: below it a number has few digits, or reads 0.
 UNDERFLOW = 1e-300
+
+
+def plane_of(values: Array, cut: tuple[int, ...]) -> Array:
+    """The first two axes, where the others have these indices."""
+    for index in cut:
+        values = values[:, :, index]
+    return values

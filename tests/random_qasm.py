@@ -56,8 +56,9 @@ def _call(draw, gates, qubits, reals):
     name = draw.choice(list(gates))
     angles, width = gates[name]
     modifiers = []
-    # Braket, which gets the classical programs, misreads stacked modifiers on a defined gate.
-    most = 0 if "c" in reals and name not in _GATES else 2
+    # Braket gets the classical programs. It reads modifiers in and on defined gates otherwise
+    # than Qiskit and we both do.
+    most = 0 if "c" in reals and ("w" in reals or name not in _GATES) else 2
     for modifier in draw.sample(["ctrl", "negctrl", "inv", "pow(2)"], draw.randint(0, most)):
         if "ctrl" not in modifier or width < len(qubits):
             modifiers.append(f"{modifier} @ ")

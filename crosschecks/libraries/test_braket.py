@@ -2,20 +2,26 @@
 
 import numpy as np
 import pytest
-from braket.default_simulator import StateVectorSimulator
-from braket.ir.openqasm import Program
+from braket.default_simulator.openqasm.interpreter import Interpreter
 from random_qasm import QUBITS, random_program
 
-from qverify.circuits.gates import apply_dense
+from qverify.circuits.gates import Gate, apply_dense
 from qverify.circuits.qasm.reader import parse_qasm
 
-START = " ".join(f"ry({k + 0.3}) q[{k}]; rz({k + 0.7}) q[{k}];" for k in range(QUBITS))
+
+def as_gate(instruction):
+    """One of the flat list that Braket's interpreter makes of a program."""
+    values = instruction._ctrl_modifiers
+    matrix = np.linalg.matrix_power(instruction._base_matrix, int(instruction._power))
+    controls = tuple(zip(instruction.targets, values, strict=False))
+    return Gate(matrix, instruction.targets[len(values) :], controls)
 
 
 @pytest.mark.parametrize("seed", range(100))
 def test_random_programs(seed):
-    declaration, rest = random_program(seed, classical=True).split("\n", 1)
-    text = f"OPENQASM 3.0;\n{declaration}\n{START}\n{rest}\n#pragma braket result state_vector\n"
-    theirs = StateVectorSimulator().run(Program(source=text), shots=0).resultTypes[0].value
-    ours = apply_dense(parse_qasm(text).gates, QUBITS, np.eye(2**QUBITS)[0])
-    np.testing.assert_allclose(ours, theirs, atol=1e-10)
+    text = f"OPENQASM 3.0;\n{random_program(seed, classical=True)}"
+    theirs = map(as_gate, Interpreter().build_circuit(text).instructions)
+    found, wanted = (
+        apply_dense(g, QUBITS, np.eye(2**QUBITS)) for g in (parse_qasm(text).gates, theirs)
+    )
+    np.testing.assert_allclose(found, wanted, atol=1e-10)

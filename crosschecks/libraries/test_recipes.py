@@ -4,7 +4,10 @@ import re
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from qverify import audit
 
 PAGE = (Path(__file__).parents[2] / "docs" / "libraries.md").read_text("utf-8")
 # For each heading: its module, and the changes to its recipe that must each make it fail.
@@ -27,3 +30,10 @@ def test_recipe(heading):
         assert right in recipe
         with pytest.raises(AssertionError, match="does NOT encode"):
             exec(recipe.replace(right, wrong), {})
+
+
+def test_pennylanes_qsvt_is_diagnosed():
+    qml = pytest.importorskip("pennylane")
+    matrix = np.array([[0.1, 0.3], [0.3, -0.4]])
+    qsvt = qml.qsvt(matrix, [0, -0.5, 0, 0.9], encoding_wires=[0, 1], block_encoding="embedding")
+    assert "real part" in audit(qsvt, -0.5 * matrix + 0.9 * matrix @ matrix @ matrix).diagnosis

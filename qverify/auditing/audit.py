@@ -77,7 +77,8 @@ def audit(
             return _verdict(judge, targets[0], *search(judge, targets, ancillas, bit_order))
     except TooLargeError:
         raise InputError(
-            "comparing the block with the target outgrew the diagrams' budget. Audit a smaller instance."
+            "comparing the block with the target outgrew the diagrams' budget. Audit a smaller "
+            "instance."
         ) from None
 
 
@@ -144,7 +145,10 @@ def _plain_diagnosis(judge: Judge, checks: list[Check], fitted: Fit) -> str | No
         )
     is_right = fitted.residual <= 10 * judge.rounding * fitted.alpha and fitted.sine < _FAR
     if is_right and judge.claim.alpha is not None and failed.keys() - {"unitary", "global_phase"}:
-        return f"Wrong α: the block is right, but with α = {fitted.alpha:.9g}, not {judge.claim.alpha}."
+        return (
+            f"Wrong α: the block is right, but with α = {fitted.alpha:.9g}, not "
+            f"{judge.claim.alpha}."
+        )
     if fitted.sine > _FAR:
         return _NO_LAYOUT
     miss = max(failed.get("unitary", 0.0), fitted.residual / fitted.largest)
@@ -179,7 +183,10 @@ def _figures(
     if change is not None and claim.is_approximate:
         by_entry = claim.tolerance is None or change[0] <= claim.tolerance
         if by_entry and (claim.epsilon is None or change[1].value <= claim.epsilon):
-            yield "WARNING: doing nothing would pass too. The error allowed exceeds what the step changes."
+            yield (
+                "WARNING: doing nothing would pass too. The error allowed exceeds what the step "
+                "changes."
+            )
     if block_holds and abs(fitted.phase) > judge.precision(fitted):
         yield f"The block has a global phase of {fitted.phase:.6g} rad."
     if (
@@ -187,7 +194,10 @@ def _figures(
         and not claim.is_approximate
         and fitted.residual > judge.arithmetic * fitted.alpha
     ):
-        yield f"Its numbers were saved with about ten digits, so an entry may be off by {judge.rounding:.1e}."
+        yield (
+            "Its numbers were saved with about ten digits, so an entry may be off by "
+            f"{judge.rounding:.1e}."
+        )
 
 
 def _over_change(miss: Norm | None, change: tuple[float, Norm] | None) -> float | None:

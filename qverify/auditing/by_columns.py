@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, svds
 
-from qverify.arrays import Sparse
+from qverify.arrays import Sparse, plane_of
 from qverify.auditing.evidence import NOTHING, Excerpt, Fit, Norm, scale_of, sine_of, window
 from qverify.auditing.targets import Target
 from qverify.classical.spectrum import norm_bound
@@ -37,7 +37,7 @@ class Sample:
         wanted = sparse.csr_array(target.matrix @ self.inputs)
         found = self.outputs[: wanted.shape[0]]
         largest = worst_entry(wanted)[0] or 1.0
-        unit = wanted / largest
+        unit = sparse.csr_array(wanted / largest)
         overlap = complex(unit.conj().multiply(found).sum())
         weight, own_weight = (float(np.square(np.abs(m.data)).sum()) for m in (unit, found))
         scale = scale_of(overlap / largest, weight or 1.0, alpha)
@@ -70,8 +70,8 @@ class Sample:
             return Excerpt(*entries)
         by_row = abs(self._miss(target, fit)).max(axis=1).toarray()
         by_cell = by_row[target.cells].reshape(target.case.points)
-        worst = np.unravel_index(by_cell.argmax(), by_cell.shape)
-        return Excerpt(*entries, (0, 0, *map(int, worst[2:])), by_cell[:, ..., *worst[2:]])
+        cut = tuple(map(int, np.unravel_index(by_cell.argmax(), by_cell.shape)[2:]))
+        return Excerpt(*entries, (0, 0, *cut), plane_of(by_cell, cut))
 
     def _miss(self, target: Target, fit: Fit) -> Sparse:
         wanted = target.matrix @ self.inputs

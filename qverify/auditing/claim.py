@@ -73,7 +73,7 @@ class Judge:
 
     def block_check(self, fit: Fit, detail: str) -> Check:
         if self.claim.epsilon is not None and self.claim.tolerance is None:
-            return skipped("block_equals_target", "ε is the test instead")
+            return skipped("block_equals_target", "the test is of ε instead")
         return measured("block_equals_target", fit.residual, self.entry_tolerance(fit), detail)
 
     def other_checks(self, evidence: Evidence, fitted: Fit, miss: Norm | None) -> Iterator[Check]:

@@ -1,7 +1,6 @@
 """A circuit for many steps at once: which of its errors are the algorithm's, and which are not."""
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from scipy.sparse import eye_array
@@ -56,7 +55,9 @@ def evolution_errors(target: Target, evidence: Evidence, fit: Fit) -> EvolutionE
         return EvolutionErrors(algorithm, None, None, chance)
     if target.continuous:
         with np.errstate(over="ignore", invalid="ignore"):
-            stepped = reduce(lambda field, _: operator @ field, range(steps), start)
+            stepped = start
+            for _ in range(steps):
+                stepped = operator @ stepped
     else:
         smooth = expm_multiply(steps * (operator - eye_array(start.size)), start)
     exact = solution_on_a_ring(case, steps)

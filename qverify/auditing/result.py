@@ -30,7 +30,10 @@ class WorstEntry:
             if self.row_cell is None
             else f" from cell {_listed(self.column_cell)} to {_listed(self.row_cell)},"
         )
-        return f"The worst, ({self.row}, {self.column}),{cells} is {self.found} where the target has {self.target}."
+        return (
+            f"The worst, ({self.row}, {self.column}),{cells} is {self.found} where the target has "
+            f"{self.target}."
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,7 @@ def search(
     """The first layout that fits; else one that a known mistake fits; else the nearest."""
     subject = judge.subject
     attempts: list[Attempt] = []
-    refusals = []
+    refusals: list[TooCostlyError] = []
     for target, layout in _worth_trying(subject, targets, ancillas, bit_order):
         near = [each.layout for each in attempts if each.fit.sine < _NEAR_SINE]
         if near and near[0].ancillas != layout.ancillas and len(layout.system) > _FEW_QUBITS:

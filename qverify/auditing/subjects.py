@@ -82,7 +82,8 @@ class MatrixSubject:
         rows, columns = self.matrix.shape
         if rows != columns or rows.bit_count() != 1 or rows < 2:
             raise InputError(
-                f"has shape {(rows, columns)}, but a unitary must be square, with a power of two as its size."
+                f"has shape {(rows, columns)}, but a unitary must be square, with a power of two "
+                "as its size."
             )
 
     @property

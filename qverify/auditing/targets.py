@@ -68,9 +68,9 @@ class Target:
         """It has a column for every index. Its rows are those that count."""
         if self.case is None:
             assert self.corner is not None
-            padded = self.corner.copy()
-            padded.resize((padded.shape[0], 2 ** qubits_for(max(padded.shape))))
-            return padded
+            width = 2 ** qubits_for(max(self.corner.shape))
+            parts = self.corner.data, self.corner.indices, self.corner.indptr
+            return sparse.csr_array(parts, shape=(self.corner.shape[0], width))
         operator = assemble(self.case).operator
         if self.steps is not None:
             operator = evolution(operator, self.steps, self.continuous)

@@ -119,7 +119,10 @@ class _Examination:
             columns = block.to_sparse(_SPARSE_ENTRIES)[:, target.columns]
         except OutgrownError as outgrown:
             qubits = ", ".join(str(self._names[qubit]) for qubit in outgrown.qubits[:8])
-            self._outgrown = f"its diagram outgrew its budget at about gate {outgrown.gate:,}, on qubits {qubits}"
+            self._outgrown = (
+                f"its diagram outgrew its budget at about gate {outgrown.gate:,}, on qubits "
+                f"{qubits}"
+            )
             return None
         except TooLargeError:
             return None

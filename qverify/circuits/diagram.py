@@ -171,7 +171,7 @@ def circuit_diagram(
         else:
             space.work = work  # For reading it.
             return found
-    count = min(len(gates), sum(gate.count for gate in fused[:reached]) + 1)
+    count = min(len(gates), sum(gate.parts for gate in fused[:reached]) + 1)
     raise OutgrownError(count, fused[reached].qubits if fused else ())
 
 

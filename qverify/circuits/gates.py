@@ -26,7 +26,7 @@ class Gate(NamedTuple):
     targets: tuple[int, ...]
     controls: tuple[tuple[int, int], ...] = ()  # Each a qubit and the value that it must have.
     selects: tuple[int, ...] = ()  # With these, `matrix` is a stack: one for each value they read.
-    count: int = 1  # How many gates were merged into it.
+    parts: int = 1  # How many gates were merged into it.
 
     @property
     def qubits(self) -> tuple[int, ...]:
@@ -100,7 +100,7 @@ def merge(gates: list[Gate], qubits: tuple[int, ...]) -> Gate:
     renumbered = (gate.renumbered(local) for gate in gates)
     matrix = apply_dense(renumbered, len(qubits), np.eye(2 ** len(qubits)))
     matrix[np.abs(matrix) < ROUNDING_DUST] = 0
-    return Gate(matrix, qubits, count=sum(gate.count for gate in gates))
+    return Gate(matrix, qubits, parts=sum(gate.parts for gate in gates))
 
 
 def power(gates: list[Gate], qubits: tuple[int, ...], exponent: float) -> list[Gate]:

@@ -95,7 +95,7 @@ def _open_cells(space: Space, case: Case, index: list[Levels]) -> Diagram:
 def _obstacles_ahead(
     space: Space, case: Case, index: list[Levels], axis: int, side: int
 ) -> tuple[Diagram, Diagram]:
-    """Whether the cell to that side, round the ring, is solid; and its ghost's share of the edge."""
+    """Whether the cell to that side, round the ring, is solid; and its ghost per edge value."""
     blocked, per_edge, cells = ZERO, ZERO, case.points[axis]
     for label, box in case.obstacles.boxes or ():
         inside = [

@@ -38,7 +38,7 @@ class MatrixDiagram:
         return abs(self.diagram[0])
 
     def entry(self, row: int, column: int) -> complex:
-        bits = {}
+        bits: dict[int, int] = {}
         for number, levels in ((row, self.row_levels), (column, self.column_levels)):
             bits |= {level: number >> place & 1 for place, level in enumerate(reversed(levels))}
         return value_at(self.diagram, bits)

@@ -101,7 +101,7 @@ def _householder_row(amplitudes: Array, slot: int) -> Array:
     """Row `slot` of vvᵀ/v₀ − I, for v = amplitudes + e₀. That sign avoids any cancellation."""
     if slot == 0:
         return amplitudes
-    row = amplitudes * (amplitudes[slot] / (1 + amplitudes[0]))
+    row: Array = amplitudes * (amplitudes[slot] / (1 + amplitudes[0]))
     row[0] = amplitudes[slot]
     row[slot] -= 1
     return row

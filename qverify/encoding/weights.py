@@ -81,7 +81,8 @@ def cell_weights(
     coefficients = equation.varying or _constant(equation)
     is_open = solid == 0
     stay, source = np.ones(solid.shape), np.zeros(solid.shape)
-    from_above, from_below = [], []
+    from_above: list[Array] = []
+    from_below: list[Array] = []
     for axis, ends in enumerate(grid.boundaries):
         walls = [*obstacle_walls, *(ends or ())]
         betas = np.array([0.0, *(wall_beta(wall, grid.dx) for wall in walls)])

@@ -57,7 +57,8 @@ def read_variable(path: Path, key: str | None) -> Array | Sparse:
             # SciPy only warns of some data that it may have misread.
             warnings.simplefilter("error", UserWarning)
             warnings.simplefilter("error", RuntimeWarning)
-            return _read_variable(raw, key)
+            variable: Array | Sparse = _read_variable(raw, key)
+            return variable
     except InputError:
         raise
     except _DAMAGE as error:

@@ -9,12 +9,13 @@ from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
+from scipy.special import softmax
 
 from qverify.arrays import Array
 from qverify.encoding.build import encode
 from qverify.noise.checks import noisy_step_error
 from qverify.noise.engines.channels import named_channel
-from qverify.noise.engines.faults import Faults
+from qverify.noise.engines.faults import FaultModel, Faults
 from qverify.noise.engines.model import NoiseProblem
 from qverify.noise.engines.trajectories import march_trajectories
 from qverify.noise.engines.unravelling import Unravelling
@@ -27,6 +28,8 @@ from qverify.verification.models import model
 _REPLAYED_STEPS = 5
 _KNOWN_RUNS = (("depolarizing", 2e-3), ("amplitude-damping", 4e-2))  # Few errors, and several.
 _KNOWN_STEPS, _KNOWN_SEEDS, _KNOWN_TRAJECTORIES = 20, 16, 200
+_KNOWN_CHANCES = ((0.999, 0.0009, 0.0001), (0.997, 0.003), (0.9995, 0.0001, 0.0004))
+_WEIGHED_STEPS, _WEIGHED_DRAWS = 200, 6000
 _STANDARD_ERRORS = 6
 _WIDTH_FACTOR = 2.0  # By which an interval may be too narrow. It may be too wide by twice that.
 
@@ -130,7 +133,7 @@ def _test_faults(unravelling: Unravelling) -> list[Faults]:
 
 
 @cache
-def sampler_checks() -> tuple[Check, Check]:
+def sampler_checks() -> tuple[Check, ...]:
     """The sampler, from several seeds, on small runs whose literal march is affordable."""
     case = model([4], "dirichlet", method="images", steps=_KNOWN_STEPS, r=0.05)
     encoding = encode(case)
@@ -158,4 +161,32 @@ def sampler_checks() -> tuple[Check, Check]:
     return (
         measured("sampler_unbiased", float(np.max(misses)), _STANDARD_ERRORS, of_mean),
         measured("sampler_intervals", float(np.max(widths)), _WIDTH_FACTOR, of_width),
+        _weights_check(),
     )
+
+
+def _weights_check() -> Check:
+    """Errors are drawn with a bias. Weighted, they must be as frequent as nature makes them."""
+    chances = [np.array(site) for site in _KNOWN_CHANCES]
+    faults, steps = FaultModel(chances), _WEIGHED_STEPS
+    focus = faults.focus(steps, early=0.2, late=0.6)
+    draw = faults.draw(_WEIGHED_DRAWS, focus, np.random.default_rng(0), most_bands=4)
+    weights = softmax(draw.log_ratios)
+    quiet = math.prod(site[0] for site in chances)
+    any_error = 1 - quiet**steps
+    pairs = []  # Of what each trajectory has, and its mean over those with an error.
+    for site, kinds in enumerate(chances):
+        for kind in range(1, kinds.size):
+            counts = [sum(choices[site] == kind for choices in run.values()) for run in draw.faults]
+            pairs.append((counts, steps * kinds[kind] / any_error))
+    for last in (1, steps // 8, steps // 2):
+        is_late = [int(max(run) >= steps - last) for run in draw.faults]
+        pairs.append((is_late, (1 - quiet**last) / any_error))
+    misses = []
+    for values, mean in pairs:
+        deviations = weights * (np.array(values) - mean)
+        misses.append(abs(deviations.sum()) / np.linalg.norm(deviations))
+    detail = (
+        "How often each kind of error is drawn, and how late, once weighted; in standard errors."
+    )
+    return measured("sampler_weights", float(np.max(misses)), _STANDARD_ERRORS, detail)

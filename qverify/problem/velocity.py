@@ -150,7 +150,7 @@ class _OnFaces(Velocity):
     def loaded(self, grid: Grid) -> Velocity:
         grid.require_arrays()
         axes = len(grid.points)
-        paths = [self.paths] if axes == 1 and len(self.paths) > 1 else self.paths  # One array.
+        paths = (self.paths,) if axes == 1 and len(self.paths) > 1 else self.paths  # One array.
         keys = self.keys or (None,) * axes
         require_per_axis("paths", paths, axes)
         require_per_axis("keys", keys, axes)
@@ -233,4 +233,4 @@ def _both_ends(entry: object) -> tuple[bool, bool]:
     ends = list(entry) if isinstance(entry, list | tuple) else [entry, entry]
     if len(ends) != 2 or not all(isinstance(end, bool) for end in ends):
         raise InputError(f"open has {shown(entry)}, but an axis takes true, false or [low, high].")
-    return ends[0], ends[1]
+    return bool(ends[0]), bool(ends[1])

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.patheffects import withStroke
 
+from qverify.arrays import plane_of
 from qverify.problem.case import Case
 from qverify.problem.grid import both_sides
 
@@ -22,7 +23,7 @@ def overlay_coefficients(axes: Any, case: Case, cut: tuple[int, ...]) -> str:
 
     def plane(values: Any) -> Any:
         whole = np.ma.array(np.broadcast_to(values, case.points), mask=case.solid != 0)
-        return whole[:, :, *cut].T
+        return plane_of(whole, cut).T
 
     u, v = (plane(np.add(*both_sides(case.varying.courant[k], k))) for k in (0, 1))
     if u.any() or v.any():

@@ -7,7 +7,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.patches import Rectangle
 
-from qverify.arrays import Array
+from qverify.arrays import Array, plane_of
 from qverify.problem.case import Case
 from qverify.reporting.overlays import overlay_coefficients, shade_materials
 from qverify.reporting.plotting import canvas, lines, thinned
@@ -81,7 +81,7 @@ def _cut(case: Case) -> tuple[int, ...]:
 
 
 def _heatmap(axes: Any, case: Case, field: Array) -> None:
-    plane = np.ma.masked_invalid(field[:, :, *_cut(case)].T)
+    plane = np.ma.masked_invalid(plane_of(field, _cut(case)).T)
     low, high = float(plane.filled(np.inf).min()), float(plane.filled(-np.inf).max())
     reach = max(-low, high) if np.isfinite(low) else 1.0
     signed = min(-low, high) > 1e-6 * reach

@@ -90,7 +90,8 @@ def _null_weight(loss: Sparse, scale: float, axes: int) -> Array:
     """Large in the cells where both null vectors are. A pin in any other would hold nothing."""
     nudged = sparse.csr_array(loss + _NUDGE * scale * sparse.eye_array(loss.shape[0]))
     ones = np.ones(loss.shape[0])
-    return np.abs(solver(nudged, axes)(ones) * solver(sparse.csr_array(nudged.T), axes)(ones))
+    right, left = solver(nudged, axes)(ones), solver(sparse.csr_array(nudged.T), axes)(ones)
+    return np.asarray(np.abs(right * left))
 
 
 def _refined(matrix: Sparse, right_side: Array, axes: int) -> Array:

@@ -96,7 +96,10 @@ def test_ten_digits_pass_but_a_wrong_sixteenth_does_not(angle, passes):
 
 
 def test_ten_digits_get_a_note():
-    text = "OPENQASM 2.0; qreg q[2]; ry(pi*0.4359057832) q[0]; cx q[0], q[1]; ry(-pi*0.4359057832) q[0];"
+    text = (
+        "OPENQASM 2.0; qreg q[2]; ry(pi*0.4359057832) q[0]; cx q[0], q[1]; ry(-pi*0.4359057832) "
+        "q[0];"
+    )
     assert "about ten digits" in str(audit(text, [[0.6, 0.4], [0.4, 0.6]]))
 
 

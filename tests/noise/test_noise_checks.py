@@ -163,3 +163,16 @@ def test_a_failure_during_the_search_fails_the_budget(cli, monkeypatch):
     monkeypatch.setattr("qverify.cli.noise.load_case", lambda _: TINY)
     run = cli("noise", "tiny", "--channel", "dephasing", "--fidelity", 0.99, *QUICK)
     assert (run.code, run.json["budget"][0]["trusted"]) == (1, False)
+
+
+@pytest.mark.parametrize(
+    ("function", "right", "wrong"),
+    [
+        (faults.FaultModel._calibrate, "log_chance - logsumexp", "log_chance + logsumexp"),
+        (faults.FaultModel._log_forced_over_true, "_share) * singles", "_share) / singles"),
+    ],
+)
+def test_faults_in_the_weights(seed_fault, function, right, wrong):
+    assert trajectory_checks._weights_check().passed
+    seed_fault(function, right, wrong)
+    assert not trajectory_checks._weights_check().passed

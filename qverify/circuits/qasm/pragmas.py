@@ -23,7 +23,8 @@ def read_pragma(text: str, notes: dict[str, None]) -> tuple[Array, str] | None:
         return None
     if not (unitary := _UNITARY.fullmatch(text)):
         raise InputError(
-            f"{shown(text)} may change the operator, and is not understood. If it does not, remove it."
+            f"{shown(text)} may change the operator, and is not understood. If it does not, "
+            "remove it."
         )
     try:
         if _ROW.sub("", unitary[1]).strip(", \t"):

@@ -27,7 +27,8 @@ class Scope:
     @contextmanager
     def block(self) -> Iterator[None]:
         outer = self.registers, self.values, self.types
-        self.registers, self.values, self.types = (names.new_child() for names in outer)
+        self.registers, self.values = self.registers.new_child(), self.values.new_child()
+        self.types = self.types.new_child()
         yield
         self.registers, self.values, self.types = outer
 

@@ -25,7 +25,7 @@ def _lines(circuit: QuantumCircuit, version: int) -> list[str]:
     lines = [f"OPENQASM {version}.0;", f'include "{"stdgates" if version == 3 else "qelib1"}.inc";']
     if "rccx" in circuit.count_ops():
         lines.append(_RCCX)
-    names = {}
+    names: dict[object, str] = {}
     for register in circuit.qregs:
         name, size = register.name, register.size
         lines.append(f"qubit[{size}] {name};" if version == 3 else f"qreg {name}[{size}];")
