@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from qverify import operators
     from qverify.auditing.audit import audit
     from qverify.circuits.step import circuit
+    from qverify.costing.cost import cost
     from qverify.encoding.block import lcu
     from qverify.encoding.build import encode
     from qverify.errors import InputError
@@ -25,6 +26,7 @@ __all__ = [
     "InputError",
     "audit",
     "circuit",
+    "cost",
     "encode",
     "lcu",
     "load_case",
@@ -40,6 +42,7 @@ _MODULES = {
     "InputError": "errors",
     "audit": "auditing.audit",
     "circuit": "circuits.step",
+    "cost": "costing.cost",
     "encode": "encoding.build",
     "lcu": "encoding.block",
     "load_case": "problem.casefiles",

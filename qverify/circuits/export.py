@@ -1,6 +1,7 @@
 """One step, reflections included, as OpenQASM or as a sparse matrix."""
 
 import io
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from scipy.io import mmwrite
 from qverify import limits
 from qverify.arrays import Sparse
 from qverify.circuits.counts import FaultTolerantCounts, fault_tolerant_counts
+from qverify.circuits.fast_forward import degree_bound, fast_forward, why_not_symmetric
 from qverify.circuits.qasm.writer import write_qasm
 from qverify.circuits.step import CONSTRUCTIONS, step_circuit
 from qverify.encoding.block import BlockEncoding
@@ -22,6 +24,7 @@ from qverify.permutations import identity, kron
 from qverify.problem.case import Case
 
 SUFFIXES = (".qasm", ".mtx", ".npz")
+_ONE_STEP = "One time step, reflections included"
 _STATED_ANCILLAS = re.compile(r"qverify post-selects:((?: \d{1,4})+)")
 
 
@@ -34,17 +37,36 @@ class Export:
 
 
 def export_step(
-    case: Case, suffix: str, qasm_version: int = 3, construction: str = "paper"
+    case: Case,
+    suffix: str,
+    qasm_version: int = 3,
+    construction: str = "paper",
+    error: float | None = None,
 ) -> Export:
-    """A circuit is made without any array of the grid's size. A matrix is not."""
+    """A circuit is made without any array of the grid's size. A matrix is not.
+
+    With an `error`, it is all the case's steps at once, fast-forwarded to within that of A^T.
+    """
     if suffix not in SUFFIXES:
         raise unknown("file type", suffix, SUFFIXES)
     if suffix != ".qasm":
-        if one_of("construction", construction, CONSTRUCTIONS) != "paper":
-            raise InputError("the lean construction is a circuit. Export it as .qasm.")
+        if one_of("construction", construction, CONSTRUCTIONS) != "paper" or error is not None:
+            raise InputError("the lean construction and fast-forwarding are circuits. Use .qasm.")
         return _export_matrix(encode(case), suffix)
     step = step_circuit(case, construction)
-    text = write_qasm(step.circuit, qasm_version, _header(step.registers, step.alpha))
+    what = _ONE_STEP
+    if error is not None:
+        if not 0 < error < 1:
+            raise InputError(f"--fast-forward {error:g}, but the error must lie between 0 and 1.")
+        if reason := why_not_symmetric(case):
+            raise InputError(f"it cannot be fast-forwarded: {reason}.")
+        degree = degree_bound(case.steps, math.log(error))
+        limits.require_at_most(
+            degree * len(step.circuit), limits.GATES, "gates", "Take fewer steps."
+        )
+        step = fast_forward(step, case.steps, degree)
+        what = f"{case.steps} time steps, fast-forwarded by {degree} applications of W"
+    text = write_qasm(step.circuit, qasm_version, _header(step.registers, step.alpha, what))
     counts = fault_tolerant_counts(step.circuit)
     return Export(text.encode(), step.registers.qubits, step.alpha, counts)
 
@@ -77,10 +99,10 @@ def _export_matrix(encoding: BlockEncoding, suffix: str) -> Export:
     return Export(stream.getvalue(), encoding.qubits, encoding.alpha)
 
 
-def _header(registers: Registers, alpha: float) -> list[str]:
+def _header(registers: Registers, alpha: float, what: str = _ONE_STEP) -> list[str]:
     register, ancillas = registers.field, registers.ancillas
     lines = [
-        "One time step, reflections included. Qubit 0 is the most significant.",
+        f"{what}. Qubit 0 is the most significant.",
         f"alpha = {alpha!r}",
         f"ancillas: qubits 0 to {ancillas - 1}",
     ]

@@ -12,7 +12,9 @@ def export(arguments: Namespace) -> int:
     case, path = load_case(arguments.case), arguments.file
     suffix = path.suffix.lower()
     with located(arguments.case if suffix in SUFFIXES else path):
-        step = export_step(case, suffix, arguments.qasm_version, arguments.construction)
+        step = export_step(
+            case, suffix, arguments.qasm_version, arguments.construction, arguments.fast_forward
+        )
     write_files(path.parent, [(path.name, step.content)])
     print(f"Written: {path} ({step.qubits} qubits, α = {step.alpha:.12g})")
     if step.counts is not None:

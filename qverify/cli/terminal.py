@@ -41,7 +41,8 @@ def deliver(report: Report, arguments: Namespace) -> int:
     for title, table in report.summaries.items():
         if not table.empty:
             _print_table(table, title)
-    for remark in report.remarks[:_MOST_ROWS]:
+    later = [text for text in report.terminal_only if text not in report.summaries]
+    for remark in [*report.remarks, *later][:_MOST_ROWS]:
         console.print(printable(remark), soft_wrap=True)
     style = "bold green" if report.passed else "bold red"
     console.print(printable(report.verdict), style=style, soft_wrap=True)

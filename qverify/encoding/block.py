@@ -89,6 +89,15 @@ class BlockEncoding:
             states = factor.matrix @ states
         return states
 
+    def apply_adjoint(self, state: Array) -> Array:
+        """W† · state."""
+        state = state.conj()
+        for matrix in (
+            [self.unitary] if self.can_multiply_out else [f.matrix for f in reversed(self.factors)]
+        ):
+            state = state @ matrix
+        return state.conj()
+
     def __repr__(self) -> str:
         return f"BlockEncoding(qubits={self.qubits}, ancillas={self.ancillas}, alpha={self.alpha})"
 

@@ -21,7 +21,7 @@ from qverify.problem.equation import Equation, parse_equation
 from qverify.problem.grid import Grid
 from qverify.problem.keys import ENCODINGS, METHODS, CaseKeys, Expected
 from qverify.problem.obstacles import Obstacles, parse_obstacles
-from qverify.problem.schema import parse, require_per_axis, tidy_keys
+from qverify.problem.schema import as_list, as_number, parse, require_per_axis, tidy_keys
 from qverify.problem.start import GivenStart, Start, parse_start
 from qverify.problem.timing import resolve_steps
 from qverify.problem.walls import Ends, Wall, parse_ends
@@ -131,6 +131,15 @@ class Case(_Parts):
         if changes.get("encoding", "hamiltonian") != "hamiltonian":
             keys.pop("theta", None)
         return Case(**{**keys, **changes})
+
+    def refined(self, factor: int) -> "Case":
+        """The same problem, end time and r, on cells that are smaller by this factor."""
+        keys: dict[str, Any] = {"dx": self.dx / factor, "steps": self.steps * factor**2}
+        if self.given("dt") is not None:
+            keys["dt"] = self.dt / factor**2
+        if (courant := self.given("courant")) is not None:
+            keys["courant"] = [float(as_number(number)) / factor for number in as_list(courant)]
+        return self.replace(points=[cells * factor for cells in self.points], **keys)
 
     def constant_twin(self, /, **changes: Any) -> "Case":
         """As `replace`, but with `r` and `courant` for coefficients, which suit any grid."""

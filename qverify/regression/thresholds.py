@@ -26,8 +26,12 @@ _TIMING = Threshold(1.0, rise_only=True)  # On a shared machine even ratios vary
 _COUNTS = ("qubits", "ancillas", "terms", "toffoli", "toffoli_per_run", "expected_order")
 _COUNTS_OF_LEAN = ("lean_toffoli", "lean_qubits")
 _SIZES = ("qubits", "ancillas", "terms")
+_COSTS = (
+    *("steps_per_attempt", "expected_steps", "log10_expected_steps", "expected_toffolis"),
+    *("expected_t_gates", "operations"),
+)
 _WORDS = ("verdict", "outcome", "bit_order", "transient_only")
-_ERRORS = ("max_error", "residual", "epsilon", "relative_field_error")
+_ERRORS = ("max_error", "residual", "epsilon", "field_error", "relative_field_error")
 THRESHOLDS = {
     **dict.fromkeys(("p_c", "p_c_intrinsic", "p_c_coarsest", "p_last"), _PROBABILITY),
     **dict.fromkeys(("log10_p_c", "log10_p_c_intrinsic", "plain_log10_p_c"), _LOGARITHM),
@@ -39,6 +43,7 @@ THRESHOLDS = {
     **dict.fromkeys(("time_ratio", "memory_ratio"), _TIMING),
     "spectral_gap": Threshold(1e-8, 1e-9),
     **dict.fromkeys(("divergence_as_given", "projection_change"), Threshold(1e-6, 1e-9)),
+    **dict.fromkeys(_COSTS, Threshold(1e-6)),
     "order": Threshold(absolute=1e-4),
     "phase": _ANGLE,
     "rate": Threshold(0.02),

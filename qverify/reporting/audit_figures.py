@@ -63,8 +63,7 @@ def _cells(errors: Array, first: tuple[int, ...], allowed: float) -> Picture:
         ringed = ", ringed" if 0 < len(wrong) <= _MOST_MARKS else ""
         return drawing.picture(
             f"The largest error in what each cell takes from the others. Of the {plane.size:,} "
-            "cells "
-            f"drawn, {len(wrong):,} err by more than {allowed:.1e}{ringed}."
+            f"cells drawn, {len(wrong):,} err by more than {allowed:.1e}{ringed}."
         )
 
 

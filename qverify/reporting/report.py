@@ -41,6 +41,8 @@ class Report:
     sections: Callable[[], Iterable[Section]] = tuple  # Called only for the page: figures are slow.
     # Something could not be computed, and no check failed: `passed` is false, but not for a check.
     broken: bool = False
+    # What the page has in its sections: remarks, and the titles of summaries.
+    terminal_only: Sequence[str] = ()
 
 
 def versions() -> dict[str, str]:

@@ -58,10 +58,7 @@ def _unitarity(encoding: BlockEncoding, tolerance: float) -> Iterator[Check]:
         return
 
     def there_and_back(state: Array) -> Array:
-        state = encoding.apply(state).conj()
-        for _, factor in reversed(encoding.factors):
-            state = state @ factor
-        return state.conj()
+        return encoding.apply_adjoint(encoding.apply(state))
 
     errors = [unitarity_error(factor) for _, factor in encoding.factors]
     errors.append(probed_unitarity_error(there_and_back, 2**encoding.qubits))

@@ -43,8 +43,15 @@ class Builder:
     def add(self, name: str, *qubits: int, angle: float | None = None) -> None:
         self._gates.append((name, qubits, angle))
         if len(self._gates) > limits.GATES:
-            remedy = "Use fewer obstacles, or a mask on a smaller grid."
+            remedy = "Use fewer obstacles, points or steps."
             limits.require_at_most(len(self._gates), limits.GATES, "gates or more", remedy)
+
+    def include(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
+        """One of our circuits, on these qubits."""
+        wires = dict(zip(circuit.qubits, qubits, strict=True))
+        for gate in circuit.data:
+            angle = float(gate.params[0]) if gate.params else None
+            self.add(gate.name, *(wires[qubit] for qubit in gate.qubits), angle=angle)
 
     def ry(self, qubit: int, angle: float) -> None:
         if angle:
@@ -75,7 +82,7 @@ class Builder:
 
         A Toffoli up to phases takes 3 CX and not 6. Undoing it then cancels those phases.
         """
-        with self._work_qubit() as work:
+        with self.work_qubit() as work:
             with self.as_ones(first, second):
                 self.add("rccx", first.qubit, second.qubit, work)
             yield Bit(work)
@@ -85,13 +92,13 @@ class Builder:
     @contextmanager
     def flag(self, bits: Sequence[Bit]) -> Iterator[Bit]:
         """As `all_of`, but it holds one work qubit meanwhile, and never one of their own."""
-        with self._work_qubit() as work:
+        with self.work_qubit() as work:
             self.flip(work, *bits)
             yield Bit(work)
             self.flip(work, *bits)
 
     @contextmanager
-    def _work_qubit(self) -> Iterator[int]:
+    def work_qubit(self) -> Iterator[int]:
         self._lent += 1
         self._most_lent = max(self._most_lent, self._lent)
         yield self._first_work + self._lent - 1
@@ -129,13 +136,23 @@ class Builder:
         with self.all_of(controls[:-1]) as rest, self.as_ones(rest, controls[-1]):
             self.add("ccx", rest.qubit, controls[-1].qubit, target)
 
+    def negate(self, *conditions: Bit) -> None:
+        """−1 where all of at least two conditions hold."""
+        *controls, last = conditions
+        with self.as_ones(last):
+            self.add("h", last.qubit)
+            self.flip(last.qubit, *controls)
+            self.add("h", last.qubit)
+
     def circuit(self) -> QuantumCircuit:
         count = len(self.ancillas)
         sizes = {"ancilla": count, "field": self._first_work - count, "work": self._most_lent}
         circuit = QuantumCircuit(*(QuantumRegister(n, name) for name, n in sizes.items() if n))
         standard, wires = get_standard_gate_name_mapping(), circuit.qubits
         for name, qubits, angle in self._gates:
-            if angle is None:
+            if name == "mcx":
+                circuit.mcx(list(qubits[:-1]), qubits[-1])
+            elif angle is None:
                 circuit._append(standard[name], [wires[qubit] for qubit in qubits], ())
             else:
                 circuit.ry(angle, qubits[0])

@@ -3,7 +3,6 @@
 The ancillas read 2·(the axis) + t for a move. Then follow "stay", and the two spare values.
 """
 
-from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -14,13 +13,12 @@ from qverify import limits
 from qverify.arrays import Array
 from qverify.circuits.lean.builder import Bit, Builder, equal_to
 from qverify.circuits.lean.moves import cross
-from qverify.circuits.walsh import walsh_transform
+from qverify.circuits.lean.rotations import prepare
 from qverify.encoding.weights import CellWeights, cell_weights
 from qverify.permutations import qubits_for
 from qverify.problem.case import Case
 from qverify.problem.coefficients import Coefficients
 
-_NO_ANGLE = 1e-16  # What the transform's rounding leaves of a 0.
 _FIRST_INNER_LAST = 3  # Along an axis on which nothing varies, only these cells differ.
 
 
@@ -86,7 +84,7 @@ def _weights_on_fewest_cells(case: Case, varies: list[bool]) -> CellWeights:
 def _rotate(
     builder: Builder, case: Case, varies: list[bool], amplitudes: Array, inverse: bool = False
 ) -> None:
-    """Prepare each cell's amplitudes, by a tree of rotations: one level for each ancilla."""
+    """Prepare each cell's amplitudes on the ancillas."""
     axes = len(varies)
     # The terms are the identity, then from above and from below for each axis from the last.
     order = [*range(2 * axes, 0, -1), 0, 2 * axes + 1, 2 * axes + 2]
@@ -103,30 +101,4 @@ def _rotate(
                 for cell in (0, case.points[axis] - 1):
                     selectors.append(held.enter_context(builder.flag(equal_to(bits, cell))))
                 table = table.take([1, -1, 0, 0], axis + 1)
-        table = table.reshape(len(table), -1)
-        levels = []
-        while len(table) > 1:
-            levels.append(2 * np.arctan2(table[1::2], table[::2]))
-            table = np.hypot(table[1::2], table[::2])
-        for level in range(len(levels))[:: -1 if inverse else 1]:
-            angles = levels[-1 - level].ravel() * (-1 if inverse else 1)
-            controls = [*builder.ancillas[:level], *(bit.qubit for bit in selectors)]
-            multiplexed_ry(builder, controls, builder.ancillas[level], angles)
-
-
-def multiplexed_ry(builder: Builder, controls: Sequence[int], target: int, angles: Array) -> None:
-    """Ry(angles[j]) where the controls read j, by at most as many rotations and CX."""
-    table = angles.reshape((2,) * len(controls))
-    used = [k for k in range(len(controls)) if np.ptp(table, axis=k).any()]
-    table = table[tuple(slice(None) if k in used else 0 for k in range(len(controls)))]
-    by_parity = walsh_transform(table.ravel()) / table.size
-    # Each angle needs its set of controls XORed into the target. In Gray code they differ by one.
-    gray = np.arange(table.size) ^ (np.arange(table.size) >> 1)
-    reached = 0
-    for code in [*gray[np.abs(by_parity[gray]) > _NO_ANGLE].tolist(), None]:
-        for bit in equal_to([controls[k] for k in used], reached ^ (code or 0)):
-            if bit.value:
-                builder.add("cx", bit.qubit, target)
-        if code is not None:
-            builder.ry(target, float(by_parity[code]))
-            reached = code
+        prepare(builder, builder.ancillas, table, [bit.qubit for bit in selectors], inverse)

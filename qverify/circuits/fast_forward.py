@@ -1,0 +1,97 @@
+"""Many steps in one circuit, by quantum fast-forwarding (Apers and Sarlette, arXiv:1804.02321).
+
+For symmetric A, A^T = Σ_l q_l·T_l(A), with the Chebyshev polynomials T_l, and q_l the chance that a
+coin walk of T steps ends at distance l. Reflecting the ancillas between W and W† gives the T_l(A).
+The q_l fall off past l ≈ √T, so that an LCU over l can stop there.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, nullcontext
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.circuits.lean.builder import Bit, Builder, equal_to
+from qverify.circuits.lean.rotations import prepare
+from qverify.circuits.step import StepCircuit
+from qverify.encoding.step import Registers
+from qverify.permutations import qubits_for
+from qverify.problem.case import Case
+
+
+def why_not_symmetric(case: Case) -> str | None:
+    if any(case.courant) or (case.varying is not None and case.varying.has_flow):
+        return "it needs a symmetric step, and a flow makes this one unsymmetric"
+    return None
+
+
+def walk_chances(steps: int, degree: int) -> Array:
+    """q_l for l up to the degree. Only those l that have the parity of T occur.
+
+    >>> walk_chances(4, 4).round(3)
+    array([0.375, 0.5  , 0.125])
+    """
+    distances = np.arange(steps % 2, degree + 1, 2)
+    from scipy.stats import binom  # It takes most of a second, which an audit need not pay.
+
+    return np.asarray(binom.pmf((steps + distances) // 2, steps, 0.5) * np.where(distances, 2, 1))
+
+
+def degree_bound(steps: int, log_miss: float) -> int:
+    """A degree past which the q_l add up to at most exp(log_miss), by Hoeffding's inequality."""
+    degree = min(steps, math.ceil(math.sqrt(2 * steps * (math.log(2) - log_miss))))
+    return degree + (steps - degree) % 2
+
+
+def fast_forward(
+    step: StepCircuit, steps: int, degree: int, *, overhead_only: bool = False
+) -> StepCircuit:
+    """Its block is Σ q_l·T_l(A/α), over the sum of those q_l.
+
+    The ancillas are a counter that holds ⌊l/2⌋, a flag, and the step's own. Only the reflections
+    are controlled: without them, W† undoes W.
+    """
+    chances, own = walk_chances(steps, degree), step.registers
+    counter = list(range(max(1, qubits_for(chances.size))))
+    flag, first = len(counter), len(counter) + 1
+    builder = Builder(first + own.ancillas, own.field.shape)
+    at_zero = equal_to(builder.ancillas[first:], 0)
+    amplitudes = np.sqrt(np.pad(chances, (0, 2 ** len(counter) - chances.size)))
+    prepare(builder, counter, amplitudes)
+    builder.add("x", flag)
+    with ExitStack() as held:
+        work = [held.enter_context(builder.work_qubit()) for _ in range(own.work)]
+        wires = [*range(first, first + own.ancillas + own.field.qubits), *work]
+        applied = step.circuit.copy_empty_like() if overhead_only else step.circuit
+        for value, is_reached in enumerate(_each_value(builder, counter, chances.size)):
+            builder.flip(flag, is_reached)  # It stays 1 while the counter is higher.
+            if value < chances.size - 1:
+                start = builder.written
+                builder.include(applied, wires)
+                end = builder.written
+                builder.negate(Bit(flag), *at_zero)
+                builder.undo(start, end)
+                builder.negate(Bit(flag), *at_zero)
+        if steps % 2:
+            builder.include(applied, wires)
+    prepare(builder, counter, amplitudes, inverse=True)
+    circuit, ancillas = builder.circuit(), len(builder.ancillas)
+    registers = Registers(ancillas, own.field, circuit.num_qubits - ancillas - own.field.qubits)
+    return StepCircuit(circuit, registers, float(chances.sum()) * step.alpha**steps)
+
+
+def _each_value(
+    builder: Builder, bits: Sequence[int], count: int, above: Bit | None = None
+) -> Iterator[Bit]:
+    """A condition for each of the first `count` values. Neighbours share their ANDs."""
+    if not bits:
+        assert above is not None
+        yield above
+        return
+    half = 2 ** (len(bits) - 1)
+    for value, share in enumerate((min(count, half), count - half)):
+        if share > 0:
+            own = Bit(bits[0], value)
+            with nullcontext(own) if above is None else builder.both(above, own) as holds:
+                yield from _each_value(builder, bits[1:], share, holds)

@@ -1,0 +1,46 @@
+"""Real amplitudes, prepared by multiplexed rotations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.circuits.lean.builder import Builder, equal_to
+from qverify.circuits.walsh import walsh_transform
+
+_NO_ANGLE = 1e-16  # What the transform's rounding leaves of a 0.
+
+
+def prepare(
+    builder: Builder,
+    qubits: Sequence[int],
+    amplitudes: Array,
+    selectors: Sequence[int] = (),
+    inverse: bool = False,
+) -> None:
+    """From |0⟩ to amplitudes[:, s], where the selectors read s, by a level of a tree per qubit."""
+    table, levels = amplitudes.reshape(2 ** len(qubits), -1), []
+    while len(table) > 1:
+        levels.insert(0, 2 * np.arctan2(table[1::2], table[::2]).ravel())
+        table = np.hypot(table[1::2], table[::2])
+    for level in range(len(levels))[:: -1 if inverse else 1]:
+        angles = -levels[level] if inverse else levels[level]
+        multiplexed_ry(builder, [*qubits[:level], *selectors], qubits[level], angles)
+
+
+def multiplexed_ry(builder: Builder, controls: Sequence[int], target: int, angles: Array) -> None:
+    """Ry(angles[j]) where the controls read j, by at most as many rotations and CX."""
+    table = angles.reshape((2,) * len(controls))
+    used = [k for k in range(len(controls)) if np.ptp(table, axis=k).any()]
+    table = table[tuple(slice(None) if k in used else 0 for k in range(len(controls)))]
+    by_parity = walsh_transform(table.ravel()) / table.size
+    # Each angle needs its set of controls XORed into the target. In Gray code they differ by one.
+    gray = np.arange(table.size) ^ (np.arange(table.size) >> 1)
+    reached = 0
+    for code in [*gray[np.abs(by_parity[gray]) > _NO_ANGLE].tolist(), None]:
+        for bit in equal_to([controls[k] for k in used], reached ^ (code or 0)):
+            if bit.value:
+                builder.add("cx", bit.qubit, target)
+        if code is not None:
+            builder.ry(target, float(by_parity[code]))
+            reached = code

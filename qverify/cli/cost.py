@@ -1,0 +1,18 @@
+"""`qverify cost`."""
+
+from argparse import Namespace
+
+from qverify.cli.terminal import deliver, progress
+from qverify.costing.cost import cost
+from qverify.errors import located
+from qverify.files.folder import require_writable
+from qverify.problem.casefiles import load_case
+from qverify.reporting.cost_report import cost_report
+
+
+def cost_case(arguments: Namespace) -> int:
+    case = load_case(arguments.case)
+    require_writable(arguments.out)
+    with progress(f"Costing {case.name}", None), located(arguments.case):
+        result = cost(case, error=arguments.error)
+    return deliver(cost_report(result), arguments)

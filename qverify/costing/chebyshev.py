@@ -1,0 +1,49 @@
+"""Fast-forwarding, carried out with the encoding's own matrices. It never sees the referee."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.circuits.fast_forward import degree_bound, walk_chances
+from qverify.encoding.block import BlockEncoding
+
+LEFT_FOR_SYNTHESIS = 1e-3  # Of the error, at least.
+
+
+@dataclass(frozen=True, eq=False)
+class FastForwarded:
+    degree: int
+    state: Array  # Σ q_l·T_l(A/α)·ψ, which stands for (A/α)^T·ψ.
+    weight: float  # Σ q_l, which is the LCU's α.
+
+    @property
+    def p_success(self) -> float:
+        return float(np.linalg.norm(self.state) / self.weight) ** 2
+
+
+def chebyshev_states(encoding: BlockEncoding, state: Array) -> Iterator[Array]:
+    """T_0(A/α)·ψ, T_1(A/α)·ψ, …, each read off the whole register after one more W or W†."""
+    whole = np.pad(state, (0, 2**encoding.qubits - state.size))
+    while True:
+        for apply in (encoding.apply, encoding.apply_adjoint):
+            yield whole[: state.size]
+            whole = apply(whole)
+            whole[state.size :] *= -1
+
+
+def least_degree(
+    encoding: BlockEncoding, state: Array, steps: int, error: float, marched: Array
+) -> FastForwarded:
+    """The first partial sum within the error of the marched state. Failing that, the last tried."""
+    allowed = (1 - LEFT_FOR_SYNTHESIS) * error * float(np.linalg.norm(marched))
+    last = degree_bound(steps, math.log(allowed / 2))
+    chances, total = walk_chances(steps, last), np.zeros(state.size)
+    for degree, term in enumerate(chebyshev_states(encoding, state)):
+        if degree % 2 == steps % 2:
+            total += chances[degree // 2] * term
+            if degree >= last or (degree and np.linalg.norm(total - marched) <= allowed):
+                break
+    return FastForwarded(degree, total, float(chances[: degree // 2 + 1].sum()))

@@ -1,0 +1,226 @@
+"""What one copy of a case's final state costs."""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from qverify.circuits.counts import fault_tolerant_counts
+from qverify.circuits.fast_forward import fast_forward
+from qverify.circuits.step import CONSTRUCTIONS, ONLY_LCU, StepCircuit, step_circuit
+from qverify.classical.stencil import assemble
+from qverify.costing.chebyshev import LEFT_FOR_SYNTHESIS
+from qverify.costing.finer import on_finer_grids
+from qverify.costing.forwarding import Forwarding, checked_forwarding
+from qverify.costing.gates import Gates, StartState, reflection, start_state
+from qverify.costing.result import Cost, CostRow
+from qverify.costing.strategies import Sensitivity, Work, exp, fast_forwarding, marching
+from qverify.encoding.block import BlockEncoding
+from qverify.encoding.build import encode
+from qverify.errors import InputError, shown
+from qverify.problem.case import Case
+from qverify.problem.casefiles import as_case
+from qverify.simulation.preparation import Preparation, prepare
+from qverify.verification.rounding import (
+    P_C_PER_STATE_ERROR,
+    SUNK,
+    log_accumulated,
+    reached_norm,
+    step_error,
+)
+from qverify.verification.verify import Verification, verify_encoding
+
+_SOURCES = (
+    "Steps, controls and reflections are counted on circuits that were built, and {start}. A "
+    "rotation's T gates are a formula: 3·log₂(1/ε), after Ross and Selinger. Reading the field out "
+    "of the state is not included."
+)
+
+
+def cost(case: Case | str | os.PathLike[str], *, error: float) -> Cost:
+    """The expected cost of one copy of the final state, by marching and by fast-forwarding.
+
+    Args:
+        case: A `Case`, the path of a case file, or the name of a shipped case.
+        error: The error allowed in the final field, relative to it and in the 2-norm.
+
+    Returns:
+        A `Cost`, which is true only if its checks passed.
+
+    Raises:
+        InputError: The error is not between 0 and 1, or is below what rounding allows.
+    """
+    case = as_case(case)
+    if (
+        isinstance(error, bool)
+        or not isinstance(error, int | float | np.floating)
+        or not 0 < error < 1
+    ):
+        raise InputError(f"error = {shown(error)}, but it must lie between 0 and 1.")
+    if case.encoding != "lcu":
+        raise InputError(f'encoding = "{case.encoding}" has no gates to count: {ONLY_LCU}.')
+    encoding = encode(case)
+    start, verified = prepare(case, encoding), verify_encoding(case, encoding)
+    least = (
+        verified.p_c_rounding / P_C_PER_STATE_ERROR
+        if verified.p_c_resolved
+        else step_error(encoding)
+    )
+    if error <= least:
+        raise InputError(
+            f"error = {error:g}, but rounding alone may reach {least:.2g} in this case. Allow more."
+        )
+    if verified.march.log_p_c[-1] == -np.inf:
+        raise InputError(
+            "the final state is 0, so no copy of it can be had. Start from another field."
+        )
+
+    run = _Run(case, encoding, start, verified, error)
+    forwarding = checked_forwarding(case, encoding, start, verified, error)
+    steps = {name: _step_or_reason(run, name) for name in CONSTRUCTIONS}
+    rows = [_march_row(run, name, step) for name, step in steps.items()]
+    rows += [_fast_forward_row(run, forwarding, name, step) for name, step in steps.items()]
+    trusted = verified.p_c_resolved and verified.passed
+    stencil = assemble(case)
+    operations = case.steps * float(2 * stencil.operator.nnz + np.count_nonzero(stencil.source))
+    finer, remarks = on_finer_grids(
+        verified, error, operations, run.sensitivity(), run.start_state.is_product
+    )
+    return Cost(
+        rows=tuple(replace(row, trusted=row.trusted and trusted) for row in rows),
+        fd_operations=operations,
+        notes=tuple(_notes(run, rows)),
+        error=error,
+        verification=verified,
+        finer=finer,
+        finer_notes=remarks,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    case: Case
+    encoding: BlockEncoding
+    start: Preparation
+    verified: Verification
+    error: float
+
+    @cached_property
+    def start_state(self) -> StartState:
+        """The circuits do their own reflecting, so it is the state before that."""
+        register = self.encoding.register
+        amplitudes = (register.reflection.T @ self.start.state).reshape(register.shape)
+        if not self.start.shift:  # The image qubits are then 0.
+            amplitudes = amplitudes[
+                tuple(
+                    slice(n >> abs(p))
+                    for n, p in zip(register.shape, register.parities, strict=True)
+                )
+            ]
+        return start_state(amplitudes)
+
+    def sensitivity(self) -> Sensitivity:
+        """An error grows as rounding does, and counts against a field that has decayed."""
+        log_norms = np.append(0, self.verified.march.log_p_c) / 2
+        norm = reached_norm(self.case) / self.encoding.alpha
+        of_start = self.case.steps * math.log(norm) if norm else -math.inf
+        of_step = log_accumulated(log_norms, norm, 1.0)[-1]
+        return Sensitivity(float(of_start - log_norms[-1]), float(of_step - log_norms[-1]))
+
+
+def _step_or_reason(run: _Run, construction: str) -> StepCircuit | str:
+    if construction == "lean" and run.start.shift:
+        return 'the lean step has no images to hold a wall value. Use method = "direct"'
+    try:
+        return step_circuit(run.case, construction)
+    except InputError as refusal:
+        return str(refusal).partition(". ")[0]
+
+
+def _march_row(run: _Run, construction: str, step: StepCircuit | str) -> CostRow:
+    history, verified = run.verified.march.log_p_c, run.verified
+    final_norm = float(np.linalg.norm(verified.march.final))
+    row = CostRow(
+        strategy="march",
+        construction=construction,
+        steps_per_attempt=run.case.steps,
+        field_error=float(verified.history["error"][-1] / final_norm) if final_norm else None,
+    )
+    gates = Gates() if isinstance(step, str) else Gates.of(step.circuit)
+    log_survival = float(logsumexp(np.append(0, history[:-1])))
+    work = marching(
+        history[-1], log_survival, gates, run.start_state.gates, run.sensitivity(), run.error
+    )
+    if isinstance(step, str):
+        return replace(_with_work(row, work, None), reason=step)
+    return _with_work(row, work, fault_tolerant_counts(step.circuit).qubits_with_work)
+
+
+def _fast_forward_row(
+    run: _Run, forwarding: Forwarding | str, construction: str, step: StepCircuit | str
+) -> CostRow:
+    row = CostRow(strategy="fast-forward", construction=construction)
+    if isinstance(forwarding, str):
+        return replace(row, reason=forwarding)
+    degree, log_p = forwarding.degree, math.log(forwarding.p_success)
+    row = replace(
+        row,
+        steps_per_attempt=degree,
+        field_error=forwarding.field_error,
+        checks=forwarding.checks,
+        trusted=all(check.passed for check in forwarding.checks),
+    )
+    # What truncating leaves of the error goes to the rotations.
+    left = max(run.error - forwarding.field_error, run.error * LEFT_FOR_SYNTHESIS)
+    if isinstance(step, str):
+        return replace(
+            _with_work(row, fast_forwarding(log_p, degree, Gates(), 2, 2, left), None), reason=step
+        )
+    frame = fast_forward(step, run.case.steps, degree, overhead_only=True)
+    once = run.start_state.gates + Gates.of(frame.circuit) + Gates.of(step.circuit).times(degree)
+    ancillas, held = frame.registers.ancillas, frame.registers.qubits - frame.registers.work
+    work = fast_forwarding(log_p, degree, once, ancillas, held, left)
+    borrowed = fault_tolerant_counts(step.circuit).qubits_with_work - step.registers.qubits
+    spare = max(
+        frame.registers.work + borrowed, reflection(held)[1] if work.amplification_rounds else 0
+    )
+    return _with_work(row, work, held + spare)
+
+
+def _with_work(row: CostRow, work: Work, qubits: int | None) -> CostRow:
+    """Without qubits there is no circuit, and so no gate is counted."""
+    row = replace(
+        row,
+        expected_attempts=exp(work.log_attempts),
+        expected_steps=exp(work.log_steps),
+        log10_expected_steps=work.log_steps / math.log(10),
+        amplification_rounds=work.amplification_rounds,
+    )
+    if qubits is None:
+        return row
+    return replace(
+        row,
+        qubits=qubits,
+        expected_toffolis=work.gates.toffoli,
+        expected_t_gates=work.t_gates,
+        t_per_rotation=work.t_per_rotation,
+    )
+
+
+def _notes(run: _Run, rows: list[CostRow]) -> Iterator[str]:
+    if not run.verified.p_c_resolved:
+        yield f"Do not trust these costs. {SUNK}"
+    for row in rows:
+        if row.reason:
+            yield (
+                f"No {'gates are' if row.expected_steps else 'cost is'} given for {row.strategy}, "
+                f"{row.construction}: {row.reason}."
+            )
+    yield from run.verified.notes
+    built = "so is the start state's preparation"
+    by_formula = "the start state by a formula: a multiplexed rotation for each amplitude"
+    yield _SOURCES.format(start=built if run.start_state.is_built else by_formula)

@@ -1,0 +1,79 @@
+"""Fast-forwarding of one case, held against finite differences."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.circuits.fast_forward import degree_bound, why_not_symmetric
+from qverify.classical.stencil import assemble
+from qverify.costing.chebyshev import least_degree
+from qverify.encoding.block import BlockEncoding
+from qverify.problem.case import Case
+from qverify.simulation.engines import choose_engine
+from qverify.simulation.march import Stepper
+from qverify.simulation.preparation import Preparation
+from qverify.simulation.sector import Sector
+from qverify.verification.check import Check, measured
+from qverify.verification.rounding import step_error
+from qverify.verification.verify import Verification
+
+_ROUNDING_SHARE = 0.1  # Of the error, which rounding may take up.
+
+
+@dataclass(frozen=True)
+class Forwarding:
+    degree: int
+    p_success: float
+    field_error: float
+    checks: tuple[Check, ...]
+
+
+def checked_forwarding(
+    case: Case, encoding: BlockEncoding, start: Preparation, verified: Verification, error: float
+) -> Forwarding | str:
+    """Or the reason why there is none."""
+    if reason := why_not_symmetric(case):
+        return reason
+    log_allowed = math.log(error) + verified.march.log_p_c[-1] / 2
+    log_rounding = math.log(degree_bound(case.steps, log_allowed) * step_error(encoding))
+    if log_rounding > log_allowed + math.log(_ROUNDING_SHARE):
+        return "its terms would have to cancel to below rounding, so it cannot be verified here"
+
+    stepper, done = (
+        Stepper(choose_engine(encoding), start.state, Sector(encoding.register, bool(start.shift))),
+        0,
+    )
+    while done < case.steps:
+        done += len(stepper.advance(case.steps - done)[1])
+    marched = np.ldexp(stepper.engine.state, stepper.exponent)
+    found = least_degree(encoding, start.state, case.steps, error, marched)
+
+    # What the register holds: with wall values, the transient alone, or that and the constant.
+    first = np.ravel(case.start.ravel() - start.set_aside(np.zeros(1)))
+    wanted, operator = first - start.shift, assemble(case).operator
+    for _ in range(case.steps):
+        wanted = operator @ wanted
+    constant = start.shift**2 * first.size
+    p_c = (wanted @ wanted + constant) / (np.square(first - start.shift).sum() + constant)
+    field = start.gain * encoding.alpha**case.steps * found.state[encoding.register.cells]
+    miss = float(
+        np.linalg.norm(field - wanted - start.shift) / math.sqrt(wanted @ wanted + constant)
+    )
+    # The LCU's α is just below 1, by the chances that were left out.
+    ratio = found.p_success * (found.weight * encoding.alpha**case.steps) ** 2 / p_c
+    checks = (
+        measured(
+            "fast_forward_field",
+            miss,
+            error,
+            f"After {found.degree} applications of W and W†, against FD.",
+        ),
+        measured(
+            "fast_forward_p_c",
+            abs(ratio - 1),
+            error * (2 + error),
+            "Its chance of success against FD's ‖φ^T‖²/‖φ⁰‖².",
+        ),
+    )
+    return Forwarding(found.degree, found.p_success, miss, checks)

@@ -1,0 +1,93 @@
+"""The expected work of each strategy, from its chance of success and the gates of its parts.
+
+Sizes are carried as natural logarithms where a p_c below 1e-308 would overflow them.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.costing.gates import Gates, reflection, t_per_rotation
+
+# (2k + 1)/sin²((2k + 1)θ) is least where (2k + 1)θ is the root of tan x = 2x.
+_BEST_TURN = 1.1655611852072112
+
+
+@dataclass(frozen=True)
+class Work:
+    """For one success, on average."""
+
+    log_attempts: float  # Each prepares the start, and begins the steps.
+    log_steps: float
+    gates: Gates
+    t_per_rotation: int
+    amplification_rounds: int = 0
+
+    @property
+    def t_gates(self) -> float:
+        return self.gates.t + self.gates.times(self.t_per_rotation).rotations
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The logarithms of the final field's relative error, per unit of error in …"""
+
+    to_start: float  # … the start state,
+    to_step: float  # … and the block, at every step alike.
+
+
+def marching(
+    log_p_c: float,
+    log_survival: float,
+    step: Gates,
+    start: Gates,
+    sensitivity: Sensitivity,
+    error: float,
+) -> Work:
+    """An attempt ends at its first failed post-selection, after Σ_{t<T} p_c(t) steps on average."""
+    log_steps = log_survival - log_p_c
+    gates = step.times(exp(log_steps)) + start.times(exp(-log_p_c))
+    log_growth = np.logaddexp(
+        sensitivity.to_step + math.log(max(1, step.rotations)),
+        sensitivity.to_start + math.log(max(1, start.rotations)),
+    )
+    return Work(-log_p_c, log_steps, gates, t_per_rotation(math.log(error) - log_growth))
+
+
+def fast_forwarding(
+    log_p: float, degree: int, once: Gates, ancillas: int, qubits: int, error: float
+) -> Work:
+    """`once` prepares the start and runs the circuit. Amplification reflects between passes."""
+    rounds, log_success = best_amplification(log_p)
+    reflections = reflection(ancillas)[0] + reflection(qubits)[0]
+    gates = (once.times(2.0 * rounds + 1) + reflections.times(rounds)).times(exp(-log_success))
+    log_attempts = math.log(2 * rounds + 1) - log_success
+    log_accuracy = math.log(error) + log_p / 2 - math.log(max(1, once.rotations))
+    return Work(
+        log_attempts, log_attempts + math.log(degree), gates, t_per_rotation(log_accuracy), rounds
+    )
+
+
+def best_amplification(log_p: float) -> tuple[int, float]:
+    """The rounds that need the fewest passes for a success, and the log of its chance then.
+
+    That is short of certainty: the last rounds add less than they cost.
+
+    >>> best_amplification(math.log(0.5))[0], best_amplification(math.log(0.03))[0]
+    (0, 3)
+    """
+    angle = math.asin(min(1.0, math.exp(log_p / 2)))
+    below = max(0, math.floor((_BEST_TURN / angle - 1) / 2))
+
+    def chance(rounds: int) -> float:
+        return math.sin((2 * rounds + 1) * angle) ** 2
+
+    best = max((below, below + 1), key=lambda rounds: chance(rounds) / (2 * rounds + 1))
+    return best, math.log(chance(best))
+
+
+def exp(log: float) -> float:
+    """Infinite past the range of a float."""
+    with np.errstate(over="ignore"):
+        return float(np.exp(log))

@@ -1,0 +1,164 @@
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import QUICK, failed, write_case
+
+from qverify import Case, cost, march
+from qverify.circuits.fast_forward import walk_chances
+from qverify.costing import chebyshev
+from qverify.costing.strategies import best_amplification
+
+SPOT = {"kind": "gaussian", "center": [0.25], "sharpness": 50}
+
+
+def rod(**keys):
+    return Case(
+        **{
+            "points": [16],
+            "r": 0.2,
+            "steps": 200,
+            "boundaries": ["neumann"],
+            "initial": SPOT,
+            **keys,
+        }
+    )
+
+
+@pytest.fixture(autouse=True)
+def few_finer_grids(monkeypatch):
+    monkeypatch.setattr("qverify.costing.finer._MOST_CELLS_PER_AXIS", 2**7)
+
+
+def rows_of(result):
+    return {(row.strategy, row.construction): row for row in result.rows}
+
+
+def test_the_papers_neumann_run_is_fast_forwarded_at_full_size():
+    result = cost("neumann-images", error=1e-3)
+    rows = rows_of(result)
+    assert (result.passed, result.trusted) == (True, True)
+    assert rows["march", "paper"].expected_steps == pytest.approx(15_691, abs=1)
+    assert rows["fast-forward", "lean"].steps_per_attempt == 376
+    assert rows["fast-forward", "lean"].field_error <= 1e-3
+    assert rows["fast-forward", "lean"].expected_t_gates < rows["march", "lean"].expected_t_gates
+
+
+def test_a_march_restarts_at_its_first_failure():
+    case = rod(steps=30, boundaries=["dirichlet"])
+    chances = march(case).p_step
+    # From the last step back: what is still to be paid, and the chance of paying it again.
+    paid, restarts = 0.0, 0.0
+    for chance in chances[::-1]:
+        paid, restarts = 1 + chance * paid, 1 - chance + chance * restarts
+    row = rows_of(cost(case, error=1e-3))["march", "lean"]
+    assert row.expected_steps == pytest.approx(paid / (1 - restarts), rel=1e-10)
+    assert row.expected_attempts == pytest.approx(1 / np.prod(chances), rel=1e-10)
+
+
+@pytest.mark.parametrize("p", [0.9, 0.3, 0.031, 1e-4])
+def test_no_other_number_of_rounds_is_cheaper(p):
+    passes = 2 * np.arange(200) + 1
+    expected = passes / np.sin(passes * math.asin(math.sqrt(p))) ** 2
+    assert best_amplification(math.log(p))[0] == expected.argmin()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"steps": 201},
+        {"steps": 1},
+        {"boundaries": ["dirichlet"], "method": "images"},
+        {"boundaries": [{"kind": "dirichlet", "value": 2}], "method": "direct"},
+        {"boundaries": [{"kind": "dirichlet", "value": 2}], "method": "images"},
+        {"boundaries": [{"kind": "robin", "h": 3}], "points": [13]},
+        {"diffusivity": np.linspace(0.5, 1, 16), "r": None, "dt": 5e-4},
+    ],
+)
+def test_fast_forwarding_reaches_fds_field(keys):
+    result = cost(rod(**keys), error=1e-4)
+    assert not failed(result)
+    assert {"fast_forward_field", "fast_forward_p_c"} <= {check.name for check in result.checks}
+
+
+def test_a_finer_error_costs_more():
+    coarse, fine = (rows_of(cost(rod(), error=error)) for error in (1e-2, 1e-6))
+    for key, row in coarse.items():
+        assert fine[key].expected_t_gates > row.expected_t_gates
+
+
+def test_a_wrong_sum_fails_the_field(monkeypatch):
+    monkeypatch.setattr(
+        chebyshev, "walk_chances", lambda steps, last: walk_chances(steps + 20, last)
+    )
+    result = cost(rod(), error=1e-4)
+    assert "fast_forward_field" in failed(result)
+    assert (bool(result), result.trusted) == (False, False)
+
+
+def test_a_wrong_chance_of_success_fails(monkeypatch):
+    wrong = property(lambda self: 1.01 * float(np.linalg.norm(self.state) / self.weight) ** 2)
+    monkeypatch.setattr(chebyshev.FastForwarded, "p_success", wrong)
+    assert list(failed(cost(rod(), error=1e-4))) == ["fast_forward_p_c"]
+
+
+@pytest.mark.parametrize(("construction", "steps"), [("paper", 20), ("lean", 21)])
+def test_the_whole_circuit_passes_an_audit(cli, construction, steps):
+    to_a_rod = [
+        ("[8, 4]", "[4]"),
+        (', "dirichlet"', ""),
+        ("0.25, 0.25", "0.25"),
+        ("0.2\n", "0.1\n"),
+    ]
+    write_case("case.toml", *to_a_rod, ("steps = 20", f"steps = {steps}"))
+    options = ("--fast-forward", 0.02, "--construction", construction)
+    assert cli("export", "case.toml", "all.qasm", *options).code == 0
+    against = ("audit", "all.qasm", "--target", "case.toml", *QUICK)
+    assert cli(*against, "--steps", steps, "--epsilon", 0.02).code == 0
+    assert cli(*against, "--steps", steps).code == 1
+    assert cli(*against, "--steps", steps // 2, "--epsilon", 0.02).code == 1
+
+
+def test_a_flow_is_marched_and_says_why_it_is_not_fast_forwarded():
+    rows = rows_of(cost(rod(boundaries=["periodic"], courant=[0.1]), error=1e-3))
+    assert rows["march", "lean"].expected_t_gates > 0
+    assert rows["fast-forward", "lean"].expected_steps is None
+    assert "symmetric" in rows["fast-forward", "lean"].reason
+
+
+def test_an_unresolved_p_c_is_not_trusted():
+    second_mode = np.sin(2 * np.pi * (np.arange(16) + 0.5) / 16)
+    result = cost(rod(boundaries=["dirichlet"], initial=second_mode, steps=5000), error=1e-3)
+    assert not result.trusted
+    assert result.notes[0].startswith("Do not trust")
+
+
+@pytest.mark.parametrize("error", [0, 1, -0.1, "nan", 1e-16])
+def test_an_error_that_cannot_be_met_is_refused(cli, error):
+    run = cli("cost", write_case("case.toml"), f"--error={error}")
+    assert run.code == 2
+    assert "error = " in run.err
+    assert not list(Path().rglob("results.json"))
+
+
+def test_finer_grids_keep_the_end_time(monkeypatch):
+    monkeypatch.setattr("qverify.costing.finer._MOST_CELLS_PER_AXIS", 2**30)
+    result = cost(rod(), error=1e-3)
+    last = result.finer[-1]
+    assert (last.cells_per_axis, last.steps) == (2**30, 200 * 4**26)
+    assert last.fd_operations == pytest.approx(result.fd_operations * 8**26)
+    assert last.fast_forward_t_gates < last.march_t_gates < last.fd_operations
+    assert result.finer_notes[0].startswith("Extrapolated")
+
+
+def test_compare_takes_costs(cli):
+    assert cli("cost", write_case("case.toml"), "--error", 1e-3, "--out", "old").code == 0
+    assert {"report.html", "cost.csv", "finer.csv"} <= {path.name for path in Path("old").iterdir()}
+    assert cli("compare", "old", "old", *QUICK).code == 0
+    results = json.loads(Path("old/results.json").read_text())
+    results["cost"][0]["expected_t_gates"] *= 1.01
+    Path("new.json").write_text(json.dumps(results))
+    changes = cli("compare", "old", "new.json", *QUICK).json["changes"]
+    assert [change["quantity"] for change in changes] == ["expected_t_gates"]
