@@ -8,6 +8,7 @@ nox.options.default_venv_backend = "uv|virtualenv"
 nox.options.reuse_venv = "yes"
 
 BRAKET = "amazon-braket-default-simulator"
+FIRST_RELEASE = "c789afc"
 BASELINE = "reports/baseline"
 BASELINE_CASES = [
     *("neumann-images", "neumann-direct", "dirichlet-images", "mixed-images"),
@@ -116,8 +117,13 @@ def mutation(session):
 def benchmarks(session):
     """Speed and memory, as ratios within this run. Let nothing else run meanwhile."""
     install(session, "-e", ".[benchmark]")
-    timings = f"{session.create_tmp()}/timings.json"
-    session.run("pytest", "benchmarks", f"--benchmark-json={timings}", *session.posargs)
+    folder = Path(session.create_tmp()).resolve()
+    timings, python = f"{folder}/timings.json", f"{folder}/first/bin/python"
+    session.run("python", "-m", "venv", f"{folder}/first")
+    first = f"qverify @ git+{Path.cwd().as_uri()}@{FIRST_RELEASE}"
+    session.run(python, "-m", "pip", "install", "--quiet", first, external=True)
+    arguments = ["benchmarks", f"--benchmark-json={timings}", *session.posargs]
+    session.run("pytest", *arguments, env={"QVERIFY_FIRST_RELEASE": python})
     session.run("python", "benchmarks/gather.py", timings, "reports/benchmarks")
 
 

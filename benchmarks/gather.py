@@ -15,14 +15,23 @@ from qverify.verification.check import measured, skipped
 
 TIME_REFERENCE = "17-qubit march, literal product"
 MEMORY_REFERENCE = "verify, 11 qubits, 1,000 steps"
-OTHERS_WORK = "Qulacs|Aer|whole-register"  # Their drift is no regression of ours.
+OTHERS_WORK = (
+    "Qulacs|Aer|whole-register|QCEC|Operator|first release"  # Their drift is no regression of ours.
+)
 KERNEL = "17-qubit march, kernel"
 LARGE, LARGEST = "verify, 17 qubits, 1,000 steps", "verify, 23 qubits, 1,000 steps"
 SHORT, LONG = "verify, 17 qubits, 12,000 steps", "verify, 17 qubits, 120,000 steps"
+AUDITS = {
+    "audit of 2⁶⁰ cells, paper": 5,
+    "audit of 2⁶⁰ cells, lean": 5,
+    "audit of 2⁶⁰ cells, lean, transpiled": 60,
+    "audit of a Pauli LCU": 10,
+}
 # Column, numerator, denominator, and the most that their ratio may be.
 TARGETS = {
     "20 times the literal product": ("seconds", KERNEL, TIME_REFERENCE, 1 / 20),
     "60 times Qulacs": ("seconds", KERNEL, "17-qubit march, Qulacs", 1 / 60),
+    "60 times Aer": ("seconds", KERNEL, "17-qubit march, Aer", 1 / 60),
     "direct no slower than images": ("seconds", "15-qubit march, kernel", KERNEL, 1),
     "a V per cell, on 64²": ("seconds", "64² march, varying", "64² march, constant", 4),
     "a V per cell, on 512²": ("seconds", "512² march, varying", "512² march, constant", 4),
@@ -36,6 +45,17 @@ TARGETS = {
     "memory for 64 times the amplitudes": ("peak_mb", LARGEST, LARGE, 64),
     "time for 10 times the steps": ("seconds", LONG, SHORT, 10),
     "memory for 10 times the steps": ("peak_mb", LONG, SHORT, 1.1),
+    "main job, twice the first release": ("seconds", "main job", "main job, first release", 1 / 2),
+    "main job within 1 GB": ("peak_mb", "main job", None, 1024),
+    "23 qubits, 3 times the first release": (
+        "seconds",
+        "23 qubits",
+        "23 qubits, first release",
+        1 / 3,
+    ),
+    "27 qubits within 16 GB": ("peak_mb", "27 qubits, 100 steps", None, 16384),
+    **{f"{name} within {most} s": ("seconds", name, None, most) for name, most in AUDITS.items()},
+    **{f"{name} within 2 GB": ("peak_mb", name, None, 2048) for name in AUDITS},
     "23 qubits within 8 GB": ("peak_mb", LARGEST, None, 8192),
     "10 working qubits of exact noise within 2 GB": (
         "peak_mb",
@@ -49,7 +69,7 @@ TARGETS = {
 def timings_table(timings):
     """The best of each benchmark's rounds, which other load on the machine disturbs least."""
     rows = [{"seconds": b["stats"]["min"], **b["extra_info"]} for b in timings["benchmarks"]]
-    columns = ["name", "seconds", "steps", "qubits", "peak_mb"]
+    columns = ["name", "seconds", "steps", "qubits", "peak_mb", "verdict"]
     table = pd.DataFrame(rows, columns=columns).set_index("name")
     table["us_per_step"] = 1e6 * table["seconds"] / table["steps"]
     ours = table[~table.index.str.contains(OTHERS_WORK)]
@@ -71,9 +91,16 @@ def pictures(table):
     scaling = table[table.index.str.fullmatch(r"verify, \d+ qubits, 1,000 steps")]
     with canvas(1, 2, (9.5, 3.4)) as drawing:
         for axes, column in zip(drawing.axes[0], ("seconds", "peak_mb"), strict=True):
-            lines(axes, scaling, "qubits", column, marker="o")
+            lines(axes, scaling, "qubits", column, markers=True)
             axes.set(yscale="log", xticks=scaling["qubits"])
         yield drawing.picture("A whole verification of 1,000 steps, by images.")
+    ways = table[table.index.str.endswith(" index qubits")]
+    with canvas(size=(8, 4)) as drawing:
+        axes = drawing.axes[0, 0]
+        ways = ways.assign(way=[name.rpartition(", ")[0] for name in ways.index])
+        lines(axes, ways, "qubits", "seconds", "way", markers=True)
+        axes.set(yscale="log")
+        yield drawing.picture("Checking the lean step. QCEC is stopped after 30 s.")
 
 
 def benchmark_report(timings):

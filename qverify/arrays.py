@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, sparray
 
@@ -22,3 +23,8 @@ def plane_of(values: Array, cut: tuple[int, ...]) -> Array:
     for index in cut:
         values = values[:, :, index]
     return values
+
+
+def squared_norm(state: Array) -> float:
+    # Pairwise summation: the error of BLAS's dot grows with the length.
+    return float(np.square(np.abs(state) if np.iscomplexobj(state) else state).sum())

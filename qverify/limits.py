@@ -3,7 +3,7 @@
 from qverify.errors import InputError
 from qverify.memory import available_memory
 
-QUBITS = 26
+QUBITS = 27
 CIRCUIT_QUBITS = 4096
 CELLS = 2**23
 AXES = 8

@@ -1,6 +1,5 @@
-"""The benchmarks' targets can fail. Nothing is timed here: the figures are saved ones."""
+"""The benchmarks' targets can fail. Nothing is timed here: the figures are made up."""
 
-import json
 import runpy
 
 import pandas as pd
@@ -8,7 +7,6 @@ import pytest
 from helpers import ROOT
 
 GATHER = runpy.run_path(str(ROOT / "benchmarks/gather.py"))
-SAVED = json.loads((ROOT / "tests/formats/schema-1/benchmarks.json").read_text())["benchmarks"]
 
 
 @pytest.mark.parametrize("target", GATHER["TARGETS"])
@@ -16,9 +14,9 @@ def test_a_missed_target_fails(target):
     def status(table):
         return next(c.status for c in GATHER["target_checks"](table) if c.name == target)
 
-    table = pd.DataFrame(SAVED).set_index("name")
-    column, row, *_ = GATHER["TARGETS"][target]
+    column, row, reference, most = GATHER["TARGETS"][target]
+    table = pd.DataFrame({column: {row: 0.9 * most, reference or "another": 1.0}})
     assert status(table) == "passed"
     assert status(table.drop(row)) == "skipped"
-    table.loc[row, column] *= 100
+    table.loc[row, column] *= 1.2
     assert status(table) == "failed"

@@ -2,30 +2,17 @@
 
 import doctest
 import re
-import shlex
-from pathlib import Path
 
 import pytest
 from helpers import ROOT
+from manual import examples, run_examples
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def examples(page):
-    return re.findall(r"^```(toml|sh|python)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
-
-
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
 def test_examples(cli, page):
-    for language, text in examples(page):
-        if language == "toml":
-            Path(text.split()[1]).write_text(text, "utf-8")  # Its first line is "# name.toml".
-        elif language == "python":
-            exec(text, {})
-        else:
-            for line in re.findall(r"^qverify (.*)", text, re.M):
-                run = cli(*shlex.split(line, comments=True))
-                assert run.code == ("# exits 1" in line), line + run.err
+    run_examples(page, lambda arguments: cli(*arguments).code)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```pycon" in page.read_text("utf-8")])

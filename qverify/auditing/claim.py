@@ -9,7 +9,7 @@ from qverify.auditing.evidence import Evidence, Fit, Norm
 from qverify.auditing.subjects import Subject
 from qverify.auditing.targets import Target
 from qverify.errors import InputError
-from qverify.verification.check import Check, measured, skipped
+from qverify.verification.check import Check, measured, not_applicable
 from qverify.verification.rounding import gate_error
 
 _FILE_ERROR = 1e-11  # Allows for angles and entries printed to 12 or 13 digits.
@@ -73,7 +73,7 @@ class Judge:
 
     def block_check(self, fit: Fit, detail: str) -> Check:
         if self.claim.epsilon is not None and self.claim.tolerance is None:
-            return skipped("block_equals_target", "the test is of ε instead")
+            return not_applicable("block_equals_target", "the test is of ε instead")
         return measured("block_equals_target", fit.residual, self.entry_tolerance(fit), detail)
 
     def other_checks(self, evidence: Evidence, fitted: Fit, miss: Norm | None) -> Iterator[Check]:

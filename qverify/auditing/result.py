@@ -1,12 +1,17 @@
 """The result of an audit."""
 
 from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING
 
 from qverify.auditing.evidence import Excerpt
 from qverify.auditing.evolutions import EvolutionErrors
 from qverify.auditing.success import Success
 from qverify.files.results import Record
+from qverify.verification import notebook
 from qverify.verification.check import Check, all_hold
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _RECORDED = (
     *("passed", "alpha", "phase", "residual", "epsilon", "epsilon_is_bound", "epsilon_over_change"),
@@ -87,6 +92,16 @@ class Audit:
 
     def __bool__(self) -> bool:
         return self.passed  # Or `assert audit(...)` could never fail.
+
+    def checks_frame(self) -> "pd.DataFrame":
+        """The checks, a row for each, by name."""
+        return notebook.checks_frame(self.checks)
+
+    def _repr_html_(self) -> str:
+        row = {"passed": self.passed, "α": self.alpha, "ε": self.epsilon}
+        row |= {"worst entry's error": self.residual, "qubits": self.qubits}
+        notes = [self.caveat.removeprefix(", but "), self.diagnosis, *self.notes]
+        return notebook.summary_html([row], self.checks, list(filter(None, notes)))
 
     def record(self) -> Record:
         return {

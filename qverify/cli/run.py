@@ -2,25 +2,34 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from concurrent.futures import as_completed
+from functools import partial
 from itertools import count
 
 from qverify.claims.readings import is_paper_neumann, neumann_readings
+from qverify.cli.side_by_side import can_run_side_by_side, side_by_side
 from qverify.cli.terminal import deliver, progress
 from qverify.encoding.build import encode
+from qverify.encoding.step import describe_step
 from qverify.encoding.support import require_encodable
 from qverify.errors import located, one_of
 from qverify.files.folder import require_writable
 from qverify.files.results import RESULTS_FILE
+from qverify.memory import available_memory
 from qverify.problem.case import Case
 from qverify.problem.casefiles import PAPER_CASES, expand_folders, load_case, shipped_cases
-from qverify.reporting.run_report import run_report
+from qverify.reporting.report import Picture
+from qverify.reporting.run_report import pictures_of, run_report
 from qverify.reporting.saving import OLD_PAGE_FILE, PAGE_FILE
 from qverify.simulation.engines import ENGINES, untried_engine
 from qverify.simulation.preparation import prepare
-from qverify.verification.verify import verify_encoding
+from qverify.verification.verify import Verification, verify_encoding
 
 # A case's folder must not take the name of one of the run's own files.
 _RESERVED = {RESULTS_FILE, PAGE_FILE, OLD_PAGE_FILE, "cases.csv", "checks.csv", ".", ".."}
+_LEAST_SHARED_WORK = 2e7  # Cells times steps.
+_MOST_SHARED_QUBITS = 17
+_LEAST_SHARED_MEMORY = 2 * 2**30
 
 
 def run(arguments: Namespace) -> int:
@@ -30,12 +39,41 @@ def run(arguments: Namespace) -> int:
     ]
     cases = list(_uniquely_named([_load_runnable(source, engine) for source in sources]))
     require_writable(arguments.out)
-    results = []
-    for case in cases:
-        with progress(case.name, case.steps) as advance:
-            results.append(verify_encoding(case, encode(case), engine, advance))
-    readings = neumann_readings() if any(map(is_paper_neumann, cases)) else []
-    return deliver(run_report(results, readings), arguments)
+    has_readings = any(map(is_paper_neumann, cases))
+    if not _gains_from_more_cores(cases):
+        results = [_with_progress(case, engine) for case in cases]
+        return deliver(run_report(results, neumann_readings() if has_readings else []), arguments)
+    jobs = [partial(_verified_and_drawn, case, engine, not arguments.no_report) for case in cases]
+    with side_by_side(jobs) as futures, progress(f"{len(cases)} cases", len(cases)) as advance:
+        readings = neumann_readings() if has_readings else []
+        for future in as_completed(futures):
+            future.result()  # A refusal need not wait for the others.
+            advance(1)
+    results, pictures = zip(*(future.result() for future in futures), strict=True)
+    return deliver(run_report(results, readings, pictures), arguments)
+
+
+def _gains_from_more_cores(cases: list[Case]) -> bool:
+    """A large case uses every core by itself, and may need all the memory."""
+    return (
+        can_run_side_by_side()
+        and len(cases) > 1
+        and sum(case.grid.cells * case.steps for case in cases) > _LEAST_SHARED_WORK
+        and all(describe_step(case).registers.qubits <= _MOST_SHARED_QUBITS for case in cases)
+        and available_memory(0) > _LEAST_SHARED_MEMORY
+    )
+
+
+def _with_progress(case: Case, engine: str | None) -> Verification:
+    with progress(case.name, case.steps) as advance:
+        return verify_encoding(case, encode(case), engine, advance)
+
+
+def _verified_and_drawn(
+    case: Case, engine: str | None, has_page: bool
+) -> tuple[Verification, list[Picture]]:
+    result = verify_encoding(case, encode(case), engine)
+    return result, pictures_of(result) if has_page else []
 
 
 def _load_runnable(source: str, engine: str | None) -> Case:

@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from qverify.cli.exit_codes import ExitCode
+from qverify.reporting.readable import readable
 from qverify.reporting.report import Report, results_text
 from qverify.reporting.saving import PAGE_FILE, save_report
 from qverify.reporting.tables import cell_text, printable
@@ -40,7 +41,7 @@ def deliver(report: Report, arguments: Namespace) -> int:
     console = _console()
     for title, table in report.summaries.items():
         if not table.empty:
-            _print_table(table, title)
+            _print_table(readable(table), title)
     later = [text for text in report.terminal_only if text not in report.summaries]
     for remark in [*report.remarks, *later][:_MOST_ROWS]:
         console.print(printable(remark), soft_wrap=True)

@@ -1,10 +1,15 @@
 """The result of `cost`."""
 
 from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING
 
 from qverify.files.results import Record
+from qverify.verification import notebook
 from qverify.verification.check import Check, all_hold
 from qverify.verification.verify import Verification
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +79,23 @@ class Cost:
     @property
     def trusted(self) -> bool:
         return all(row.trusted for row in self.rows)
+
+    def checks_frame(self) -> "pd.DataFrame":
+        """The checks, a row for each, by name."""
+        return notebook.checks_frame(self.checks)
+
+    def _repr_html_(self) -> str:
+        rows = [
+            {
+                "strategy": row.strategy,
+                "circuit": row.construction,
+                "qubits": row.qubits,
+                "W in all": row.expected_steps,
+                "T gates": row.expected_t_gates,
+            }
+            for row in self.rows
+        ]
+        return notebook.summary_html(rows, self.checks, self.notes)
 
     def __bool__(self) -> bool:
         return self.passed  # Or `assert cost(...)` could never fail.

@@ -1,6 +1,6 @@
 """A block encoding: a unitary that holds M/α as one of its blocks (Eq. 9 of the paper)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
-from qverify.encoding.lcu import combine
+from qverify.encoding.lcu import apply_lcu, combine
 from qverify.encoding.register import Register
 from qverify.encoding.step import Step
 from qverify.encoding.unitary import Factor, Unitary
@@ -81,20 +81,41 @@ class BlockEncoding:
     def can_multiply_out(self) -> bool:
         return self.parts.entries <= MOST_ENTRIES and self.outcomes <= _MOST_OUTCOMES
 
+    @property
+    def large_prepare(self) -> Array | None:
+        """V, where W is applied as V and the terms, since its factors would fill the memory."""
+        prepare = None if self.can_multiply_out else self.parts.preparations.get("V")
+        return prepare if isinstance(prepare, np.ndarray) else None
+
+    @property
+    def size(self) -> int:
+        """The rows of W, read off its matrices."""
+        if (prepare := self.large_prepare) is not None:
+            return len(prepare) * self.parts.size
+        return int(self.factors[0].matrix.shape[0])
+
+    def each_factor(self) -> Iterator[Factor]:
+        """The `factors`. Those of a large LCU are built one at a time, and not kept."""
+        return iter(self.factors) if self.large_prepare is None else self.parts.factors()
+
     def apply(self, states: Array) -> Array:
         """W · states, as literal sparse products."""
         if self.can_multiply_out:
             return np.asarray(self.unitary @ states)
+        if (prepare := self.large_prepare) is not None:
+            return apply_lcu(prepare, [term.phased for term in self.parts.terms], states)
         for factor in self.factors:
             states = factor.matrix @ states
         return states
 
     def apply_adjoint(self, state: Array) -> Array:
         """W† · state."""
+        if (prepare := self.large_prepare) is not None:
+            adjoints = [term.phased.conj(copy=False).T for term in self.parts.terms]
+            return apply_lcu(prepare, adjoints, state)
+        matrices = [self.unitary] if self.can_multiply_out else [f.matrix for f in self.factors]
         state = state.conj()
-        for matrix in (
-            [self.unitary] if self.can_multiply_out else [f.matrix for f in reversed(self.factors)]
-        ):
+        for matrix in reversed(matrices):
             state = state @ matrix
         return state.conj()
 

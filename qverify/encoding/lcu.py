@@ -13,7 +13,7 @@ from scipy import sparse
 from qverify.arrays import Array, Sparse
 from qverify.encoding.unitary import Factor, Mixing, Term
 from qverify.errors import InputError
-from qverify.permutations import identity, kron, qubits_for
+from qverify.permutations import identity, qubits_for, with_idle_qubits, within_identity
 
 _MOST_NON_UNITARITY = 1e-10  # Of a user's matrices, which may have been saved with few digits.
 
@@ -98,18 +98,25 @@ class Combination:
 
     def factors(self) -> Iterator[Factor]:
         """Ṽ, each Ũ_k and Ṽ†, in the order of application (the paper's appendix)."""
-        idle = identity(self.size)
-        yield Factor("V", kron(self.prepare, idle))
+        yield Factor("V", with_idle_qubits(self.prepare, self.size))
         yield from controlled_terms(self.terms, len(self.prepare))
-        yield Factor("V†", kron(self.prepare.T, idle))
+        yield Factor("V†", with_idle_qubits(self.prepare.T, self.size))
 
 
 def controlled_terms(terms: Sequence[Term], slots: int) -> Iterator[Factor]:
     """Ũ_k: term k where the ancillas read k, and the identity at their other values."""
     for slot, term in enumerate(terms):
         size = term.unitary.shape[0]
-        before, after = identity(slot * size), identity((slots - slot - 1) * size)
-        yield Factor(term.name, sparse.block_diag([before, term.phased, after], format="csr"))
+        yield Factor(term.name, within_identity(term.phased, slot * size, slots * size))
+
+
+def apply_lcu(prepare: Array, unitaries: Sequence[Any], states: Array) -> Array:
+    """Ṽ† Ũ_{m−1} … Ũ₀ Ṽ · states. V mixes the ancillas' values, and U_k acts where they read k."""
+    dtype = np.result_type(states.dtype, *(unitary.dtype for unitary in unitaries))
+    by_slot = (prepare @ states.reshape(len(prepare), -1)).astype(dtype, copy=False)
+    for slot, unitary in enumerate(unitaries):
+        by_slot[slot] = (unitary @ by_slot[slot].reshape(-1, *states.shape[1:])).ravel()
+    return np.asarray(prepare.T @ by_slot).reshape(states.shape)
 
 
 def combine(weights: Sequence[complex], unitaries: Sequence[Any]) -> Combination:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,9 +15,13 @@ from qverify.noise.engines.model import NoiseHistory
 from qverify.noise.engines.trajectories import SAMPLER
 from qverify.noise.trust import QUANTITIES, Doubt, Intervals, intervals_of
 from qverify.problem.case import Case
+from qverify.verification import notebook
 from qverify.verification.check import Check, all_hold
 from qverify.verification.rounding import RESOLVED
 from qverify.verification.verify import TRANSIENT_ONLY
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -138,6 +142,19 @@ class NoisyMarch:
         if self.series.sampling is not None:
             inputs |= {"trajectories": self.options.trajectories, "seed": self.options.seed}
         return inputs
+
+    def checks_frame(self) -> "pd.DataFrame":
+        """The checks, a row for each, by name."""
+        return notebook.checks_frame(self.checks)
+
+    def history_frame(self) -> "pd.DataFrame":
+        """The columns of history.csv, by step."""
+        return notebook.frame(self.history, "step")
+
+    def _repr_html_(self) -> str:
+        row = {"run": self.name, "engine": self.engine, "trusted": self.trusted}
+        row |= {"p_c": self.p_c, "fidelity": self.fidelity}
+        return notebook.summary_html([row], self.checks, self.notes)
 
     def record(self) -> dict[str, Any]:
         return {

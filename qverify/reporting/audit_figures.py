@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.ticker import MaxNLocator
 
 from qverify.arrays import Array
 from qverify.auditing.evidence import Excerpt
 from qverify.auditing.result import Audit
-from qverify.reporting.plotting import canvas
+from qverify.reporting.plotting import SIGNED, canvas
 from qverify.reporting.report import Picture
 
 _SHORT = 10**5  # A larger first index goes into the axis's label, where it has room.
@@ -30,7 +29,7 @@ def _entries(excerpt: Excerpt, allowed: float) -> Picture:
     is_complex = np.abs(excerpt.target.imag).max() > 0
     block, target = (np.abs(m) if is_complex else m.real for m in (excerpt.block, excerpt.target))
     reach = float(np.abs(target).max()) or 1.0
-    signed = {"cmap": sns.color_palette("vlag", as_cmap=True), "vmin": -reach, "vmax": reach}
+    signed = {"cmap": SIGNED, "vmin": -reach, "vmax": reach}
     panels = {
         "α · block": (block, signed),
         "target": (target, signed),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from qverify.auditing.result import Audit
+from qverify.reporting.readable import readable
 from qverify.reporting.report import Report, Section
 from qverify.reporting.tables import checks_table, failures, table_of
 
@@ -30,7 +31,7 @@ def audit_report(result: Audit, file: str, target: str) -> Report:
         result.passed,
         verdict,
         {"audit": record},
-        {"": checks.drop(columns="detail")},
+        {"": readable(checks).drop(columns="detail")},
         {"audit.csv": table_of([record]), "checks.csv": checks},
         remarks,
         sections=sections,

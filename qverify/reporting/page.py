@@ -4,6 +4,7 @@ import base64
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from qverify.reporting.readable import readable
 from qverify.reporting.report import Report, versions
 from qverify.reporting.tables import cell_text
 
@@ -15,6 +16,7 @@ _TONES = {
     **dict.fromkeys(
         ("skipped", "refused", "qualified", "not-reproduced", "input changed"), "mixed"
     ),
+    "not applicable": "muted",
 }
 
 
@@ -22,6 +24,7 @@ def render_page(report: Report) -> str:
     loader = PackageLoader("qverify.reporting", ".")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     environment.filters["cell"] = cell_text
+    environment.filters["readable"] = readable
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     template = environment.get_template("page.html.jinja")
     sections = list(report.sections())

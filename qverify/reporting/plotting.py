@@ -1,4 +1,4 @@
-"""What all figures share. Importing this loads seaborn, so reports import it late."""
+"""What all figures share. Importing this loads Matplotlib, so reports import it late."""
 
 import io
 import warnings
@@ -8,14 +8,31 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
-from matplotlib import rc_context
+from matplotlib import colormaps, rc_context
 from matplotlib.figure import Figure
 
 from qverify.reporting.report import Picture
 from qverify.reporting.tables import printable
 
+# Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#000000", "#999999")
+SIGNED, UNSIGNED = colormaps["RdBu_r"], colormaps["magma"]
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (3, 1.25, 1.5, 1.25)), (0, (5, 1, 1, 1)))
+_MARKERS = "oXsPD^v"
 _MOST_POINTS = 600
+_STYLE: Any = {
+    "font.family": "DejaVu Sans",
+    "font.size": 10,
+    "axes.titlesize": 10.5,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.edgecolor": "0.8",
+    "grid.color": "0.87",
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4.5,
+    "xtick.bottom": False,
+    "ytick.left": False,
+}
 
 
 class Canvas:
@@ -28,7 +45,10 @@ class Canvas:
 
     def picture(self, caption: str) -> Picture:
         stream = io.BytesIO()
-        self.figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})
+        quick = {"compress_level": 3}
+        self.figure.savefig(
+            stream, format="png", dpi=110, metadata={"Software": None}, pil_kwargs=quick
+        )
         return Picture(stream.getvalue(), caption, wide=self.figure.get_figwidth() > 7)
 
 
@@ -37,8 +57,7 @@ def canvas(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (5.6, 4.2), **options: Any
 ) -> Iterator[Canvas]:
     """A styled figure that leaves Matplotlib's global settings alone."""
-    style = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", 1.1)}
-    with rc_context({**style, "font.family": "DejaVu Sans"}), warnings.catch_warnings():
+    with rc_context(_STYLE), warnings.catch_warnings():
         # Missing glyphs and all-zero curves on log axes: the figure is still the best there is.
         warnings.simplefilter("ignore")
         yield Canvas(rows, columns, size, **options)
@@ -65,26 +84,36 @@ def lines(
     y: str,
     hue: str | None = None,
     levels: Iterable[Any] = (),
-    **options: Any,
+    *,
+    markers: bool = False,
+    legend: bool = True,
 ) -> None:
-    """`levels` lists every hue of the figure, so that colours agree between its panels."""
-    if hue is None:
-        options["color"] = sns.color_palette("colorblind")[0]
-    else:
-        order = [*dict.fromkeys(map(literal, dict.fromkeys([*levels, *table[hue]])))]
-        table = table.assign(**{hue: [literal(value) for value in table[hue]]})
-        palette = sns.color_palette("colorblind" if len(order) <= 10 else "husl", len(order))
+    """A line of y against x for each value of `hue`.
+
+    `levels` lists every hue of the figure, so that colours agree between its panels.
+    """
+    names = [""] * len(table) if hue is None else [literal(value) for value in table[hue]]
+    order = list(dict.fromkeys([*map(literal, levels), *names]))
+    points = pd.DataFrame({"x": table[x].to_numpy(), "y": table[y].to_numpy(float), "name": names})
+    points = points[np.isfinite(points["y"])].infer_objects()
+    if pd.api.types.is_numeric_dtype(points["x"]):
+        points = points.sort_values("x", kind="stable")
+    for index, name in enumerate(order):
+        curve = points[points["name"] == name]
         # Curves often coincide; dashes keep both visible.
-        options |= {"hue": hue, "hue_order": order, "style": hue, "style_order": order}
-        options["palette"] = palette
-    table = table.astype({y: float}).replace([np.inf, -np.inf], np.nan).dropna(subset=y)
-    if table.empty:
-        return
-    sns.lineplot(table.reset_index(drop=True), x=x, y=y, estimator=None, ax=axes, **options)
-    if axes.get_legend():
-        sns.move_legend(axes, "best", title=None, fontsize="small")
+        axes.plot(
+            curve["x"].to_numpy() if len(curve) else [],
+            curve["y"].to_numpy(),
+            label=name,
+            color=COLOURS[index % len(COLOURS)],
+            linestyle=_DASHES[index % len(_DASHES)],
+            marker=_MARKERS[index % len(_MARKERS)] if markers else None,
+        )
+    axes.set(xlabel=literal(x), ylabel=literal(y))
+    if hue is not None and legend and order:
+        axes.legend(fontsize="small")
 
 
 def legend_beside(axes: Any) -> None:
     if axes.get_legend():
-        sns.move_legend(axes, "upper left", bbox_to_anchor=(1.01, 1), title=None, frameon=False)
+        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")

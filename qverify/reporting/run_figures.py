@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.patches import Rectangle
 
 from qverify.arrays import Array, plane_of
 from qverify.problem.case import Case
 from qverify.reporting.overlays import overlay_coefficients, shade_materials
-from qverify.reporting.plotting import canvas, lines, thinned
+from qverify.reporting.plotting import SIGNED, UNSIGNED, canvas, lines, thinned
 from qverify.reporting.report import Picture
 from qverify.verification.verify import Verification
 
@@ -87,9 +86,7 @@ def _heatmap(axes: Any, case: Case, field: Array) -> None:
     signed = min(-low, high) > 1e-6 * reach
     # A settled field is flat but for rounding, which its own range would blow up into a pattern.
     low, high = (-reach, reach) if signed else (min(low, 0), max(high, 0))
-    colours = sns.color_palette("vlag" if signed else "rocket", as_cmap=True).with_extremes(
-        bad="0.6"
-    )
+    colours = (SIGNED if signed else UNSIGNED).with_extremes(bad="0.6")
     extent = (0, plane.shape[1] * case.dx, 0, plane.shape[0] * case.dx)
     image = axes.imshow(plane, colours, vmin=low, vmax=high, origin="lower", extent=extent)
     axes.set(xlabel="x₁ (axis 0)", ylabel="x₂ (axis 1)")
@@ -109,6 +106,8 @@ def _probabilities(history: pd.DataFrame, transient: str) -> Picture:
         if history["p_fail"].max() > 30 * history["p_fail"].min():
             _logarithmic(failure)
         cumulative.set(ylabel="log₁₀ p_c")
+        each.set(xlabel="")
+        failure.set(xlabel="")
         return drawing.picture(f"Success and failure per step, and cumulative success{transient}.")
 
 

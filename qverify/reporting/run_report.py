@@ -11,12 +11,17 @@ from qverify.claims.readings import PUBLISHED_P_C, Reading
 from qverify.files.results import Record
 from qverify.problem.case import Case
 from qverify.problem.walls import describe
-from qverify.reporting.report import Report, Section
+from qverify.reporting.report import Picture, Report, Section
 from qverify.reporting.tables import checks_table, failures, probability_text, table_of, tally
 from qverify.verification.verify import Verification
 
 
-def run_report(results: Sequence[Verification], readings: list[Reading]) -> Report:
+def run_report(
+    results: Sequence[Verification],
+    readings: list[Reading],
+    pictures: Sequence[list[Picture]] | None = None,
+) -> Report:
+    """`pictures` are each case's, if they are drawn already."""
     records = [result.record() for result in results]
     of_readings = [asdict(reading) for reading in readings]
     failed = sum(not result.passed for result in results)
@@ -39,7 +44,7 @@ def run_report(results: Sequence[Verification], readings: list[Reading]) -> Repo
                 "not say which was run, and its figures and data were not available."
             )
             yield Section(f"The published p_c of {PUBLISHED_P_C}", [text], table_of(of_readings))
-        yield from map(_case_section, results, records)
+        yield from map(_case_section, results, records, pictures or map(pictures_of, results))
 
     return Report(
         "run",
@@ -113,9 +118,13 @@ def _coefficients(case: Case) -> str:
     return text
 
 
-def _case_section(result: Verification, record: Record) -> Section:
+def pictures_of(result: Verification) -> list[Picture]:
     from qverify.reporting.run_figures import case_pictures
 
+    return case_pictures(result)
+
+
+def _case_section(result: Verification, record: Record, pictures: list[Picture]) -> Section:
     case = result.case
     setup = (
         f"{' × '.join(map(str, case.points))} cells, {_coefficients(case)}, {case.steps:,} steps; "
@@ -124,4 +133,4 @@ def _case_section(result: Verification, record: Record) -> Section:
     )
     text = [*([case.title] if case.title != case.name else []), setup, *result.notes]
     checks = checks_table([record]).drop(columns="item")
-    return Section(case.name, text, _gates_table(result), case_pictures(result), checks)
+    return Section(case.name, text, _gates_table(result), pictures, checks)

@@ -1,14 +1,18 @@
 """One figure for each part of the study."""
 
+import math
 from dataclasses import dataclass
+from textwrap import fill
+from typing import Any
 
+import numpy as np
 import pandas as pd
-import seaborn as sns
 
-from qverify.reporting.plotting import canvas, legend_beside, lines, thinned
+from qverify.reporting.plotting import COLOURS, canvas, legend_beside, lines, thinned
 from qverify.reporting.report import Picture
 
 _LOG_P_C = r"$\log_{10}\,p_c$"
+_MOST_LINES, _FACETS_ACROSS = 6, 4
 _LOWEST_LOG_P_C = -6  # The foot of the axis on which the encodings are compared.
 
 
@@ -51,17 +55,40 @@ def study_picture(part: str, rows: pd.DataFrame, table: pd.DataFrame) -> Picture
         return _gates(rows)
     plot = _PLOTS[part]
     curves = pd.concat(thinned(curve) for _, curve in table.groupby("name", sort=False))
+    if curves["name"].nunique() > _MOST_LINES:
+        return _facets(plot, curves)
     with canvas(size=(9.5, 4)) as drawing:
         axes = drawing.axes[0, 0]
         lines(axes, curves, plot.x, plot.y, "name", markers=plot.logarithmic)
-        axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
-        if plot.logarithmic:
-            ticks = sorted(set(curves[plot.x]))
-            axes.set(xscale="log", yscale="log")
-            axes.set_xticks(ticks, map(str, ticks))
-            axes.minorticks_off()
+        _label(axes, plot, curves)
         legend_beside(axes)
         return drawing.picture(plot.caption)
+
+
+def _facets(plot: _Plot, curves: pd.DataFrame) -> Picture:
+    named = list(curves.groupby("name", sort=False))
+    rows = math.ceil(len(named) / _FACETS_ACROSS)
+    with canvas(rows, _FACETS_ACROSS, (9.5, 2 * rows), sharex=True, sharey=True) as drawing:
+        for axes in drawing.axes.flat[len(named) :]:
+            axes.set_axis_off()
+        for axes, (name, curve) in zip(drawing.axes.flat, named, strict=False):
+            for _, other in named:
+                axes.plot(other[plot.x], other[plot.y], color="0.85", linewidth=0.8)
+            lines(axes, curve, plot.x, plot.y, markers=plot.logarithmic)
+            _label(axes, plot, curves)
+            axes.set_title(fill(str(name), 26), fontsize="small")
+            axes.grid(False)
+            axes.label_outer()
+        return drawing.picture(f"{plot.caption} Each panel shows the others in grey.")
+
+
+def _label(axes: Any, plot: _Plot, curves: pd.DataFrame) -> None:
+    axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
+    if plot.logarithmic:
+        ticks = sorted(set(curves[plot.x]))
+        axes.set(xscale="log", yscale="log")
+        axes.set_xticks(ticks, map(str, ticks))
+        axes.minorticks_off()
 
 
 def encodings_caption(curves: pd.DataFrame) -> str:
@@ -90,18 +117,14 @@ def _encodings(curves: pd.DataFrame) -> Picture:
 def _flows(rows: pd.DataFrame, curves: pd.DataFrame) -> Picture:
     ours, plain = "a V for each cell", "plain LCU"
     alphas = rows.rename(columns={"alpha": ours, "plain_alpha": plain})
-    alphas = alphas.melt("name", [ours, plain], "encoding", "α").astype({"α": float})
     curves = curves.rename(columns={"log10_p_c": ours, "plain_log10_p_c": plain})
     with canvas(1, len(rows) + 1, (9.5, 3.4)) as drawing:
         bars, *panels = drawing.axes[0]
-        sns.barplot(
-            alphas, x="name", y="α", hue="encoding", palette="colorblind", legend=False, ax=bars
-        )
-        for container in bars.containers:
-            bars.bar_label(container, fmt="%.4f")
-        bars.set(
-            xlabel="", xticks=range(len(rows)), xticklabels=rows["name"].str.replace(", ", "\n")
-        )
+        places = np.arange(len(rows))
+        for shift, name, colour in zip((-0.2, 0.2), (ours, plain), COLOURS, strict=False):
+            drawn = bars.bar(places + shift, alphas[name].astype(float), 0.4, color=colour)
+            bars.bar_label(drawn, fmt="%.4f", fontsize="small")
+        bars.set(ylabel="α", xticks=places, xticklabels=rows["name"].str.replace(", ", "\n"))
         for axes, (name, curve) in zip(panels, curves.groupby("name", sort=False), strict=True):
             both = thinned(curve).melt("step", [ours, plain], "encoding", "log")
             lines(axes, both, "step", "log", "encoding")

@@ -11,17 +11,17 @@ from qverify.studies.row import Row
 from qverify.studies.study import Study
 from qverify.studies.variants import Refusal, Variant
 
-_VARIANT_COLUMNS = {
-    "name": "variant",
-    "qubits": "qubits",
-    "terms": "terms",
-    "alpha": "α",
-    "norm": "‖A‖₂",
-    "spectral_gap": "gap",
-    "p_step_limit": "lim p^t",
-    "p_c": "p_c",
-    "attempts": "attempts",
+# The columns that are shown. The CSV files have them all.
+_SHOWN = {
+    "variants": "name qubits terms alpha norm spectral_gap p_step_limit p_c attempts",
+    "convergence": "name expected_order order finest_error",
+    "intrinsic": "name p_c_coarsest p_c last_change expected_order order",
+    "shifted": "name p_c limit",
+    "encodings": "name alpha ancillas encoding_error relative_field_error p_last p_c",
+    "flows": "name alpha log10_p_c plain_alpha plain_log10_p_c",
+    "gates": "name qubits cx depth toffoli t rotations qubits_with_work toffoli_per_run",
 }
+_IN_THE_TERMINAL = ("variants", "convergence", "encodings")
 _HEADINGS = {
     "variants": "Boundary variants",
     "convergence": "Order of convergence",
@@ -73,12 +73,11 @@ def study_report(title: str, study: Study) -> Report:
     tables = {part: table_of(records[part]) for part in records}
     curves = {part: curves_of(rows) for part, rows in study.parts.items()}
     ran = [row.record() for row in study.variants if isinstance(row, Variant)]
-    unshown = ["problem", "encoding", "log10_p_c", "log10_p_c_fd"]
-    summaries = {
-        "Boundary variants": table_of(ran, list(_VARIANT_COLUMNS)).rename(columns=_VARIANT_COLUMNS),
-        "Order of convergence": tables["convergence"],
-        "Block encodings": tables["encodings"].drop(columns=unshown),
+    shown = {
+        part: table_of(ran if part == "variants" else records[part], _SHOWN[part].split())
+        for part in records
     }
+    summaries = {_HEADINGS[part]: shown[part] for part in _IN_THE_TERMINAL}
 
     def sections() -> Iterator[Section]:
         from qverify.reporting.study_figures import study_picture
@@ -86,9 +85,8 @@ def study_report(title: str, study: Study) -> Report:
         for part, found in findings(study).items():
             heading = _HEADINGS[part]
             picture = study_picture(part, tables[part], curves[part])
-            table = None if heading in summaries else tables[part]
             text = [_EXPLANATIONS[part], *found]
-            yield Section(heading, text, table, [picture], checks_table(records[part]))
+            yield Section(heading, text, shown[part], [picture], checks_table(records[part]))
 
     files = {f"{part}.csv": table for part, table in tables.items()}
     files |= {f"curves/{part}.csv": table for part, table in curves.items() if not table.empty}
@@ -103,6 +101,7 @@ def study_report(title: str, study: Study) -> Report:
         files,
         [f"Problem: {title}.", *failed, *_caveats(study.variants)],
         sections=sections,
+        terminal_only=list(summaries),
     )
 
 

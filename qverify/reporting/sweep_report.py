@@ -94,7 +94,9 @@ def _pictures(table: pd.DataFrame, parameters: list[str]) -> Iterator[Picture]:
                 axes.set_axis_off()
             for axes, (values, facet) in zip(drawing.axes.flat, facets, strict=False):
                 legend = axes is drawing.axes[0, -1]
-                lines(axes, facet, x, y, hue, table[hue] if hue else (), marker="o", legend=legend)
+                lines(
+                    axes, facet, x, y, hue, table[hue] if hue else (), markers=True, legend=legend
+                )
                 title = "\n".join(
                     literal(f"{k} = {v}"[:40]) for k, v in zip(rest, values, strict=True)
                 )

@@ -1,15 +1,19 @@
 """Records as pandas tables, and tables as text in which users' words stay words."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic_core import to_json
 
 from qverify.arrays import UNDERFLOW
 from qverify.files.results import Record
+from qverify.verification.check import shown_status
 
+_LONG_TABLE = 1000
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|$&~#@]|(?<![^\W_])_|_(?![^\W_])")
 
@@ -42,8 +46,11 @@ def failures(records: Iterable[Record]) -> list[str]:
 
 
 def tally(records: Iterable[Record]) -> str:
-    counts = checks_table(records)["status"].value_counts()
-    return ", ".join(f"{counts.get(s, 0)} {s}" for s in ("passed", "failed", "skipped"))
+    """Checks that do not apply are not counted: none of them was missed."""
+    checks = checks_table(records)
+    counts = Counter(map(shown_status, checks["status"], checks["detail"]))
+    missed = f", {counts['skipped']} skipped" if counts["skipped"] else ""
+    return f"{counts['passed']} passed, {counts['failed']} failed{missed}"
 
 
 def probability_text(p_c: float | None, log10_p_c: float | None) -> str:
@@ -67,6 +74,8 @@ def printable(text: str) -> str:
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    if len(table) > _LONG_TABLE and all(dtype.kind in "if" for dtype in table.dtypes):
+        return csv_bytes(table.head(0)) + _rows_of_numbers(table)
 
     def as_text(value: Any) -> Any:
         is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
@@ -76,6 +85,13 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     for name in table.select_dtypes(exclude=["number", "bool"]):
         safe[name] = pd.Series([as_text(value) for value in table[name]], table.index, object)
     return str(safe.to_csv(index=False, lineterminator="\r\n")).encode(errors="replace")
+
+
+def _rows_of_numbers(table: pd.DataFrame) -> bytes:
+    """Pydantic's JSON writer prints every digit too, and ten times as fast as Python does."""
+    rows = list(zip(*(table[name].tolist() for name in table), strict=True))
+    text = to_json(rows, inf_nan_mode="constants")[2:-2].replace(b"],[", b"\r\n")
+    return text.replace(b"NaN", b"").replace(b"Infinity", b"inf") + b"\r\n"
 
 
 def markdown_text(value: Any) -> str:

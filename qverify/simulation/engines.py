@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.arrays import Array, squared_norm
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.unitary import Unitary
 from qverify.errors import InputError, one_of
@@ -95,7 +95,8 @@ class SparseEngine:
 
     def __init__(self, encoding: BlockEncoding) -> None:
         self._encoding = encoding
-        dtype = np.result_type(*(factor.dtype for _, factor in encoding.factors))
+        matrices = [term.phased for term in encoding.parts.terms] or [encoding.unitary]
+        dtype = np.result_type(*(matrix.dtype for matrix in matrices))
         self._whole = np.zeros(2**encoding.qubits, dtype=dtype)
         self._order = np.roll(np.arange(2**encoding.ancillas), -encoding.success)
 
@@ -107,7 +108,7 @@ class SparseEngine:
         norms, fields = [], []
         for _ in range(steps):
             branches = self._encoding.apply(self._whole).reshape(self._order.size, -1)
-            norms.append((branches * branches.conj()).real.sum(axis=1)[self._order])
+            norms.append(np.array([squared_norm(branches[row]) for row in self._order]))
             self.state[:] = branches[self._encoding.success]
             fields.append(self.state[cells])
             if norms[-1][0] < floor:

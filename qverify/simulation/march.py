@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qverify.arrays import UNDERFLOW, Array
+from qverify.arrays import UNDERFLOW, Array, squared_norm
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
 from qverify.problem.case import Case
@@ -176,8 +176,3 @@ def run_march(
     stepper.settle()
     final = snapshots[case.steps]
     return March(final, p_step, p_fail, log_p_c, stepper.removed, engine.name, snapshots, mirrored)
-
-
-def squared_norm(state: Array) -> float:
-    # Pairwise summation: the error of BLAS's dot grows with the length.
-    return float((state * state.conj()).real.sum())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Status = Literal["passed", "failed", "skipped"]
+NOT_APPLICABLE = "Not applicable"
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,16 @@ def measured(name: str, value: float, tolerance: float, detail: str = "") -> Che
 
 def skipped(name: str, reason: str) -> Check:
     return Check(name, None, None, "skipped", reason[0].upper() + reason[1:] + ".")
+
+
+def not_applicable(name: str, reason: str) -> Check:
+    """There is nothing for it to check. It is saved as skipped, and shown apart from those."""
+    return Check(name, None, None, "skipped", f"{NOT_APPLICABLE}: {reason}.")
+
+
+def shown_status(status: str, detail: str) -> str:
+    is_void = status == "skipped" and detail.startswith(NOT_APPLICABLE)
+    return NOT_APPLICABLE.lower() if is_void else status
 
 
 def all_hold(checks: Iterable[Check]) -> bool:

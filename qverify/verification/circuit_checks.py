@@ -33,7 +33,7 @@ from qverify.encoding.block import BlockEncoding
 from qverify.errors import InputError
 from qverify.permutations import identity
 from qverify.problem.case import Case
-from qverify.verification.check import Check, measured, skipped
+from qverify.verification.check import Check, measured, not_applicable, skipped
 from qverify.verification.residuals import worst_entry
 from qverify.verification.rounding import gate_error
 
@@ -52,7 +52,7 @@ def paper_checks(encoding: BlockEncoding) -> CheckedConstruction:
     if step is None or why_no_circuit(step):
         reason = ONLY_LCU if step is None else str(why_no_circuit(step))
         return CheckedConstruction(
-            [skipped(n, reason) for n in ("circuit_pieces", "circuit_block")]
+            [not_applicable(n, reason) for n in ("circuit_pieces", "circuit_block")]
         )
     ancillas = step.registers.ancillas
     errors = {
@@ -107,12 +107,13 @@ def _controlled_miss(circuit: QuantumCircuit, ancillas: int, slot: int, term: Sp
 def lean_checks(case: Case, alpha: float) -> CheckedConstruction:
     """`alpha` is the matrices'. A circuit that needed a larger one would be right, but wasteful."""
     names = ("lean_block", "lean_work_qubits")
+    if case.encoding != "lcu":
+        return CheckedConstruction([not_applicable(name, ONLY_LCU) for name in names])
     try:
         step = step_circuit(case, "lean")
         miss, left_in_work = against_stencil(case, step)
     except InputError as refusal:
-        reason = ONLY_LCU if case.encoding != "lcu" else str(refusal).rstrip(".")
-        return CheckedConstruction([skipped(name, reason) for name in names])
+        return CheckedConstruction([skipped(name, str(refusal).rstrip(".")) for name in names])
     except (OutgrownError, TooDenseError):
         return CheckedConstruction(
             [skipped(name, "its diagram outgrew its budget") for name in names]

@@ -12,6 +12,8 @@ from qverify.simulation.march import Segment, snapshot_steps
 from qverify.simulation.preparation import Preparation
 
 Progress = Callable[[int], None]  # Told how many more units of work are done.
+_MOST_DRIFT = 8  # Powers of two by which the stored field's norm may stray from 1.
+_MOST_GAP = 100  # And by which the quantum side's scale may exceed FD's, with no overflow.
 
 
 class Comparison:
@@ -35,10 +37,9 @@ class Comparison:
         self.snapshots = {0: case.start.ravel()}
 
     def __call__(self, segment: Segment) -> None:
-        steps, operator = segment.steps, self._stencil.operator
-        power = math.frexp(np.abs(self._decaying).max())[1]
-        self._exponent += power
-        decaying = march_fields(operator, np.ldexp(self._decaying, -power), steps.size)
+        steps, operator = segment.steps, self._stencil.by_diagonals
+        self._keep_in_range(self._log_decaying[steps[0] - 1])
+        decaying = march_fields(operator, self._decaying, steps.size)
         self._decaying = decaying[-1].copy()
         self._log_decaying[steps] = _log_norms(decaying) + self._exponent * math.log(2)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -55,6 +56,15 @@ class Comparison:
                 self.log_error[steps] = _log_norms(quantum + self._start.set_aside(steps) - whole)
         if self._progress is not None:
             self._progress(steps.size)
+
+    def _keep_in_range(self, log_norm: float) -> None:
+        """Scaling by a power of two is exact."""
+        if abs(log_norm / math.log(2) - self._exponent) > _MOST_DRIFT:
+            power = math.frexp(np.abs(self._decaying).max())[1]
+            self._decaying, self._exponent = (
+                np.ldexp(self._decaying, -power),
+                self._exponent + power,
+            )
 
     def _keep_snapshots(self, steps: Array, fields: Array, exponent: int) -> None:
         for step in self._snapshot_steps:
@@ -73,10 +83,16 @@ class Comparison:
 def _log_distance(segment: Segment, fields: Array, exponent: int) -> Array:
     """Compared at a common scale, since either side may be far below 1e-308."""
     common = np.maximum(segment.log2_scale, exponent)
+    # The scales are seldom far apart, and then one side can stay as it is.
+    if (common - exponent).max() < _MOST_GAP:
+        common = np.full(common.shape, exponent)
+    else:
+        fields *= np.exp2(exponent - common)[:, None]
     difference = segment.amplitudes * np.exp2(segment.log2_scale - common)[:, None]
-    fields *= np.exp2(exponent - common)[:, None]
     difference -= fields
-    return np.asarray(_log_norms(difference) + common * math.log(2))
+    squares = np.einsum("ij,ij->i", difference, difference.conj()).real  # Few digits are needed.
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(squares) / 2 + common * math.log(2))
 
 
 def _log_norms(rows: Array) -> Array:

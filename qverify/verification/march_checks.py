@@ -13,7 +13,7 @@ from qverify.problem.case import Case
 from qverify.simulation.engines import TRIAL_STEPS, Engine, miss_against_w
 from qverify.simulation.march import PROJECTION_INTERVAL, March
 from qverify.simulation.preparation import Preparation
-from qverify.verification.check import Check, measured, skipped
+from qverify.verification.check import Check, measured, not_applicable, skipped
 from qverify.verification.comparison import Comparison
 from qverify.verification.rounding import (
     P_C_PER_STATE_ERROR,
@@ -73,7 +73,7 @@ def rounding_bounds(
 
 def kernel_check(encoding: BlockEncoding, engine: Engine) -> Check:
     if engine.name == "sparse":
-        return skipped("kernel_equals_w", "the sparse engine applies W itself")
+        return not_applicable("kernel_equals_w", "the sparse engine applies W itself")
     tolerance = 2 * TRIAL_STEPS * step_error(encoding) + sum_error(engine.state.size)
     detail = f"A random state and every outcome's probability over {TRIAL_STEPS} steps."
     return measured("kernel_equals_w", miss_against_w(encoding, engine), tolerance, detail)
@@ -145,9 +145,9 @@ def image_checks(encoding: BlockEncoding, start: Preparation, march: March) -> I
     tolerance = min(march.p_step.size + 1, PROJECTION_INTERVAL) * step_error(encoding)
     detail = "The largest amplitude that a projection onto the image symmetry removed."
     if not encoding.register.image_qubits:
-        yield skipped("image_qubits_return", "there are no images")
+        yield not_applicable("image_qubits_return", "there are no images")
     elif start.shift:
-        yield skipped("image_qubits_return", "a shifted register keeps its constant on them")
+        yield not_applicable("image_qubits_return", "a shifted register keeps its constant on them")
         yield measured("shifted_symmetry", march.removed, tolerance, detail)
     else:
         yield measured("image_qubits_return", march.removed, tolerance, detail)

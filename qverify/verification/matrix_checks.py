@@ -4,73 +4,43 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.linalg import expm
 
-from qverify.arrays import Array, Sparse
+from qverify.arrays import Sparse
 from qverify.classical.register import register_operator, with_images
 from qverify.classical.stencil import Stencil
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.dilations import hamiltonian
 from qverify.problem.case import Case
-from qverify.verification.check import Check, measured, skipped
+from qverify.verification.check import Check, measured, not_applicable
 from qverify.verification.flow_notes import why_alpha_exceeds_one
-from qverify.verification.residuals import (
-    PROBES,
-    probed_unitarity_error,
-    probes,
-    unitarity_error,
-    worst_entry,
-)
+from qverify.verification.residuals import probes, unitarity_error, worst_entry
 from qverify.verification.rounding import UNIT, step_error
 from qverify.verification.size_checks import qubit_check
+from qverify.verification.unitarity_checks import unitarity_checks
 
 
 def matrix_checks(case: Case, encoding: BlockEncoding, stencil: Stencil) -> Iterator[Check]:
     tolerance = step_error(encoding)
-    yield from _unitarity(encoding, tolerance)
+    yield from unitarity_checks(encoding, tolerance)
     yield from _reflection(case, encoding)
     yield _alpha(case, encoding, stencil.operator, tolerance)
     yield _block(case, encoding, stencil.operator, tolerance)
     yield qubit_check(case, encoding)
     if case.encoding == "hamiltonian":
-        exponential = expm(-1j * case.theta * hamiltonian(register_operator(case).toarray()))
+        exponential = scipy.linalg.expm(
+            -1j * case.theta * hamiltonian(register_operator(case).toarray())
+        )
         error = np.abs(encoding.unitary.toarray() - exponential).max()
         yield measured("closed_form_is_exponential", error, tolerance, "Eq. 13 against Eq. 12.")
-
-
-def _unitarity(encoding: BlockEncoding, tolerance: float) -> Iterator[Check]:
-    parts = encoding.parts
-    if parts.terms:
-        errors = [unitarity_error(term.phased) for term in parts.terms]
-        worst = int(np.argmax(errors))
-        culprit = f" Term {worst} ({parts.terms[worst].name}) is not unitary."
-        detail = f"All {len(errors)} terms." + ("" if errors[worst] <= tolerance else culprit)
-        yield measured("unitary_terms", errors[worst], tolerance, detail)
-        error = np.max([unitarity_error(prepare) for prepare in parts.preparations.values()])
-        yield measured("unitary_v", error, tolerance, "V†V − I.")
-    else:
-        for name in ("unitary_terms", "unitary_v"):
-            yield skipped(name, "a dilation has no terms and no V")
-    if encoding.can_multiply_out:
-        detail = f"Every entry of W†W − I, on {encoding.qubits} qubits."
-        yield measured("unitary_w", unitarity_error(encoding.unitary), tolerance, detail)
-        return
-
-    def there_and_back(state: Array) -> Array:
-        return encoding.apply_adjoint(encoding.apply(state))
-
-    errors = [unitarity_error(factor) for _, factor in encoding.factors]
-    errors.append(probed_unitarity_error(there_and_back, 2**encoding.qubits))
-    detail = f"W is too large to multiply out: each factor exactly, and W by {PROBES} probes."
-    yield measured("unitary_w", np.max(errors), tolerance, detail)
 
 
 def _reflection(case: Case, encoding: BlockEncoding) -> Iterator[Check]:
     register = encoding.register
     if not register.image_qubits:
         for name in ("unitary_reflection", "reflection_parity"):
-            yield skipped(name, "there are no images")
+            yield not_applicable(name, "there are no images")
         return
     tolerance = (4 * len(register.image_qubits) + 16) * UNIT
     yield measured(
@@ -117,6 +87,10 @@ def _block(case: Case, encoding: BlockEncoding, operator: Sparse, tolerance: flo
     size, first = encoding.parts.size, encoding.success * encoding.parts.size
     if encoding.can_multiply_out:
         block = encoding.unitary[first : first + size, :size]
+    elif (prepare := encoding.large_prepare) is not None:  # `unitary_w` ties these to the factors.
+        block = sparse.csr_array((size, size))
+        for amplitude, term in zip(prepare[:, 0], encoding.parts.terms, strict=False):
+            block = block + amplitude**2 * term.phased
     else:
         block = sparse.eye_array(2**encoding.qubits, size, format="csr")
         for _, factor in encoding.factors:

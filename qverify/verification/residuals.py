@@ -1,6 +1,6 @@
 """How far matrices are from one another, and from unitary."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import numpy as np
@@ -9,34 +9,83 @@ from scipy import sparse
 from qverify.arrays import Array, Matrix, Sparse
 
 PROBES = 4
+_PIECE = 2**15
 _SPARSE_SHARE = 1 / 16  # A fuller matrix multiplies faster as a dense one.
 
 
 def worst_entry(difference: Matrix) -> tuple[float, int, int]:
     """The largest |entry| (NaN, if there is one), its row and its column."""
-    entries = sparse.coo_array(cast(Any, difference))
+    entries = sparse.csr_array(cast(Any, difference))
     if not entries.nnz:
         return 0.0, 0, 0
     worst = np.abs(entries.data).argmax()
-    return float(abs(entries.data[worst])), int(entries.row[worst]), int(entries.col[worst])
+    row = np.searchsorted(entries.indptr, worst, side="right") - 1
+    return float(abs(entries.data[worst])), int(row), int(entries.indices[worst])
 
 
 def unitarity_error(matrix: Array | Sparse) -> float:
     """The largest entry of U†U − I."""
     size = matrix.shape[0]
     if not isinstance(matrix, np.ndarray):
+        if _has_one_entry_per_row_and_column(matrix):  # Then U†U is diagonal.
+            moduli = np.abs(matrix.data)
+            return float(max(moduli.max() ** 2 - 1, 1 - moduli.min() ** 2))
         if matrix.nnz < _SPARSE_SHARE * size * size:
             return worst_entry(matrix.conj().T.tocsr() @ matrix - sparse.eye_array(size))[0]
         matrix = matrix.toarray()
     return float(np.abs(matrix.conj().T @ matrix - np.eye(size)).max())
 
 
+def _has_one_entry_per_row_and_column(matrix: Sparse) -> bool:
+    size = matrix.shape[0]
+    if matrix.nnz != size or (matrix.indptr[1:] == matrix.indptr[:-1]).any():
+        return False
+    is_used = np.zeros(size, dtype=bool)
+    is_used[matrix.indices] = True
+    return bool(is_used.all())
+
+
+def without_idle_qubits(matrix: Sparse, idle_states: int) -> Array | Sparse:
+    """v, if every entry shows the matrix to be v ⊗ I. Otherwise the matrix itself."""
+    if matrix.nnz == matrix.shape[0]:
+        return matrix  # As quick to check whole.
+    small = np.zeros([n // idle_states for n in matrix.shape], dtype=matrix.dtype)
+    idle = np.arange(idle_states, dtype=np.int32)[:, None]
+    for row in range(len(small)):
+        bounds = matrix.indptr[row * idle_states : (row + 1) * idle_states + 1]
+        if (np.diff(bounds) != bounds[1] - bounds[0]).any():
+            return matrix
+        values, columns = (
+            stored[bounds[0] : bounds[-1]].reshape(idle_states, bounds[1] - bounds[0])
+            for stored in (matrix.data, matrix.indices)
+        )
+        first = columns[0]
+        if (first % idle_states).any() or (columns - idle != first).any():
+            return matrix
+        if (values != values[0]).any():
+            return matrix
+        np.add.at(small[row], first // idle_states, values[0])
+    return small
+
+
 def probes(size: int, count: int = PROBES) -> Array:
     """Seeded columns of independent standard normal entries."""
-    return np.random.default_rng(2511_04271).standard_normal((count, size)).T
+    return np.array(list(each_probe(size, count))).T
+
+
+def each_probe(size: int, count: int = PROBES) -> Iterator[Array]:
+    generator = np.random.default_rng(2511_04271)
+    return (generator.standard_normal(size) for _ in range(count))
+
+
+def relative_miss(found: Array, wanted: Array) -> float:
+    """The largest entry of the difference, relative to the largest that is wanted."""
+    # Piece by piece, since fresh memory for whole differences costs more than the arithmetic.
+    pieces = [slice(start, start + _PIECE) for start in range(0, wanted.size, _PIECE)]
+    miss = np.max([np.abs(found[piece] - wanted[piece]).max() for piece in pieces])
+    return float(miss / np.max([np.abs(wanted[piece]).max() for piece in pieces]))
 
 
 def probed_unitarity_error(there_and_back: Callable[[Array], Array], size: int) -> float:
     """The largest entry of U†Ug − g on the probes g, relative to the probe's largest."""
-    errors = [np.abs(there_and_back(g) - g).max() / np.abs(g).max() for g in probes(size).T]
-    return float(np.max(errors))
+    return float(np.max([relative_miss(there_and_back(g), g) for g in each_probe(size)]))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import hadamard
+import scipy
 
 from qverify import limits
 from qverify.arrays import Array
@@ -22,7 +22,7 @@ def qubit_check(case: Case, encoding: BlockEncoding) -> Check:
     images = len(mirrored_axes(case))
     terms = _terms(case)
     wanted = index + images + math.ceil(math.log2(terms))
-    of_w = math.log2(encoding.factors[0][1].shape[0])
+    of_w = math.log2(encoding.size)
     miss = max(abs(of_w - wanted), abs(encoding.qubits - wanted))
     detail = f"{index} index + {images} image + ⌈log₂ {terms}⌉ ancilla qubits; W has {of_w:g}."
     return measured("qubit_count", miss, 0, detail)
@@ -65,5 +65,5 @@ def _pauli_strings(operator: Array) -> int:
     """A string with the X part x lives on the entries (j, j xor x), as a Walsh function."""
     rows = np.arange(len(operator))
     bands = np.array([operator[rows, rows ^ x] for x in rows])
-    weights = bands @ hadamard(len(operator)) / len(operator)
+    weights = bands @ scipy.linalg.hadamard(len(operator)) / len(operator)
     return max(1, int((np.abs(weights) > 8 * UNIT * np.abs(operator).max()).sum()))

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from qverify.problem.casefiles import as_case
 from qverify.simulation.engines import untried_engine
 from qverify.simulation.march import March, run_march
 from qverify.simulation.preparation import Preparation, prepare
-from qverify.verification import march_checks
+from qverify.verification import march_checks, notebook
 from qverify.verification.check import Check, all_hold, measured
 from qverify.verification.circuit_checks import lean_checks, paper_checks
 from qverify.verification.comparison import Comparison, Progress
@@ -28,6 +28,9 @@ from qverify.verification.march_checks import Bounds
 from qverify.verification.matrix_checks import matrix_checks
 from qverify.verification.referee_checks import closed_form_check, conservation_check, walls_check
 from qverify.verification.rounding import P_C_PER_STATE_ERROR
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TRANSIENT_ONLY = (
     "p_c describes the transient only: a particular solution for the walls' values was set aside "
@@ -95,6 +98,19 @@ class Verification:
     @property
     def max_error(self) -> float:
         return float(self.history["error"].max())
+
+    def checks_frame(self) -> "pd.DataFrame":
+        """The checks, a row for each, by name."""
+        return notebook.checks_frame(self.checks)
+
+    def history_frame(self) -> "pd.DataFrame":
+        """The columns of history.csv, by step."""
+        return notebook.frame(self.history, "step")
+
+    def _repr_html_(self) -> str:
+        row = {"case": self.case.name, "passed": self.passed, "qubits": self.qubits}
+        row |= {"α": self.alpha, "p_c": self.p_c, "max ε": f"{self.max_error:.1e}"}
+        return notebook.summary_html([row], self.checks, self.notes)
 
     def record(self) -> dict[str, Any]:
         steps, flow = self.case.steps, flow_figures(self.case)

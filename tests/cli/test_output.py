@@ -1,5 +1,6 @@
 """What `run` writes, and that nothing written is lost."""
 
+import io
 import json
 import re
 import subprocess
@@ -14,8 +15,10 @@ import pytest
 from helpers import QUICK, QVERIFY, run_limited, write_case
 
 import qverify
+from qverify.cli.side_by_side import can_run_side_by_side
 from qverify.problem.casefiles import shipped_cases
 from qverify.reporting import saving
+from qverify.reporting.tables import csv_bytes
 
 
 def snapshot(folder):
@@ -208,3 +211,29 @@ def test_users_text_stays_text(cli):
     assert r"=1+1 \<b\>\$x^\$ \[red\]\|\*" in Path("both/report.md").read_text("utf-8")
     failure = ElementTree.parse("both/junit.xml").find(".//testcase[failure]")
     assert failure.get("classname") == f"cases.{name}"
+
+
+def test_checks_that_do_not_apply_are_not_shown_as_missed(cli):
+    run = cli("run", write_case("case.toml", ('"images"', '"direct"')), "--out", "out")
+    assert "skipped" not in run.out
+    assert "3 not applicable" in Path("out/report.html").read_text("utf-8")
+    saved = json.loads(Path("out/results.json").read_text("utf-8"))["cases"][0]["checks"]
+    assert sum(check["status"] == "skipped" for check in saved) == 3
+
+
+def test_long_tables_of_numbers_keep_every_digit():
+    values = np.random.default_rng(0).normal(size=2000) * np.logspace(-300, 300, 2000)
+    values[:4] = np.nan, np.inf, -np.inf, 0
+    table = pd.DataFrame({"step": np.arange(2000), "value": values})
+    read = pd.read_csv(io.BytesIO(csv_bytes(table)), float_precision="round_trip")
+    pd.testing.assert_frame_equal(read, table, check_exact=True)
+
+
+@pytest.mark.skipif(not can_run_side_by_side(), reason="it needs Linux and two cores")
+def test_cases_side_by_side_give_the_same_results(cli, monkeypatch):
+    cases = write_case("a.toml"), write_case("b.toml", ("steps = 20", "steps = 30"))
+    alone = cli("run", *cases, *QUICK).json
+    monkeypatch.setattr("qverify.cli.run._LEAST_SHARED_WORK", 0)
+    monkeypatch.setattr("qverify.cli.run._with_progress", None)
+    assert cli("run", *cases, "--json", "--out", "out").json == alone
+    assert Path("out/report.html").read_text("utf-8").count("<img") == 8

@@ -356,3 +356,19 @@ def test_a_misreported_probability(monkeypatch, name):
     right = getattr(March, name).fget
     monkeypatch.setattr(March, name, property(lambda self: right(self) * (1 + 1e-9)))
     assert list(failed(verify(model([4], "neumann")))) == ["reported_probabilities"]
+
+
+@pytest.mark.parametrize("builder", ["with_idle_qubits", "within_identity"])
+@pytest.mark.parametrize("factor", [-1, 1 + 1e-9])
+def test_one_wrong_entry_in_a_factor_that_is_never_multiplied_out(monkeypatch, builder, factor):
+    module = sys.modules["qverify.encoding.lcu"]
+    build = getattr(module, builder)
+
+    def faulty(*arguments):
+        matrix = build(*arguments)
+        matrix.data[matrix.nnz // 3] *= factor
+        return matrix
+
+    monkeypatch.setattr(block, "MOST_ENTRIES", 10)
+    monkeypatch.setattr(module, builder, faulty)
+    assert list(failed(verify(DIRECT))) == ["unitary_w"]

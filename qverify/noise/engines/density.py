@@ -9,7 +9,7 @@ import numpy as np
 import qutip
 from qiskit import QuantumCircuit
 
-from qverify.arrays import Array, Sparse
+from qverify.arrays import Array, Sparse, squared_norm
 from qverify.circuits.counts import decompose
 from qverify.circuits.from_qiskit import gate_list
 from qverify.circuits.gates import GateList, merge
@@ -20,7 +20,6 @@ from qverify.noise.engines.channels import plain_qutip, weighted_branches
 from qverify.noise.engines.model import Advance, NoiseHistory, NoiseProblem
 from qverify.permutations import qubits_for
 from qverify.problem.case import Case
-from qverify.simulation.march import squared_norm
 
 Step = Callable[[Array], Array]  # From the working register's ρ to the next, unnormalised.
 # Up to here one superoperator does a whole step. Beyond, none acts on more than two qubits.

@@ -11,12 +11,11 @@ from functools import reduce
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.arrays import Array, squared_norm
 from qverify.noise.engines.channels import weighted_branches
 from qverify.noise.engines.model import NoiseProblem
 from qverify.permutations import qubits_for
 from qverify.simulation.engines import NO_CELLS, Engine, KernelEngine, kernel_can_take
-from qverify.simulation.march import squared_norm
 
 
 class Unravelling:

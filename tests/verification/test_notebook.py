@@ -1,0 +1,32 @@
+import pytest
+
+from qverify import audit, circuit, cost, march_noisy, verify
+from qverify.verification.models import model
+
+CASE = model([4], "neumann", steps=5).replace(name="rod")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        verify,
+        lambda case: audit(circuit(case), case),
+        lambda case: march_noisy(case, "depolarizing", 1e-3),
+        lambda case: cost(case, error=1e-2),
+    ],
+)
+def test_results_show_as_a_table_and_give_their_checks(make):
+    result = make(CASE)
+    assert result._repr_html_().startswith("<table><tr><th>")
+    assert list(result.checks_frame().index) == [check.name for check in result.checks]
+
+
+def test_histories_are_frames_by_step():
+    for result in (verify(CASE), march_noisy(CASE, "depolarizing", 1e-3)):
+        assert result.history_frame().loc[5, "p_c"] == pytest.approx(result.p_c)
+
+
+def test_a_failure_shows_as_text():
+    shown = audit(circuit(CASE), CASE.replace(r=0.01), alpha=1)._repr_html_()
+    assert "<td>False</td>" in shown
+    assert "block_equals_target failed" in shown
