@@ -63,6 +63,13 @@ def regression(session):
 
 
 @nox.session(default=False)
+def slow(session):
+    """The tests that kill sweeps' workers, or that work at full size."""
+    install(session, "-e", ".[test]")
+    session.run("pytest", "-m", "slow", "-n", "auto")
+
+
+@nox.session(default=False)
 def update_baseline(session):
     """Replace the committed baseline with today's results."""
     run_baseline_cases(session, BASELINE)

@@ -40,7 +40,7 @@ def with_idle_qubits(matrix: Array, idle_states: int) -> Sparse:
            [3., 0., 4., 0.],
            [0., 3., 0., 4.]])
     """
-    size, entries = len(matrix) * idle_states, np.count_nonzero(matrix) * idle_states
+    size, entries = len(matrix) * idle_states, int(np.count_nonzero(matrix)) * idle_states
     index = np.int32 if max(size, entries) < 2**31 else np.int64
     values, columns, bounds = np.empty(entries), np.empty(entries, index), np.zeros(size + 1, index)
     idle, start = np.arange(idle_states, dtype=index), 0

@@ -70,6 +70,7 @@ class VaryingSolution:
     keys: Callable[[int], dict[str, Any]]  # Of a case with so many cells per axis, but its start.
     field: Callable[[tuple[Array, ...], float], Array]  # φ at (x, t).
     order: int
+    finest: int = 128  # Cells per axis of the finest grid on which the order is measured.
 
 
 def varying_solutions() -> list[VaryingSolution]:
@@ -78,7 +79,11 @@ def varying_solutions() -> list[VaryingSolution]:
     for scheme, order in (("central", 2), ("upwind", 1)):
         channel, rotation = partial(_channel_keys, scheme), partial(_rotation_keys, scheme)
         solutions.append(VaryingSolution(f"inlet and outlet, {scheme}", channel, _channel, order))
-        solutions.append(VaryingSolution(f"rotation, {scheme}", rotation, _rotating_spot, order))
+        # Upwind smears the spot so much that its order shows only on finer grids.
+        finest = 256 if scheme == "upwind" else 128
+        solutions.append(
+            VaryingSolution(f"rotation, {scheme}", rotation, _rotating_spot, order, finest)
+        )
     return solutions
 
 

@@ -49,8 +49,8 @@ def run(arguments: Namespace) -> int:
         for future in as_completed(futures):
             future.result()  # A refusal need not wait for the others.
             advance(1)
-    results, pictures = zip(*(future.result() for future in futures), strict=True)
-    return deliver(run_report(results, readings, pictures), arguments)
+    verified, pictures = zip(*(future.result() for future in futures), strict=True)
+    return deliver(run_report(verified, readings, pictures), arguments)
 
 
 def _gains_from_more_cores(cases: list[Case]) -> bool:

@@ -121,7 +121,7 @@ def _converged(case: Case, own: March) -> _Limit:
 
 
 def _crossings(sizes: list[AtSize]) -> Iterator[str]:
-    strategies = {
+    strategies: dict[str, list[float | None]] = {
         "Marching": [size.march_t_gates for size in sizes],
         "Fast-forwarding": [size.fast_forward_t_gates for size in sizes],
     }

@@ -11,11 +11,11 @@ from qverify.encoding.block import BlockEncoding
 from qverify.encoding.unitary import Unitary
 from qverify.errors import InputError, one_of
 from qverify.simulation.jit import LANES, can_compile
-from qverify.simulation.kernel import Arguments, Shape, compiled_march
+from qverify.simulation.kernel import Arguments, Shape, compiled_march, nested_form
 from qverify.simulation.packets import aligned, by_packet, plan_packets
 
 ENGINES = ("kernel", "sparse")
-NO_CELLS = np.empty(0, dtype=np.uint32)
+NO_CELLS = np.empty(0, dtype=np.int64)
 TRIAL_STEPS = 3  # For which the kernel is held against W.
 _MOST_TRIAL_ERROR = 1e-11  # Above the rounding in a sum of squares of the largest register.
 _MOST_TERMS = 16  # The kernel's code grows with the square of the number of terms.
@@ -132,10 +132,13 @@ class KernelEngine:
         mixing = parts.mixing
         assert mixing is not None
         rows = mixing.coefficients[:1] if kept_only else mixing.coefficients
+        nested = nested_form(rows)
+        rows = rows if nested is None else nested
         shape = Shape(
             terms=len(parts.terms),
             branches=1 if kept_only else parts.outcomes,
             nonzero=tuple(tuple(row) for row in (rows != 0).tolist()),
+            nested=nested is not None,
             per_cell=mixing.per_cell is not None,
             damped=damping is not None,
         )
@@ -186,7 +189,7 @@ class KernelEngine:
             done = self._run_threaded(floor, norms, cells, fields)
         else:
             self._floor[0] = floor
-            cells = np.ascontiguousarray(cells, dtype=np.uint32)
+            cells = np.ascontiguousarray(cells, dtype=np.int64)
             wanted = {}
             if cells.size:
                 wanted = {"cells": cells.ctypes.data, "fields": fields.ctypes.data}
@@ -222,7 +225,7 @@ class KernelEngine:
                 self._swap_buffers()
                 # Block by block, as one thread sums them, so that not a bit differs.
                 norms[step] = self._sums.cumsum(axis=0)[-1]
-                fields[step] = self.state[cells]
+                self.state.take(cells, out=fields[step], mode="clip")
                 if norms[step, 0] < floor:
                     return step + 1
         return len(norms)

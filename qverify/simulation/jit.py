@@ -13,7 +13,8 @@ from llvmlite import binding, ir
 
 Value: TypeAlias = Any  # A value of the program being written; llvmlite has no annotations.
 
-LANES = 4  # Amplitudes in a packet, on which the processor computes at once.
+# Amplitudes in a packet, on which the processor computes at once.
+LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 INDEX, SHORT_INDEX, REAL = ir.IntType(64), ir.IntType(32), ir.DoubleType()
 PACKET = ir.VectorType(REAL, LANES)
 _FUSED = ("contract",)  # Lets a product and a sum be one instruction, and nothing be reordered.

@@ -17,6 +17,8 @@ from qverify.encoding.unitary import Mixing
 from qverify.simulation.jit import INDEX, LANES, PACKET, REAL, SHORT_INDEX, Program, Value
 from qverify.simulation.packets import BLOCK
 
+_LEAST_PIVOT = 1e-6  # The nested form divides by C's diagonal.
+
 
 def plain_step(coefficients: Array, terms: Sequence[Sparse], state: Array) -> tuple[Array, Array]:
     """The kept branch, and every branch's norm²."""
@@ -38,6 +40,30 @@ def plain_cell_step(mixing: Mixing, terms: Sequence[Sparse], state: Array) -> tu
     return kept, np.square(branches).sum(axis=1)
 
 
+def nested_form(coefficients: Array) -> Array | None:
+    """A cheaper C for the same norms, if it has the pattern that Gram–Schmidt gives.
+
+    There, branch b is C[b, b]·(U_b ψ + ρ_b·tail), and the tail is the kept branch's own sum over
+    the terms 0, b + 1, b + 2 and on. Row b then holds only ρ_b, and C[b, b]² on the diagonal.
+    """
+    count, kept = len(coefficients), coefficients[0]
+    if (
+        coefficients.shape != (count, count)
+        or count == 1
+        or abs(coefficients.diagonal()).min() < _LEAST_PIVOT
+    ):
+        return None
+    nested = np.diag(coefficients.diagonal() ** 2)
+    nested[0] = kept
+    for b, row in enumerate(coefficients[1:], 1):
+        nested[b, 0] = row[0] / (row[b] * kept[0])
+        again = kept * row[0] / kept[0]
+        again[1:b], again[b] = 0, row[b]
+        if not np.allclose(again, row, rtol=4 * np.finfo(float).eps, atol=0) or not row[0]:
+            return None
+    return nested
+
+
 @dataclass(frozen=True)
 class Shape:
     """All that the machine code depends on."""
@@ -45,6 +71,7 @@ class Shape:
     terms: int
     branches: int  # All of them, or the kept one alone.
     nonzero: tuple[tuple[bool, ...], ...]  # Which C[b, k] are not 0.
+    nested: bool  # Whether C is in `nested_form`.
     per_cell: bool  # Whether V depends on the cell.
     damped: bool  # Whether the kept branch is then multiplied by a diagonal.
 
@@ -74,7 +101,7 @@ class Arguments(NamedTuple):
 
 
 _INDICES = ("steps", "first_block", "last_block", "cell_count", "packets")
-_INDEX_ARRAYS = ("cells", "offsets", "patch_bounds", "patch_sources")
+_INDEX_ARRAYS = ("offsets", "patch_bounds", "patch_sources")
 
 
 @lru_cache(maxsize=256)
@@ -83,6 +110,7 @@ def compiled_march(shape: Shape) -> Callable[..., int]:
     types = dict.fromkeys(Arguments._fields, REAL.as_pointer())
     types |= dict.fromkeys(_INDICES, INDEX)
     types |= dict.fromkeys(_INDEX_ARRAYS, SHORT_INDEX.as_pointer())
+    types["cells"] = INDEX.as_pointer()
     program = Program(list(types.values()))
     code, given = program.code, Arguments(*program.arguments)
     source, target = program.variable(given.source), program.variable(given.target)
@@ -136,6 +164,8 @@ def _step_block(program: Program, given: Arguments, shape: Shape, block: Value) 
             own = program.read_packet(given.source, place)
             branches = _reflected(program, coefficients[0][0], amplitudes, moved, own)
             branches = branches[: shape.branches]  # The optimiser drops the work for the rest.
+        elif shape.nested:
+            branches = _nested(program, coefficients, moved)
         else:
             branches = [_combined(program, row, moved) for row in coefficients]
         if shape.damped:
@@ -145,7 +175,10 @@ def _step_block(program: Program, given: Arguments, shape: Shape, block: Value) 
             code.store(program.plus_product(code.load(total), branch, branch), total)
     for b, total in enumerate(totals):
         where = program.index(block, shape.branches, b)
-        program.write(given.sums, where, program.sum_of_lanes(code.load(total)))
+        squares = code.load(total)
+        if shape.nested and b:
+            squares = program.product(squares, coefficients[b][b])
+        program.write(given.sums, where, program.sum_of_lanes(squares))
 
 
 def _combined(program: Program, weights: dict[int, Value], moved: list[Value]) -> Value:
@@ -154,6 +187,16 @@ def _combined(program: Program, weights: dict[int, Value], moved: list[Value]) -
     for k, weight in weights.items():
         total = program.plus_product(total, weight, moved[k])
     return PACKET([0.0] * LANES) if total is None else total
+
+
+def _nested(program: Program, rows: list[dict[int, Value]], moved: list[Value]) -> list[Value]:
+    """The branches, each but the kept one short of its factor C[b, b]."""
+    tail = program.product(rows[0][0], moved[0])
+    others: list[Value] = []
+    for b in range(len(moved) - 1, 0, -1):
+        others.insert(0, program.plus_product(moved[b], rows[b][0], tail))
+        tail = program.plus_product(tail, rows[0][b], moved[b])
+    return [tail, *others]
 
 
 def _reflected(

@@ -23,6 +23,7 @@ PROJECTION_DECAY = 4
 
 _LARGEST_LOG = 500  # A faulty encoding can grow without end. It must fail checks, not overflow.
 _SEGMENT_VALUES = 2**17  # Fields handed to an observer at once: they should stay in cache.
+_SEGMENT_GROWTH = 200  # In powers of two, so that an observer's squares stay finite.
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,10 +153,12 @@ def run_march(
 ) -> March:
     register = encoding.register
     stepper = Stepper(engine, start.state, Sector(register, bool(start.shift)))
-    cells = () if observe is None else (register.cells.astype(np.uint32),)
+    cells = () if observe is None else (register.cells,)
     longest = max(1, _SEGMENT_VALUES // register.cells.size) if observe else case.steps
     p_step, p_fail, log_p_c = np.empty((3, case.steps))
     log2_alpha, times = math.log2(encoding.alpha), snapshot_steps(case.steps)
+    if observe is not None and log2_alpha > 0:  # The field itself may grow by α in every step.
+        longest = max(1, min(longest, int(_SEGMENT_GROWTH / log2_alpha)))
     snapshots, mirrored, done = {}, None, 0
     for time in times:
         while done < time:

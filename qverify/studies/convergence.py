@@ -35,24 +35,26 @@ def convergence_orders() -> list[Convergence]:
 
 
 def observed_order(solution: ExactSolution) -> Convergence:
-    return _from_errors(solution, np.array([_error(solution, points) for points in _POINTS]))
+    return _from_errors(solution, _POINTS, np.array([_error(solution, n) for n in _POINTS]))
 
 
 def varying_order(solution: VaryingSolution) -> Convergence:
-    errors = []
-    for cells in _POINTS:
+    errors, grids = [], tuple(solution.finest // fewer for fewer in (8, 4, 2, 1))
+    for cells in grids:
         keys = solution.keys(cells)
         x = np.ix_(*((np.arange(n) + 0.5) / n for n in keys["points"]))
         case = Case(**keys, initial=solution.field(x, 0.0))
         errors.append(np.abs(march(case).final - solution.field(x, case.steps * case.dt)).max())
-    return _from_errors(solution, np.array(errors))
+    return _from_errors(solution, grids, np.array(errors))
 
 
-def _from_errors(solution: ExactSolution | VaryingSolution, errors: Array) -> Convergence:
+def _from_errors(
+    solution: ExactSolution | VaryingSolution, grids: tuple[int, ...], errors: Array
+) -> Convergence:
     with np.errstate(divide="ignore", invalid="ignore"):
         order = float(np.log2(errors[-2] / errors[-1]))
     detail = (
-        f"Order {order:.3f} from {_POINTS[-2]} to {_POINTS[-1]} cells; theory has {solution.order}."
+        f"Order {order:.3f} from {grids[-2]} to {grids[-1]} cells; theory has {solution.order}."
     )
     check = measured("order_of_convergence", abs(order - solution.order), _ORDER_TOLERANCE, detail)
     return Convergence(
@@ -61,7 +63,7 @@ def _from_errors(solution: ExactSolution | VaryingSolution, errors: Array) -> Co
         order=order,
         finest_error=float(errors[-1]),
         checks=(check,),
-        curve={"points": np.array(_POINTS), "error": errors},
+        curve={"points": np.array(grids), "error": errors},
     )
 
 

@@ -20,12 +20,13 @@ from qverify.simulation.march import March, run_march
 from qverify.simulation.preparation import Preparation, prepare
 from qverify.verification import march_checks, notebook
 from qverify.verification.check import Check, all_hold, measured
-from qverify.verification.circuit_checks import lean_checks, paper_checks
+from qverify.verification.circuit_checks import CheckedConstruction, lean_checks, paper_checks
 from qverify.verification.comparison import Comparison, Progress
 from qverify.verification.field_checks import FieldDigest, digest_field, saved_fields_check
 from qverify.verification.flow_notes import flow_figures, flow_notes
 from qverify.verification.march_checks import Bounds
 from qverify.verification.matrix_checks import matrix_checks
+from qverify.verification.meanwhile import meanwhile
 from qverify.verification.referee_checks import closed_form_check, conservation_check, walls_check
 from qverify.verification.rounding import P_C_PER_STATE_ERROR
 
@@ -36,6 +37,7 @@ TRANSIENT_ONLY = (
     "p_c describes the transient only: a particular solution for the walls' values was set aside "
     "classically, and added back."
 )
+_LEAST_THREADED_QUBITS = 19  # Below this the time goes to Python, which runs one thread at once.
 _RECORDED = (
     *("passed", "qubits", "alpha", "p_c", "log10_p_c", "p_last", "max_error", "engine"),
     *("ancillas", "transient_only", "p_c_resolved", "p_c_rounding", "v_per_cell"),
@@ -155,8 +157,13 @@ def verify_encoding(
     stepper = untried_engine(encoding, engine)  # Its trial is one of the checks.
     start = prepare(case, encoding)
     stencil = assemble(case)
-    checks = [
-        *matrix_checks(case, encoding, stencil),
+
+    def check_operators() -> tuple[list[Check], CheckedConstruction, CheckedConstruction]:
+        of_matrices = list(matrix_checks(case, encoding, stencil))
+        return of_matrices, paper_checks(encoding), lean_checks(case, encoding.alpha)
+
+    checked_operators = meanwhile(check_operators, encoding.qubits >= _LEAST_THREADED_QUBITS)
+    of_start = [
         walls_check(case),
         closed_form_check(case, stencil),
         *conservation_check(case, stencil),
@@ -166,8 +173,10 @@ def verify_encoding(
     fd = Comparison(case, stencil, start, progress)
     march = run_march(case, encoding, start, stepper, fd)
     bounds = march_checks.rounding_bounds(case, encoding, start, march, fd)
-    paper, lean = paper_checks(encoding), lean_checks(case, encoding.alpha)
-    checks += [
+    of_matrices, paper, lean = checked_operators()
+    checks = [
+        *of_matrices,
+        *of_start,
         *march_checks.step_checks(encoding, march, fd, bounds),
         march_checks.reported_check(march),
         saved_fields_check(case, march, fd, bounds),

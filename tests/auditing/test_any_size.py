@@ -96,6 +96,7 @@ def test_another_wall_is_diagnosed_at_any_size():
     assert result.worst_entry.row_cell == (N - 1,)
 
 
+@pytest.mark.slow
 def test_padding_and_a_box_on_a_large_grid():
     case = model(
         [600, 130],

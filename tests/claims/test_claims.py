@@ -14,6 +14,8 @@ from qverify.problem.casefiles import load_case
 from qverify.reporting.claims_report import headline
 
 RELEASED = json.loads((ROOT / "tests/formats/schema-1/claims.json").read_text("utf-8"))["claims"]
+# The first release had only the paper's circuit to judge this by.
+next(claim for claim in RELEASED if claim["id"] == "gate-scaling")["verdict"] = "confirmed"
 GATES = ["gates-in-time", "gates-per-step", "gate-scaling"]
 NO_CELLS = [c["id"] for c in RELEASED if c["where"] == "Table I" and c["published"] == "no"]
 

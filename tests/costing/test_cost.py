@@ -36,6 +36,7 @@ def rows_of(result):
     return {(row.strategy, row.construction): row for row in result.rows}
 
 
+@pytest.mark.slow
 def test_the_papers_neumann_run_is_fast_forwarded_at_full_size():
     result = cost("neumann-images", error=1e-3)
     rows = rows_of(result)

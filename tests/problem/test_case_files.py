@@ -106,7 +106,7 @@ def test_files_are_found_beside_the_case_file(cli, tmp_path):
         ([('"neumann"', '{ kind = "neumann", gradient = 1 }')], ["gradient", '"direct"']),
         ([('"neumann"', '{ kind = "dirichlet", value = 1 }')], ["must be equal", '"direct"']),
         ([("r = 0.2", "r = 0.2\ncourant = [0.1, 0]")], ["courant[0]", "periodic"]),
-        ([("r = 0.2", "r = 0.2\ncourant = [0.9, 0]")], ["unstable"]),
+        ([("r = 0.2", "r = 0.2\ncourant = [0.9, 0]"), ('"neumann"', '"periodic"')], ["unstable"]),
         ([("r = 0.2", "r = 0.2\ntheta = 1")], ["hamiltonian"]),
         ([("[8, 4]", '[64, 64]\nencoding = "sqrt"')], ["limit is 10"]),
         ([("= 50", "= 50\namplitude = 0")], ["initial", "zero"]),

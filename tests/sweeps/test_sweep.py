@@ -157,6 +157,7 @@ def test_rows_are_keyed_by_inputs_and_code(monkeypatch):
 
 @posix_only
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+@pytest.mark.slow
 def test_a_stopped_sweep_resumes(tmp_path, unbroken, stop):
     command = [*unbroken[0], "--out", str(tmp_path), "--workers", "1"]
     # A shell starts background jobs with SIGINT ignored, and children would inherit that.
@@ -173,6 +174,7 @@ def test_a_stopped_sweep_resumes(tmp_path, unbroken, stop):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_local_worker_is_killed(tmp_path, unbroken):
     with subprocess.Popen([*unbroken[0], "--out", tmp_path], stdout=subprocess.DEVNULL) as process:
         wait_until(lambda: saved_rows(tmp_path))
@@ -183,6 +185,7 @@ def test_a_local_worker_is_killed(tmp_path, unbroken):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_dask_worker_is_killed(tmp_path, unbroken):
     from distributed import Client, LocalCluster
 
@@ -217,6 +220,7 @@ def test_a_dask_worker_is_killed(tmp_path, unbroken):
     assert (tmp_path / "sweep.csv").read_bytes() == unbroken[1]
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_workers_that_is_then_lost(tmp_path):
     from distributed import LocalCluster
 

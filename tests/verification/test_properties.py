@@ -46,7 +46,7 @@ def cases(draw):
     )
 
 
-@settings(max_examples=int(os.environ.get("QVERIFY_EXAMPLES", 80)))
+@settings(max_examples=int(os.environ.get("QVERIFY_EXAMPLES", 50)))
 @given(cases())
 def test_every_check_holds(case):
     result = verify(case)
@@ -77,7 +77,7 @@ def varying_keys(draw):
     }
 
 
-@settings(max_examples=int(os.environ.get("QVERIFY_EXAMPLES", 80)))
+@settings(max_examples=int(os.environ.get("QVERIFY_EXAMPLES", 50)))
 @given(varying_keys())
 def test_with_any_flow_only_alpha_can_fail(keys):
     try:

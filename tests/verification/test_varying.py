@@ -170,3 +170,10 @@ def test_an_exported_flow_audits_against_its_case_and_no_other(cli):
     case = load_case("hot-block").replace(steps=20)
     assert audit("step.npz", case).record()["p_c"] == pytest.approx(march(case).p_c)
     assert not audit(encode(EDDY), EDDY.replace(scheme="upwind"))
+
+
+def test_a_field_that_grows_past_the_range_of_its_squares_fails_on_alpha_alone():
+    into_a_wall = {"kind": "faces", "paths": [np.array([60.0, 0, 0])]}
+    keys = {"velocity": into_a_wall, "scheme": "upwind", "r": 0.2, "steps": 700}
+    case = Case(points=[2], boundaries=["neumann"], initial=[1, 2], **keys)
+    assert list(failed(verify(case))) == ["alpha_is_one"]

@@ -1,5 +1,6 @@
 """Right runs pass, and give the reference values."""
 
+import sys
 import tracemalloc
 
 import numpy as np
@@ -117,7 +118,8 @@ def test_a_steady_state_that_would_swamp_the_field_is_refused():
 
     assert verify(case(1e-4)).max_error < 1e-8
     with pytest.raises(InputError, match="lost in its rounding"):
-        verify(case(1e-13))
+        verify(case(1e-11))
+    assert verify(case(1e-13)).max_error < 1e-12  # It loses less than rounding does.
 
 
 def test_an_insulated_wall_across_the_domain_lets_nothing_through():
@@ -240,3 +242,10 @@ def test_a_sealed_pocket_that_starts_empty_does_not_hide_p_c():
     assert result.passed
     assert result.p_c_resolved
     assert result.p_c == pytest.approx(alone.p_c, rel=1e-10, abs=0)
+
+
+def test_checks_beside_the_march_are_the_same(monkeypatch):
+    case = model([8, 4], "dirichlet", method="images")
+    in_turn = verify(case).checks
+    monkeypatch.setattr(sys.modules["qverify.verification.verify"], "_LEAST_THREADED_QUBITS", 0)
+    assert verify(case).checks == in_turn

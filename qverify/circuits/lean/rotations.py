@@ -19,7 +19,8 @@ def prepare(
     inverse: bool = False,
 ) -> None:
     """From |0⟩ to amplitudes[:, s], where the selectors read s, by a level of a tree per qubit."""
-    table, levels = amplitudes.reshape(2 ** len(qubits), -1), []
+    table = amplitudes.reshape(2 ** len(qubits), -1)
+    levels: list[Array] = []
     while len(table) > 1:
         levels.insert(0, 2 * np.arctan2(table[1::2], table[::2]).ravel())
         table = np.hypot(table[1::2], table[::2])
