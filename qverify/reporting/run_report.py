@@ -15,6 +15,13 @@ from qverify.reporting.report import Picture, Report, Section
 from qverify.reporting.tables import checks_table, failures, probability_text, table_of, tally
 from qverify.verification.verify import Verification
 
+_TERMS = (
+    "A step's circuit holds the finite-difference matrix divided by α, and 1 wastes nothing. p^t "
+    "is "
+    "the chance that step t succeeds, and p_c the chance that all do. ε is the distance between "
+    "the quantum march's field and that of finite differences."
+)
+
 
 def run_report(
     results: Sequence[Verification],
@@ -38,6 +45,7 @@ def run_report(
     tables |= {f"{r.case.name}/history.csv": pd.DataFrame(r.history) for r in results}
 
     def sections() -> Iterator[Section]:
+        yield Section("What the columns mean", [_TERMS])
         if readings:
             text = (
                 f"These readings of the paper's text come near its {PUBLISHED_P_C}. The text does "

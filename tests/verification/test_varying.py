@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse import eye_array
 from scipy.sparse.linalg import spsolve
 
-from qverify import audit, encode, load_case, march, march_noisy, verify
+from qverify import Case, audit, encode, load_case, march, march_noisy, verify
 from qverify.classical import spectrum
 from qverify.classical.stencil import assemble
 from qverify.simulation.engines import KernelEngine
