@@ -15,7 +15,8 @@ def test_a_missed_target_fails(target):
         return next(c.status for c in GATHER["target_checks"](table) if c.name == target)
 
     column, row, reference, most = GATHER["TARGETS"][target]
-    table = pd.DataFrame({column: {row: 0.9 * most, reference or "another": 1.0}})
+    values = {row: 0.9 * most, reference or "another": 1.0}
+    table = pd.DataFrame({"seconds": values, "peak_mb": values})
     assert status(table) == "passed"
     assert status(table.drop(row)) == "skipped"
     table.loc[row, column] *= 1.2

@@ -37,7 +37,7 @@ def doubled_case(case: Case) -> Case:
 def register_operator(case: Case) -> Sparse:
     """The periodic step, with images. Otherwise A, with padding and solid cells left alone."""
     if mirrored_axes(case):
-        return assemble(doubled_case(case)).operator
+        return _periodic_operator(doubled_case(case))
     shape = [1 << (n - 1).bit_length() for n in case.points]
     states = np.arange(np.prod(shape)).reshape(shape)
     cells = states[tuple(slice(n) for n in case.points)]
@@ -47,3 +47,14 @@ def register_operator(case: Case) -> Sparse:
     places = cells.ravel()[entries.row], cells.ravel()[entries.col]
     placed = sparse.csr_array((entries.data, places), shape=(states.size, states.size))
     return sparse.csr_array(placed + sparse.diags_array(inert))
+
+
+def _periodic_operator(case: Case) -> Sparse:
+    """I plus each axis's own change, as the doubled grid may have more cells than a case can."""
+    change = sparse.csr_array((1, 1))
+    flat = {"kind": "mode", "index": [0]}
+    for cells, courant in zip(case.points, case.courant, strict=True):
+        keys = {"boundaries": ["periodic"], "courant": [courant], "initial": flat}
+        ring = assemble(case.constant_twin(points=[cells], dx=case.dx, **keys)).operator
+        change = sparse.kronsum(ring - sparse.eye_array(cells), change, format="csr")
+    return sparse.csr_array(change + sparse.eye_array(case.grid.cells))

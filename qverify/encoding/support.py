@@ -8,6 +8,8 @@ from qverify.problem.grid import WITHOUT_ARRAYS
 
 # Peak use of `verify`, rounded up from the scaling benchmark.
 _BYTES_PER_AMPLITUDE_AND_TERM = 45
+_BYTES_PER_AMPLITUDE = 80
+_BYTES_PER_TERM_PAIR = 8
 _BYTES_PER_ENTRY_OF_W = 90
 _BYTES_PER_ENTRY_OF_V = 60  # Where it depends on the cell.
 _BYTES_PER_STEP = 400
@@ -30,10 +32,12 @@ def require_encodable(case: Case) -> None:
     limits.require_at_most(qubits, limits.QUBITS, "qubits, too many for memory", fewer)
     limits.require_at_most(case.steps, limits.STEPS, "steps", "Lower steps or t_end.")
     needed = _BYTES_PER_AMPLITUDE_AND_TERM * 2**qubits * (terms + 2)
-    if (entries := terms**3 * 2**working) <= MOST_ENTRIES:
-        needed += _BYTES_PER_ENTRY_OF_W * entries
     if step.per_cell is not None:
         needed += _BYTES_PER_ENTRY_OF_V * terms**2 * 2**working
+    if (entries := terms**3 * 2**working) <= MOST_ENTRIES:
+        needed += _BYTES_PER_ENTRY_OF_W * entries
+    elif step.per_cell is None:  # Its factors are not kept, and Ṽ is the largest of them.
+        needed = _BYTES_PER_AMPLITUDE * 2**qubits + _BYTES_PER_TERM_PAIR * terms**2 * 2**working
     is_factorised = case.obstacle_walls or case.has_offsets or case.varying is not None
     factorised = case.grid.cells if is_factorised else 0
     needed += _BYTES_PER_FACTORISED_CELL * factorised

@@ -96,6 +96,8 @@ def lines(
     order = list(dict.fromkeys([*map(literal, levels), *names]))
     points = pd.DataFrame({"x": table[x].to_numpy(), "y": table[y].to_numpy(float), "name": names})
     points = points[np.isfinite(points["y"])].infer_objects()
+    if points.empty:
+        return
     if pd.api.types.is_numeric_dtype(points["x"]):
         points = points.sort_values("x", kind="stable")
     for index, name in enumerate(order):

@@ -3,6 +3,7 @@
 Every column is compared, at any size.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -38,6 +39,7 @@ from qverify.verification.residuals import worst_entry
 from qverify.verification.rounding import gate_error
 
 _COLUMNS_AT_ONCE = 2**16
+_ROW_QUBITS_AT_ONCE, _BAND_QUBITS = 19, 3
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,8 @@ def paper_checks(encoding: BlockEncoding) -> CheckedConstruction:
         )
     ancillas = step.registers.ancillas
     errors = {
-        "V": _miss(prepare_circuit(step), encoding.parts.preparations["V"]),
-        "the reflection": _miss(reflection_circuit(register), register.reflection),
+        "V": _miss(prepare_circuit(step), [encoding.parts.preparations["V"]]),
+        "the reflection": _miss(reflection_circuit(register), [register.reflection]),
     }
     for slot, term in enumerate(encoding.parts.terms[: len(step.moves)]):
         circuit = term_circuit(step, slot)
@@ -70,19 +72,32 @@ def paper_checks(encoding: BlockEncoding) -> CheckedConstruction:
     detail = "V, the reflection and each controlled term: every entry."
     detail += f" Circuit and matrix differ for {', '.join(wrong)}." if wrong else ""
     pieces = measured("circuit_pieces", np.max(list(errors.values())), tolerance, detail)
-    block = register.reflection.T @ encoding.block @ register.reflection
+    product = [sparse.csr_array(register.reflection.T), encoding.block, register.reflection]
     detail = f"The whole step on {encoding.qubits} qubits, gate by gate: every entry of its block."
-    whole = measured("circuit_block", _miss(circuit, block.tocsr(), ancillas), tolerance, detail)
+    whole = measured("circuit_block", _miss(circuit, product, ancillas), tolerance, detail)
     return CheckedConstruction([pieces, whole], gate_counts(circuit))
 
 
-def _miss(circuit: QuantumCircuit, matrix: Array | Sparse, ancillas: int = 0) -> float:
-    """The largest entry of the difference, where the first qubits start and end in 0."""
-    if matrix.shape[0] != 2 ** (circuit.num_qubits - ancillas):
+def _miss(circuit: QuantumCircuit, product: list[Array | Sparse], ancillas: int = 0) -> float:
+    """The largest entry of its difference from a product, where the ancillas start and end in 0."""
+    first, *rest = (sparse.csr_array(matrix) for matrix in product)
+    if first.shape[0] != 2 ** (circuit.num_qubits - ancillas):
         return math.inf
     gates = post_selected(gate_list(circuit).gates, range(ancillas))
     block = circuit_diagram(gates, range(ancillas, circuit.num_qubits)).block()
-    return worst_entry(block.to_sparse() - matrix)[0]
+    # A band of rows at a time: all of them would take more memory than the rest of a run.
+    fixed = _BAND_QUBITS if len(block.row_levels) > _ROW_QUBITS_AT_ONCE else 0
+    height, misses = first.shape[0] >> fixed, []
+    for band, values in enumerate(itertools.product((0, 1), repeat=fixed)):
+        diagram = block.space.fixed(
+            block.diagram, dict(zip(block.row_levels, values, strict=False))
+        )
+        found = MatrixDiagram(block.space, diagram, block.row_levels[fixed:], block.column_levels)
+        wanted = first[band * height : (band + 1) * height]
+        for matrix in rest:
+            wanted = wanted @ matrix
+        misses.append(worst_entry(found.to_sparse() - wanted)[0])
+    return float(np.max(misses))
 
 
 def _controlled_miss(circuit: QuantumCircuit, ancillas: int, slot: int, term: Sparse) -> float:

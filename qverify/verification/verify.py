@@ -13,6 +13,7 @@ from qverify.circuits.counts import GateCounts
 from qverify.classical.stencil import assemble
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
+from qverify.memory import available_memory
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_case
 from qverify.simulation.engines import untried_engine
@@ -37,7 +38,8 @@ TRANSIENT_ONLY = (
     "p_c describes the transient only: a particular solution for the walls' values was set aside "
     "classically, and added back."
 )
-_LEAST_THREADED_QUBITS = 19  # Below this the time goes to Python, which runs one thread at once.
+_LEAST_THREADED_QUBITS = 19  # With fewer the time goes to Python, which runs one thread at once.
+_THREADED_BYTES_PER_AMPLITUDE = 200
 _RECORDED = (
     *("passed", "qubits", "alpha", "p_c", "log10_p_c", "p_last", "max_error", "engine"),
     *("ancillas", "transient_only", "p_c_resolved", "p_c_rounding", "v_per_cell"),
@@ -162,7 +164,7 @@ def verify_encoding(
         of_matrices = list(matrix_checks(case, encoding, stencil))
         return of_matrices, paper_checks(encoding), lean_checks(case, encoding.alpha)
 
-    checked_operators = meanwhile(check_operators, encoding.qubits >= _LEAST_THREADED_QUBITS)
+    checked_operators = meanwhile(check_operators, _is_worth_a_thread(encoding.qubits))
     of_start = [
         walls_check(case),
         closed_form_check(case, stencil),
@@ -202,6 +204,11 @@ def verify_encoding(
         lean_gates_per_step=lean.counts,
         field_digest=digest_field(march.final, bounds),
     )
+
+
+def _is_worth_a_thread(qubits: int) -> bool:
+    needed = _THREADED_BYTES_PER_AMPLITUDE * 2**qubits
+    return qubits >= _LEAST_THREADED_QUBITS and needed < available_memory(0)
 
 
 def _expected(case: Case, encoding: BlockEncoding, march: March) -> Iterator[Check]:
