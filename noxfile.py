@@ -127,7 +127,7 @@ def benchmarks(session):
     folder = Path(session.create_tmp()).resolve()
     timings, python = f"{folder}/timings.json", f"{folder}/first/bin/python"
     session.run("python", "-m", "venv", f"{folder}/first")
-    first = f"qverify @ git+{Path.cwd().as_uri()}@{FIRST_RELEASE}"
+    first = f"git+{Path.cwd().as_uri()}@{FIRST_RELEASE}"
     session.run(python, "-m", "pip", "install", "--quiet", first, external=True)
     arguments = ["benchmarks", f"--benchmark-json={timings}", *session.posargs]
     session.run("pytest", *arguments, env={"QVERIFY_FIRST_RELEASE": python})

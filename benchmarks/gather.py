@@ -100,7 +100,7 @@ def pictures(table):
         ways = ways.assign(way=[name.rpartition(", ")[0] for name in ways.index])
         lines(axes, ways, "qubits", "seconds", "way", markers=True)
         axes.set(yscale="log")
-        yield drawing.picture("Checking the lean step. QCEC is stopped after 30 s.")
+        yield drawing.picture("Checking the lean step. QCEC is stopped after 10 s.")
 
 
 def benchmark_report(timings):

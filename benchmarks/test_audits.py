@@ -19,7 +19,7 @@ from qverify.verification.models import model
 
 AUDIT = [sys.executable, "-m", "qverify", "audit", "--no-report"]
 SLOW_PAULI = Path(__file__).parents[2] / "shared/faults/audit/slow-pauli-lcu"
-QCEC_SECONDS = 30
+QCEC_SECONDS = 10
 # Index qubits per axis, for each way.
 SIZES = {
     "diagrams": (2, 3, 5, 7, 10, 15, 30, 60),

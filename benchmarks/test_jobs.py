@@ -11,10 +11,10 @@ from qverify.circuits.export import export_step
 
 FIRST_RELEASE = "QVERIFY_FIRST_RELEASE"  # A Python that has it installed. The nox session sets it.
 JOBS = {
-    "main job": ("run", 3),
+    "main job": ("run", 2),
     "23 qubits": ("run large.toml --no-report", 1),
-    "small run": ("run neumann-1d --no-report", 5),
-    "small audit": ("audit step.qasm --target neumann-1d --no-report", 5),
+    "small run": ("run neumann-1d --no-report", 3),
+    "small audit": ("audit step.qasm --target neumann-1d --no-report", 3),
 }
 
 

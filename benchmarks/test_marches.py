@@ -31,7 +31,7 @@ def test_march(benchmark, name, contender):
     difference = found / np.linalg.norm(found) - wanted / np.linalg.norm(wanted)
     assert np.linalg.norm(difference) < 1e-11
     benchmark.extra_info |= {"name": f"{encoding.qubits}-qubit march, {contender}", "steps": STEPS}
-    benchmark.pedantic(march, rounds=25 if contender in ("kernel", "plain FD") else 5)
+    benchmark.pedantic(march, rounds=25 if contender in ("kernel", "plain FD") else 2)
 
 
 @pytest.mark.parametrize("points", [64, 512])
