@@ -5,6 +5,7 @@ Every column is compared, at any size.
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,7 +79,7 @@ def paper_checks(encoding: BlockEncoding) -> CheckedConstruction:
     return CheckedConstruction([pieces, whole], gate_counts(circuit))
 
 
-def _miss(circuit: QuantumCircuit, product: list[Array | Sparse], ancillas: int = 0) -> float:
+def _miss(circuit: QuantumCircuit, product: Sequence[Array | Sparse], ancillas: int = 0) -> float:
     """The largest entry of its difference from a product, where the ancillas start and end in 0."""
     first, *rest = (sparse.csr_array(matrix) for matrix in product)
     if first.shape[0] != 2 ** (circuit.num_qubits - ancillas):
