@@ -9,6 +9,9 @@ nox.options.reuse_venv = "yes"
 
 BRAKET = "amazon-braket-default-simulator"
 FIRST_RELEASE = "c789afc"
+ON_EVERY_CORE = ["-n", "auto", "--dist", "worksteal"]
+# With a process on each core, the libraries' own threads only get in each other's way.
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "RAYON_NUM_THREADS": "1"}
 BASELINE = "reports/baseline"
 BASELINE_CASES = [
     *("neumann-images", "neumann-direct", "dirichlet-images", "mixed-images"),
@@ -52,7 +55,7 @@ def layers(session):
 def tests(session):
     """The tests, the doctests and the manual's examples."""
     install(session, "-e", ".[test]")
-    session.run("pytest", *(session.posargs or ["-n", "auto"]))
+    session.run("pytest", *(session.posargs or ON_EVERY_CORE), env=ONE_THREAD)
 
 
 @nox.session
@@ -64,9 +67,9 @@ def regression(session):
 
 @nox.session(default=False)
 def slow(session):
-    """The tests that kill sweeps' workers, or that work at full size."""
+    """The long tests: interrupted sweeps, memory caps, sampling, and work at full size."""
     install(session, "-e", ".[test]")
-    session.run("pytest", "-m", "slow", "-n", "auto")
+    session.run("pytest", "-m", "slow", *ON_EVERY_CORE, env=ONE_THREAD)
 
 
 @nox.session(default=False)

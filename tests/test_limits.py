@@ -69,6 +69,7 @@ BOMBS = {
 
 
 @pytest.mark.parametrize("name", BOMBS)
+@pytest.mark.slow
 def test_refused_under_a_memory_cap(tmp_path, name):
     content, cause = BOMBS[name]
     content = content() if callable(content) else content

@@ -8,9 +8,16 @@ from helpers import ROOT
 from manual import examples, run_examples
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG = {"noise": pytest.mark.slow}
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=LONG.get(page.stem, ()))
+        for page in filter(examples, PAGES)
+    ],
+)
 def test_examples(cli, page):
     run_examples(page, lambda arguments: cli(*arguments).code)
 

@@ -105,7 +105,9 @@ def test_a_wrong_chance_of_success_fails(monkeypatch):
     assert list(failed(cost(rod(), error=1e-4))) == ["fast_forward_p_c"]
 
 
-@pytest.mark.parametrize(("construction", "steps"), [("paper", 20), ("lean", 21)])
+@pytest.mark.parametrize(
+    ("construction", "steps"), [pytest.param("paper", 20, marks=pytest.mark.slow), ("lean", 21)]
+)
 def test_the_whole_circuit_passes_an_audit(cli, construction, steps):
     to_a_rod = [
         ("[8, 4]", "[4]"),

@@ -158,6 +158,7 @@ def test_a_qobj_keeps_its_small_entries(wrap):
     ("name", "rate", "check"),
     [("depolarizing", 1e-2, False), ("amplitude-damping", 1e-2, True), ("thermal", 1e-3, False)],
 )
+@pytest.mark.slow
 def test_intervals_cover_the_exact_answer(name, rate, check):
     case, channel = COLD.replace(steps=10), channel_of(name, rate)
     exact, covered = run_noisy(case, channel, NoiseOptions(check)), np.zeros(2)
@@ -241,6 +242,7 @@ def test_an_estimate_that_few_runs_carry_is_not_trusted():
     assert "Do not trust" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_a_sampled_budget_is_just_below_the_exact_one():
     def rate(engine):
         options = NoiseOptions(engine=engine)

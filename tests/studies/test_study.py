@@ -50,6 +50,7 @@ def failed_checks(row):
     return [check.name for check in row.checks if check.status == "failed"]
 
 
+@pytest.mark.slow
 def test_the_default_study(cli):
     run = cli("study", "--json")
     assert run.code == 0
@@ -130,6 +131,7 @@ def test_a_fault_withdraws_the_conclusions(part, fault, heading, sound, monkeypa
     assert report.verdict.startswith(f"FAILED: {heading} (")
 
 
+@pytest.mark.slow
 def test_a_study_with_no_finite_p_c_still_has_its_page(monkeypatch):
     seed(monkeypatch, "the march returns zeros")
     report = study_report("small", Study(**{part: rows() for part, rows in SMALL.items()}))

@@ -58,6 +58,7 @@ def test_a_grid_with_refused_points(cli):
     assert "data:image/png" in Path("reports/sweep/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_noise_rates_and_start_parameters(cli):
     noise = ["--channel", "dephasing", "--rate", 0, 0.01]
     rows = cli("sweep", "dirichlet-1d", "--vary", "initial.sharpness=10,50", *noise, "--json").json[
