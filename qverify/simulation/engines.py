@@ -33,6 +33,7 @@ class Engine(Protocol):
         """Take `steps` steps, or stop once the state's norm² is below `floor`.
 
         Returns a row per step of each branch's norm², the kept branch first, and of state[cells].
+        `cells` are in increasing order.
         """
 
 
@@ -134,8 +135,9 @@ class KernelEngine:
         rows = mixing.coefficients[:1] if kept_only else mixing.coefficients
         nested = nested_form(rows)
         rows = rows if nested is None else nested
+        self._plan = plan = plan_packets([term.phased for term in parts.terms])
         shape = Shape(
-            terms=len(parts.terms),
+            patterns=plan.patterns,
             branches=1 if kept_only else parts.outcomes,
             nonzero=tuple(tuple(row) for row in (rows != 0).tolist()),
             nested=nested is not None,
@@ -144,8 +146,7 @@ class KernelEngine:
         )
         self._march = compiled_march(shape)
         self._size = parts.size
-        self._plan = plan = plan_packets([term.phased for term in parts.terms])
-        self._buffers = [plan.state_buffer(), plan.state_buffer()]
+        self._buffers = plan.state_buffers()
         self._sums = np.zeros((plan.blocks, shape.branches))
         padded = plan.packets * LANES
         self._threads = threads or max(1, min(usable_cores(), padded // _AMPLITUDES_PER_THREAD))
@@ -175,7 +176,10 @@ class KernelEngine:
             offsets=plan.offsets.ctypes.data,
             patch_bounds=plan.patch_bounds.ctypes.data,
             patch_sources=plan.patch_sources.ctypes.data,
-            patch_factors=plan.patch_factors.ctypes.data,
+            mend_bounds=plan.mend_bounds.ctypes.data,
+            mend_places=plan.mends.places.ctypes.data,
+            mend_sources=plan.mends.sources.ctypes.data,
+            mend_factors=plan.mends.factors.ctypes.data,
         )
 
     @property
@@ -185,11 +189,11 @@ class KernelEngine:
     def advance(self, steps: int, floor: float, cells: Array = NO_CELLS) -> tuple[Array, Array]:
         norms = np.empty((steps, self._sums.shape[1]))
         fields = np.empty((steps, cells.size))
+        cells = np.ascontiguousarray(cells, dtype=np.int64)
         if self._threads > 1:
             done = self._run_threaded(floor, norms, cells, fields)
         else:
             self._floor[0] = floor
-            cells = np.ascontiguousarray(cells, dtype=np.int64)
             wanted = {}
             if cells.size:
                 wanted = {"cells": cells.ctypes.data, "fields": fields.ctypes.data}
@@ -222,10 +226,11 @@ class KernelEngine:
                 share(0)
                 for other in others:
                     other.result()
+                field = {"cells": cells.ctypes.data, "fields": fields[step].ctypes.data}
+                self._call(norms[step], last_block=0, cell_count=cells.size, **field)  # Only this.
                 self._swap_buffers()
                 # Block by block, as one thread sums them, so that not a bit differs.
                 norms[step] = self._sums.cumsum(axis=0)[-1]
-                self.state.take(cells, out=fields[step], mode="clip")
                 if norms[step, 0] < floor:
                     return step + 1
         return len(norms)

@@ -72,6 +72,10 @@ class Program:
     def write_packet(self, array: Value, index: Value, packet: Value) -> None:
         self.code.store(packet, self._packet_address(array, index), align=8)
 
+    def shuffle(self, left: Value, right: Value, lanes: Sequence[int]) -> Value:
+        """These of the two packets' lanes, with the right one's numbered from LANES."""
+        return self.code.shuffle_vector(left, right, ir.VectorType(SHORT_INDEX, LANES)(lanes))
+
     def product(self, left: Value, right: Value) -> Value:
         return self.code.fmul(left, right, flags=_FUSED)
 

@@ -15,7 +15,7 @@ import numpy as np
 from qverify.arrays import Array, Sparse
 from qverify.encoding.unitary import Mixing
 from qverify.simulation.jit import INDEX, LANES, PACKET, REAL, SHORT_INDEX, Program, Value
-from qverify.simulation.packets import BLOCK
+from qverify.simulation.packets import BLOCK, IN_ORDER, Pattern, patch_width
 
 _LEAST_PIVOT = 1e-6  # The nested form divides by C's diagonal.
 
@@ -68,12 +68,16 @@ def nested_form(coefficients: Array) -> Array | None:
 class Shape:
     """All that the machine code depends on."""
 
-    terms: int
+    patterns: tuple[Pattern, ...]  # Of each term.
     branches: int  # All of them, or the kept one alone.
     nonzero: tuple[tuple[bool, ...], ...]  # Which C[b, k] are not 0.
     nested: bool  # Whether C is in `nested_form`.
     per_cell: bool  # Whether V depends on the cell.
     damped: bool  # Whether the kept branch is then multiplied by a diagonal.
+
+    @property
+    def terms(self) -> int:
+        return len(self.patterns)
 
 
 class Arguments(NamedTuple):
@@ -87,7 +91,7 @@ class Arguments(NamedTuple):
     floor: Value  # An array of one number: the march stops once the kept norm² is below it.
     norms: Value  # Written: a row per step, of each branch's norm² in these blocks.
     cell_count: Value
-    cells: Value
+    cells: Value  # In increasing order.
     fields: Value  # Written: a row per step, of state[cells].
     sums: Value  # Written: a row per block, of each branch's norm² in the last step.
     coefficients: Value  # C, with each entry repeated to fill a packet.
@@ -97,11 +101,21 @@ class Arguments(NamedTuple):
     offsets: Value
     patch_bounds: Value
     patch_sources: Value
-    patch_factors: Value
+    mend_bounds: Value
+    mend_places: Value
+    mend_sources: Value
+    mend_factors: Value
 
 
 _INDICES = ("steps", "first_block", "last_block", "cell_count", "packets")
-_INDEX_ARRAYS = ("offsets", "patch_bounds", "patch_sources")
+_INDEX_ARRAYS = (
+    "offsets",
+    "patch_bounds",
+    "patch_sources",
+    "mend_bounds",
+    "mend_places",
+    "mend_sources",
+)
 
 
 @lru_cache(maxsize=256)
@@ -117,7 +131,7 @@ def compiled_march(shape: Shape) -> Callable[..., int]:
     with program.loop(0, given.steps) as step:
         now = given._replace(source=code.load(source), target=code.load(target))
         with program.loop(given.first_block, given.last_block) as block:
-            _gather_patches(program, now, block)
+            _write_patches(program, now, shape, block)
             _step_block(program, now, shape, block)
         kept_norm = _record(program, now, shape, step)
         code.store(now.target, source)
@@ -128,14 +142,33 @@ def compiled_march(shape: Shape) -> Callable[..., int]:
     return program.compile()
 
 
-def _gather_patches(program: Program, given: Arguments, block: Value) -> None:
-    """patch[j] = factors[j] · source[sources[j]], for this block's share of the patch area."""
-    patch = program.address(given.source, program.index(given.packets, LANES))
-    start = program.read(given.patch_bounds, block)
-    stop = program.read(given.patch_bounds, program.index(block, plus=1))
-    with program.loop(start, stop) as j:
-        amplitude = program.read(given.source, program.read(given.patch_sources, j))
-        program.write(patch, j, program.product(program.read(given.patch_factors, j), amplitude))
+def _write_patches(program: Program, given: Arguments, shape: Shape, block: Value) -> None:
+    """This block's patches: copy each from the state, and then mend them."""
+
+    def share(bounds: Value) -> tuple[Value, Value]:
+        return program.read(bounds, block), program.read(bounds, program.index(block, plus=1))
+
+    width = patch_width(shape.patterns)
+    patches = program.address(given.source, program.index(given.packets, LANES))
+    with program.loop(*share(given.patch_bounds)) as j:
+        original = program.address(given.source, program.read(given.patch_sources, j))
+        for part in range(0, width, LANES):
+            packet = program.read_packet(original, part)
+            program.write_packet(patches, program.index(j, width, part), packet)
+    with program.loop(*share(given.mend_bounds)) as j:
+        amplitude = program.read(given.source, program.read(given.mend_sources, j))
+        mended = program.product(program.read(given.mend_factors, j), amplitude)
+        program.write(given.source, program.read(given.mend_places, j), mended)
+
+
+def _read_in_pattern(program: Program, state: Value, offset: Value, pattern: Pattern) -> Value:
+    """state[offset + pattern], from the first and the last packet that it covers."""
+    first = program.read_packet(state, offset)
+    if pattern == IN_ORDER:
+        return first
+    beyond = max(pattern) + 1 - LANES
+    last = program.read_packet(state, program.index(offset, plus=beyond))
+    return program.shuffle(first, last, [k if k < LANES else k - beyond + LANES for k in pattern])
 
 
 def _step_block(program: Program, given: Arguments, shape: Shape, block: Value) -> None:
@@ -155,7 +188,8 @@ def _step_block(program: Program, given: Arguments, shape: Shape, block: Value) 
         place = program.index(packet, LANES)
         offsets = program.address(given.offsets, program.index(packet, shape.terms))
         moved = [
-            program.read_packet(given.source, program.read(offsets, k)) for k in range(shape.terms)
+            _read_in_pattern(program, given.source, program.read(offsets, k), pattern)
+            for k, pattern in enumerate(shape.patterns)
         ]
         if shape.per_cell:
             rows = shape.terms + 2
@@ -229,7 +263,28 @@ def _record(program: Program, given: Arguments, shape: Shape, step: Value) -> Va
             part = program.read(given.sums, program.index(block, shape.branches, branch))
             code.store(code.fadd(code.load(total), part), total)
         program.write(norms, branch, code.load(total))
-    with program.loop(0, given.cell_count) as j:
-        amplitude = program.read(given.target, program.read(given.cells, j))
-        program.write(given.fields, program.index(step, given.cell_count, j), amplitude)
+    _record_field(
+        program, given, program.address(given.fields, program.index(step, given.cell_count))
+    )
     return program.read(norms, 0)
+
+
+def _record_field(program: Program, given: Arguments, field: Value) -> None:
+    """field = target[cells], a packet at a time where the cells lie side by side."""
+    code = program.code
+
+    def one_by_one(start: Value, stop: Value) -> None:
+        with program.loop(start, stop) as j:
+            program.write(field, j, program.read(given.target, program.read(given.cells, j)))
+
+    whole_packets = code.sdiv(given.cell_count, INDEX(LANES))
+    with program.loop(0, whole_packets) as packet:
+        start, last = program.index(packet, LANES), program.index(packet, LANES, LANES - 1)
+        cell = program.read(given.cells, start)
+        span = code.sub(program.read(given.cells, last), cell)
+        with code.if_else(code.icmp_signed("==", span, INDEX(LANES - 1))) as (together, apart):
+            with together:
+                program.write_packet(field, start, program.read_packet(given.target, cell))
+            with apart:
+                one_by_one(start, program.index(last, plus=1))
+    one_by_one(program.index(whole_packets, LANES), given.cell_count)

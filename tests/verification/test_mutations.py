@@ -146,7 +146,7 @@ def test_a_broken_kernel(monkeypatch):
 
     def misplanned(terms):
         plan = right(terms)
-        plan.patch_factors[:] *= 1 + 1e-9
+        plan.mends.factors[:] *= 1 + 1e-9
         return plan
 
     monkeypatch.setattr(engines, "plan_packets", misplanned)

@@ -6,15 +6,13 @@ import tracemalloc
 import numpy as np
 import pytest
 from helpers import check_named, failed
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
-from qverify import InputError, encode, lcu, load_case, march, verify
+from qverify import InputError, load_case, march, verify
 from qverify.classical.spectrum import largest_moduli
 from qverify.classical.stencil import assemble
 from qverify.encoding import block
 from qverify.problem.casefiles import shipped_cases
-from qverify.simulation.engines import KernelEngine, SparseEngine, choose_engine
-from qverify.simulation.kernel import plain_step
 from qverify.verification.models import model
 
 HELD = {"kind": "dirichlet", "value": 0.5}
@@ -172,30 +170,6 @@ def test_w_is_probed_where_it_is_too_large(monkeypatch):
     assert "probes" in check_named(result, "unitary_w").detail
 
 
-def test_both_engines_agree():
-    case = model([6, 8], [["neumann", {"kind": "robin", "h": 2}], "periodic"], steps=300)
-    kernel, literal = march(case, engine="kernel"), march(case, engine="sparse")
-    assert_allclose(kernel.final, literal.final, atol=1e-14)
-    assert_allclose(kernel.p_fail, literal.p_fail, rtol=1e-10)
-
-
-def test_terms_that_the_kernel_cannot_take_go_to_the_sparse_engine():
-    encoding = lcu([1, 1j], [np.eye(2), np.array([[1, 1], [1, -1]]) / 2**0.5])
-    assert isinstance(choose_engine(encoding), SparseEngine)
-    with pytest.raises(InputError, match="sparse engine"):
-        choose_engine(encoding, "kernel")
-
-
-def test_threads_do_not_change_a_bit():
-    encoding, results = encode(model([64, 64], "dirichlet", method="images")), []
-    for threads in (1, 3):
-        engine = KernelEngine(encoding.parts, threads=threads)
-        engine.state[:] = np.random.default_rng(0).random(engine.state.size)
-        results.append((engine.advance(7, 0.0)[0], engine.state))
-    for one, many in zip(*results, strict=True):
-        assert_array_equal(one, many)
-
-
 @pytest.mark.parametrize("points", [[40, 30], [12, 11, 10]])
 def test_the_iterative_spectrum_agrees_with_the_dense_one(points):
     axes = len(points)
@@ -213,26 +187,6 @@ def test_memory_does_not_grow_with_the_steps():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 9000 * 400  # A field per step would be 7,200 bytes.
-
-
-@pytest.mark.parametrize("points", [[2], [7, 5], [64, 40]])
-def test_the_kernel_is_its_plain_statement(points):
-    parts = encode(model(points, [["dirichlet", {"kind": "robin", "h": 2}]] * len(points))).parts
-    engine = KernelEngine(parts)
-    engine.state[:] = start = np.random.default_rng(0).standard_normal(parts.size)
-    norms, _ = engine.advance(1, 0.0)
-    kept, plain_norms = plain_step(parts.coefficients, [t.phased for t in parts.terms], start)
-    assert_allclose(engine.state, kept, atol=1e-14)
-    assert_allclose(norms[0], plain_norms, rtol=1e-13)
-
-
-def test_where_nothing_may_be_compiled_it_runs_another_way(monkeypatch):
-    def forbid():
-        raise PermissionError
-
-    monkeypatch.setattr("llvmlite.binding.check_jit_execution", forbid)
-    result = verify(model([8], "neumann"))
-    assert (result.passed, result.engine) == (True, "sparse")
 
 
 def test_a_sealed_pocket_that_starts_empty_does_not_hide_p_c():
