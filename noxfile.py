@@ -24,6 +24,11 @@ def install(session, *packages):
     session.install(*packages, env={"UV_COMPILE_BYTECODE": "1"})
 
 
+def install_anew(session, source):
+    is_uv = session.venv_backend == "uv"
+    install(session, "--reinstall-package=qverify" if is_uv else "--force-reinstall", source)
+
+
 def run_baseline_cases(session, out):
     install(session, "-e", ".")
     session.run("qverify", "run", *BASELINE_CASES, "--out", out, "--no-report")
@@ -126,7 +131,7 @@ def mutation(session):
 @nox.session(default=False)
 def benchmarks(session):
     """Speed and memory, as ratios within this run. Let nothing else run meanwhile."""
-    install(session, "-e", ".[benchmark]")
+    install_anew(session, ".[benchmark]")  # As users do, and as the first release is: compiled.
     folder = Path(session.create_tmp()).resolve()
     timings, python = f"{folder}/timings.json", f"{folder}/first/bin/python"
     session.run("python", "-m", "venv", f"{folder}/first")
@@ -151,10 +156,7 @@ def package(session):
     elsewhere, repository = session.create_tmp(), Path.cwd()
     session.run("python", "-m", "build", "--wheel", "--outdir", elsewhere)
     wheel = max(Path(elsewhere).glob("*.whl")).resolve()
-    reinstall = (
-        "--reinstall-package=qverify" if session.venv_backend == "uv" else "--force-reinstall"
-    )
     for source in (str(wheel), f"qverify @ git+{repository.as_uri()}"):
-        install(session, reinstall, source)
+        install_anew(session, source)
         with session.chdir(elsewhere):
             session.run("qverify", "run")

@@ -5,22 +5,27 @@ from contextlib import suppress
 
 import psutil
 
-_PAUSE = 0.25  # Between looks at the memory, which themselves take time.
+_PAUSE = 0.25  # Seconds between looks at the memory.
 
 
-def measure(benchmark, name, command, cwd, rounds=1):
-    """Memory is the largest sum seen, with pages that processes share counted once."""
+def measure(benchmark, name, command, cwd, with_memory=True):
+    """Memory is the largest sum seen, with pages that processes share counted once.
+
+    Looking takes a share of a core, so a command that is timed also has rounds without it.
+    """
     peaks = []
 
     def run():
         process = psutil.Popen(list(map(str, command)), cwd=cwd, stdout=subprocess.DEVNULL)
-        while True:
-            with suppress(psutil.TimeoutExpired):
-                return process.wait(_PAUSE)
+        while with_memory and process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 uses = [member.memory_full_info() for member in family]
                 peaks.append(sum(getattr(use, "pss", use.rss) for use in uses))
+                process.wait(_PAUSE)
+        return process.wait()
 
-    assert benchmark.pedantic(run, rounds=rounds) == 0
-    benchmark.extra_info |= {"name": name, "peak_mb": max(peaks, default=0) / 2**20}
+    assert benchmark.pedantic(run) == 0
+    benchmark.extra_info["name"] = name
+    if peaks:
+        benchmark.extra_info["peak_mb"] = max(peaks) / 2**20

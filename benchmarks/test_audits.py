@@ -34,7 +34,8 @@ def to_cx_and_u(step):
 
 
 @pytest.mark.parametrize("form", ["paper", "lean", "lean, transpiled"])
-def test_full_size(benchmark, tmp_path, form):
+@pytest.mark.parametrize("turn", range(3))
+def test_full_size(benchmark, tmp_path, turn, form):
     (tmp_path / "case.toml").write_text(
         f'points = [{2**30}, {2**30}]\nr = 0.2\nsteps = 1\nboundaries = ["neumann", "dirichlet"]\n'
         'initial = { kind = "gaussian", center = [0.25, 0.25], sharpness = 200 }\n'
@@ -46,7 +47,7 @@ def test_full_size(benchmark, tmp_path, form):
         text = export_step(case, ".qasm", construction=form).content
     (tmp_path / "step.qasm").write_bytes(text)
     command = [*AUDIT, "step.qasm", "--target", "case.toml"]
-    measure(benchmark, f"audit of 2⁶⁰ cells, {form}", command, tmp_path, rounds=2)
+    measure(benchmark, f"audit of 2⁶⁰ cells, {form}", command, tmp_path, with_memory=turn == 0)
 
 
 def test_a_pauli_lcu(benchmark, tmp_path):

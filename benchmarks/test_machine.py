@@ -1,0 +1,42 @@
+"""What the machine needs for the 17-qubit step's arithmetic alone, and for its traffic alone."""
+
+import numpy as np
+
+from qverify.simulation.jit import INDEX, LANES, REAL, Program
+from qverify.simulation.packets import aligned
+
+AMPLITUDES = 2**14
+MULTIPLY_ADDS = 14  # For each: 9 for the five branches, and 5 for their norms.
+STEPS, ROUNDS = 32, 2000
+
+
+def test_arithmetic(benchmark):
+    """As many multiply-adds, in independent chains that stay in registers."""
+    program = Program([REAL.as_pointer(), INDEX])
+    code, (values, packets) = program.code, program.arguments
+    factor = program.read_packet(values, 0)
+    places = range(0, MULTIPLY_ADDS * LANES, LANES)
+    chains = [program.variable(program.read_packet(values, place)) for place in places]
+    with program.loop(0, packets):
+        for chain in chains:
+            code.store(program.plus_product(code.load(chain), factor, code.load(chain)), chain)
+    for place, chain in zip(places, chains, strict=True):
+        program.write_packet(values, place, code.load(chain))
+    code.ret(packets)
+    zeros, count = np.zeros(MULTIPLY_ADDS * LANES), STEPS * AMPLITUDES // LANES
+    benchmark.extra_info |= {"name": "the machine's arithmetic", "steps": STEPS}
+    assert benchmark.pedantic(program.compile(), (zeros.ctypes.data, count), rounds=ROUNDS) == count
+
+
+def test_traffic(benchmark):
+    """A step reads one state and writes the other, as a copy does."""
+    source, target = aligned(np.ones(AMPLITUDES)), aligned(np.zeros(AMPLITUDES))
+
+    def copy():
+        for _ in range(STEPS // 2):
+            np.copyto(target, source)
+            np.copyto(source, target)
+
+    benchmark.extra_info |= {"name": "the machine's traffic", "steps": STEPS}
+    benchmark.pedantic(copy, rounds=ROUNDS)
+    assert target.all()
