@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from qverify.cli.terminal import print_table
 from qverify.reporting.plotting import canvas, lines
 from qverify.reporting.report import Report, Section
 from qverify.reporting.saving import save_report
@@ -15,9 +16,8 @@ from qverify.verification.check import measured, skipped
 
 TIME_REFERENCE = "17-qubit march, literal product"
 MEMORY_REFERENCE = "verify, 11 qubits, 1,000 steps"
-OTHERS_WORK = (
-    "Qulacs|Aer|whole-register|QCEC|Operator|first release"  # Their drift is no regression of ours.
-)
+# Their drift is no regression of ours.
+OTHERS_WORK = "Qulacs|Aer|whole-register|QCEC|Operator|first release|machine"
 KERNEL = "17-qubit march, kernel"
 LARGE, LARGEST = "verify, 17 qubits, 1,000 steps", "verify, 23 qubits, 1,000 steps"
 SHORT, LONG = "verify, 17 qubits, 12,000 steps", "verify, 17 qubits, 120,000 steps"
@@ -53,6 +53,12 @@ TARGETS = {
         "23 qubits, first release",
         1 / 3,
     ),
+    "kernel faster than the first release's": (
+        "seconds",
+        "17-qubit step",
+        "17-qubit step, first release",
+        1,
+    ),
     "27 qubits within 16 GB": ("peak_mb", "27 qubits, 100 steps", None, 16384),
     **{f"{name} within {most} s": ("seconds", name, None, most) for name, most in AUDITS.items()},
     **{f"{name} within 2 GB": ("peak_mb", name, None, 2048) for name in AUDITS},
@@ -70,7 +76,8 @@ def timings_table(timings):
     """The best of each benchmark's rounds, which other load on the machine disturbs least."""
     rows = [{"seconds": b["stats"]["min"], **b["extra_info"]} for b in timings["benchmarks"]]
     columns = ["name", "seconds", "steps", "qubits", "peak_mb", "verdict"]
-    table = pd.DataFrame(rows, columns=columns).set_index("name")
+    rounds = pd.DataFrame(rows, columns=columns).groupby("name", sort=False)
+    table = rounds.first().assign(seconds=rounds["seconds"].min())
     table["us_per_step"] = 1e6 * table["seconds"] / table["steps"]
     ours = table[~table.index.str.contains(OTHERS_WORK)]
     table["time_ratio"] = ours["seconds"] / table["seconds"].get(TIME_REFERENCE, float("nan"))
@@ -108,7 +115,7 @@ def benchmark_report(timings):
     targets = [{"name": "targets", "checks": [asdict(check) for check in target_checks(table)]}]
     cpu = timings["machine_info"]["cpu"]
     hardware = f"{cpu.get('brand_raw', 'Unknown processor')}, {cpu.get('count')} cores."
-    rows, checks = table.reset_index(), checks_table(targets).drop(columns="item")
+    rows, checks = table.reset_index(), checks_table(targets).without("item")
     return Report(
         "benchmarks",
         not failures(targets),
@@ -124,7 +131,7 @@ def benchmark_report(timings):
 if __name__ == "__main__":
     report = benchmark_report(json.loads(Path(sys.argv[1]).read_text()))
     save_report(report, Path(sys.argv[2]))
-    for summary in report.summaries.values():
-        print(summary.to_string(index=False, na_rep=""), end="\n\n")
+    for title, summary in report.summaries.items():
+        print_table(summary, title)
     print(report.verdict)
     sys.exit(not report.passed)

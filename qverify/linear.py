@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import bicgstab, cg, splu
 
 from qverify.arrays import Array, Sparse
 
@@ -17,12 +16,12 @@ def solver(matrix: Sparse, axes: int) -> Callable[[Array], Array]:
     """x from matrix · x. Raises RuntimeError if the matrix is found to be singular."""
     is_symmetric = not (matrix - matrix.T).count_nonzero()
     if axes > 2 and (is_symmetric or matrix.shape[0] > _MOST_FACTORISED_3D):
-        iterate = cg if is_symmetric else bicgstab
+        iterate = sparse.linalg.cg if is_symmetric else sparse.linalg.bicgstab
 
         def solve(right: Array) -> Array:
             size = np.abs(right).max() or 1.0  # BiCGSTAB takes a tiny right side for a breakdown.
             return np.asarray(size * iterate(matrix, right / size, rtol=_ITERATIVE_TOLERANCE)[0])
 
         return solve
-    factors = splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A")
+    factors = sparse.linalg.splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A")
     return lambda right: np.asarray(factors.solve(right))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, svds
 
 from qverify.arrays import Sparse, plane_of
 from qverify.auditing.evidence import NOTHING, Excerpt, Fit, Norm, scale_of, sine_of, window
@@ -99,9 +98,10 @@ def largest_singular_value(operator: Any) -> float | None:
     start = probes(min(operator.shape), 1).ravel()
     options: dict[str, Any] = {"tol": _NORM_TOLERANCE**0.5, "maxiter": _NORM_RESTARTS, "v0": start}
     try:
-        return float(svds(operator, 1, return_singular_vectors=False, **options)[0])
-    except ArpackNoConvergence:
+        return float(sparse.linalg.svds(operator, 1, return_singular_vectors=False, **options)[0])
+    except sparse.linalg.ArpackNoConvergence:
         return None
-    except ArpackError:  # It fails on multiples of a unitary, for which any vector will do.
+    except sparse.linalg.ArpackError:
+        # It fails on multiples of a unitary, for which any vector will do.
         vector = probes(operator.shape[1], 1).ravel()
         return float(np.linalg.norm(operator @ vector) / np.linalg.norm(vector))

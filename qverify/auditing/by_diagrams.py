@@ -79,10 +79,7 @@ class Diagrams:
     def excerpt(self, target: Target, fit: Fit) -> Excerpt:
         assert target.case is not None
         rows, columns = (window(k, 2**target.qubits, _DRAWN_ENTRIES) for k in (fit.row, fit.column))
-        block, wanted = (
-            np.array([[matrix.entry(row, column) for column in columns] for row in rows])
-            for matrix in (self.found, self.stencil(target))
-        )
+        block, wanted = (m.entries(rows, columns) for m in (self.found, self.stencil(target)))
         worst, points = target.cell_at(fit.row) or (), target.case.points
         spans = [window(worst[k], n, _DRAWN_CELLS if k < 2 else 1) for k, n in enumerate(points)]
         miss, errors = self._miss(target, fit.scale), []

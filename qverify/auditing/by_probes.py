@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from qverify.arrays import Array
 from qverify.auditing.by_columns import Sample, largest_singular_value
@@ -70,7 +69,7 @@ class Probed(Sample):
             found = self.dense.apply(vector, adjoint=True) / np.conj(scale)
             return np.asarray((found - matrix.conj().T @ vector.ravel()) * counts)
 
-        miss = LinearOperator(matrix.shape, forwards, backwards, dtype=complex)
+        miss = sparse.linalg.LinearOperator(matrix.shape, forwards, backwards, dtype=complex)
         value = largest_singular_value(miss)
         return None if value is None else Norm(value)
 

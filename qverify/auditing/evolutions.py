@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import eye_array
-from scipy.sparse.linalg import expm_multiply
+from scipy import sparse
 
 from qverify.arrays import Array
 from qverify.auditing.evidence import Evidence, Fit
@@ -59,7 +58,9 @@ def evolution_errors(target: Target, evidence: Evidence, fit: Fit) -> EvolutionE
             for _ in range(steps):
                 stepped = operator @ stepped
     else:
-        smooth = expm_multiply(steps * (operator - eye_array(start.size)), start)
+        smooth = sparse.linalg.expm_multiply(
+            steps * (operator - sparse.eye_array(start.size)), start
+        )
     exact = solution_on_a_ring(case, steps)
     grid = None if exact is None else _relative(smooth, exact)
     return EvolutionErrors(algorithm, _relative(stepped, smooth), grid, chance)

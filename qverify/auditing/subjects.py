@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,6 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from qverify import limits
 from qverify.arrays import Sparse
@@ -18,11 +18,9 @@ from qverify.auditing.evidence import Evidence
 from qverify.auditing.layouts import Hints, Layout
 from qverify.auditing.targets import Target, matrix_from
 from qverify.auditing.ways import examine_circuit, first_column
-from qverify.circuits.export import stated_ancillas
 from qverify.circuits.from_others import from_other_library
-from qverify.circuits.from_qiskit import gate_list, read_qpy
 from qverify.circuits.gates import MERGE, GateList
-from qverify.circuits.qasm.reader import parse_qasm
+from qverify.circuits.header import stated_ancillas
 from qverify.encoding.block import BlockEncoding
 from qverify.errors import InputError, located, unknown
 from qverify.files.matrices import MATRIX_SUFFIXES, read_matrix, suffix_of
@@ -168,6 +166,7 @@ class CircuitSubject:
 
 
 def as_subject(given: Any) -> Subject:
+    """Each reader is imported when it is needed: its library is most of a small audit's time."""
     is_text = isinstance(given, str) and re.search(r";\s*(\n|$)|^\s*OPENQASM\s", given)
     if isinstance(given, str | os.PathLike) and not is_text:
         with located(given):
@@ -175,7 +174,9 @@ def as_subject(given: Any) -> Subject:
     with located("encoding"):
         if is_text:
             return _from_qasm(given)
-        if isinstance(given, QuantumCircuit):
+        if (qiskit := sys.modules.get("qiskit")) and isinstance(given, qiskit.QuantumCircuit):
+            from qverify.circuits.from_qiskit import gate_list
+
             stated = (given.metadata or {}).get("post_selected") if given.layout is None else None
             return CircuitSubject(
                 gate_list(given), tuple(stated) if isinstance(stated, list) else None
@@ -192,6 +193,8 @@ def _from_file(path: Path) -> Subject:
     if suffix in _QASM_SUFFIXES:
         return _from_qasm(read_text(path, limits.CIRCUIT_FILE_BYTES))
     if suffix == ".qpy":
+        from qverify.circuits.from_qiskit import gate_list, read_qpy
+
         return CircuitSubject(gate_list(read_qpy(path), from_qpy=True))
     if suffix not in MATRIX_SUFFIXES:
         raise unknown("file type", suffix, (".qasm", ".qpy", *MATRIX_SUFFIXES))
@@ -200,4 +203,6 @@ def _from_file(path: Path) -> Subject:
 
 
 def _from_qasm(text: str) -> Subject:
+    from qverify.circuits.qasm.reader import parse_qasm
+
     return CircuitSubject(parse_qasm(text), stated_ancillas(text[:_HEADER_LENGTH]))

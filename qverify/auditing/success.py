@@ -15,7 +15,7 @@ from qverify.problem.case import Case
 from qverify.problem.walls import Wall
 from qverify.simulation.engines import choose_engine
 from qverify.simulation.march import run_march
-from qverify.simulation.preparation import prepare
+from qverify.simulation.preparation import TRANSIENT_ONLY, prepare
 from qverify.verification.rounding import (
     P_C_PER_STATE_ERROR,
     RESOLVED,
@@ -23,7 +23,6 @@ from qverify.verification.rounding import (
     marched_error,
     step_error,
 )
-from qverify.verification.verify import TRANSIENT_ONLY
 
 _NOT_IN_THE_CIRCUIT = (
     "The walls' values and gradients are not in the circuit, as a block is linear, and so they "

@@ -75,7 +75,7 @@ class _Examination:
         # Rotations that differ from cell to cell leave a diagram nothing to share.
         if has_matrix and not found and any(gate.selects for gate in self._fused):
             found = self._sparse() or self._dense(_DENSE_WORK)
-        found = found or self._diagrams(_SHORT_WORK if can_probe else WORK)
+        found = found or self._diagrams(can_probe)
         if has_matrix and not found:
             found = self._sparse() or self._dense(_DENSE_WORK)
         if found:
@@ -109,10 +109,12 @@ class _Examination:
             return None
         return exact_sample(found.at(states), target, "columns", found.disagreement)
 
-    def _diagrams(self, work: int) -> Evidence | None:
+    def _diagrams(self, can_probe: bool) -> Evidence | None:
         target, system = self._target, self._layout.system
+        work = int((_SHORT_WORK if can_probe else WORK) * self._effort)
         try:
-            state = circuit_diagram(self._gates, system, int(work * self._effort), self._resolution)
+            bonus = work if can_probe else 0
+            state = circuit_diagram(self._gates, system, work, self._resolution, bonus)
             block = state.block()
             if target.has_diagram and target.qubits > _MATRIX_QUBITS:
                 return Diagrams.of(block, target, state.disagreement)

@@ -11,7 +11,6 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qverify.circuits.diagram_gates import applied
 from qverify.circuits.fusion import fuse
@@ -154,9 +153,16 @@ class CircuitDiagram:
 
 
 def circuit_diagram(
-    gates: list[Gate], system: Sequence[int], work: int = WORK, resolution: float = RESOLUTION
+    gates: list[Gate],
+    system: Sequence[int],
+    work: int = WORK,
+    resolution: float = RESOLUTION,
+    bonus: int = 0,
 ) -> CircuitDiagram:
-    """The other qubits start in 0. Use it, and what comes of it, within `deep_recursion`."""
+    """The other qubits start in 0. Use it, and what comes of it, within `deep_recursion`.
+
+    A `bonus` of work is earned gate by gate, so that only a diagram that keeps going gets it.
+    """
     fused, reached = fuse(gates, connected=True), 0
     for order in _orders(gates, system):
         space, done = Space(work // 2, resolution), 0
@@ -166,6 +172,7 @@ def circuit_diagram(
                 for gate in fused:
                     found.apply(gate)
                     done += 1
+                    space.work += bonus // len(fused)
         except TooLargeError:
             reached = max(reached, done)
         else:
@@ -190,7 +197,8 @@ def _orders(gates: list[Gate], system: Sequence[int]) -> Iterator[list[int]]:
         (np.ones(is_link.sum()), (rows[is_link], columns[is_link])), graph.shape
     )
     close = sorted(
-        reverse_cuthill_mckee(graph, symmetric_mode=True).tolist(), key=lambda q: not is_hub[q]
+        sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True).tolist(),
+        key=lambda q: not is_hub[q],
     )
     if (order := [qubit for qubit in close if qubit in set(system)]) != list(system):
         yield order

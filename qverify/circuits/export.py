@@ -2,18 +2,18 @@
 
 import io
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.io import mmwrite
 
 from qverify import limits
 from qverify.arrays import Sparse
 from qverify.circuits.counts import FaultTolerantCounts, fault_tolerant_counts
 from qverify.circuits.fast_forward import degree_bound, fast_forward, why_not_symmetric
+from qverify.circuits.header import ONE_STEP, header_lines
 from qverify.circuits.qasm.writer import write_qasm
 from qverify.circuits.step import CONSTRUCTIONS, step_circuit
 from qverify.encoding.block import BlockEncoding
@@ -24,8 +24,6 @@ from qverify.permutations import identity, kron
 from qverify.problem.case import Case
 
 SUFFIXES = (".qasm", ".mtx", ".npz")
-_ONE_STEP = "One time step, reflections included"
-_STATED_ANCILLAS = re.compile(r"qverify post-selects:((?: \d{1,4})+)")
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ def export_step(
             raise InputError("the lean construction and fast-forwarding are circuits. Use .qasm.")
         return _export_matrix(encode(case), suffix)
     step = step_circuit(case, construction)
-    what = _ONE_STEP
+    what = ONE_STEP
     if error is not None:
         if not 0 < error < 1:
             raise InputError(f"--fast-forward {error:g}, but the error must lie between 0 and 1.")
@@ -66,7 +64,7 @@ def export_step(
         )
         step = fast_forward(step, case.steps, degree)
         what = f"{case.steps} time steps, fast-forwarded by {degree} applications of W"
-    text = write_qasm(step.circuit, qasm_version, _header(step.registers, step.alpha, what))
+    text = write_qasm(step.circuit, qasm_version, header_lines(step.registers, step.alpha, what))
     counts = fault_tolerant_counts(step.circuit)
     return Export(text.encode(), step.registers.qubits, step.alpha, counts)
 
@@ -81,37 +79,15 @@ def step_matrix(encoding: BlockEncoding) -> Sparse:
     return sparse.csr_array(to_top @ reflection.T @ encoding.unitary @ reflection)
 
 
-def stated_ancillas(header: str) -> tuple[int, ...] | None:
-    """The qubits that an exported file says to post-select."""
-    match = _STATED_ANCILLAS.search(header)
-    return tuple(map(int, match[1].split())) if match else None
-
-
 def _export_matrix(encoding: BlockEncoding, suffix: str) -> Export:
-    header = "\n".join(_header(Registers(encoding.ancillas, encoding.register), encoding.alpha))
+    header = "\n".join(
+        header_lines(Registers(encoding.ancillas, encoding.register), encoding.alpha)
+    )
     matrix, stream = step_matrix(encoding), io.BytesIO()
     if suffix == ".mtx":
-        mmwrite(stream, matrix, comment=header, symmetry="general")
+        scipy.io.mmwrite(stream, matrix, comment=header, symmetry="general")
     else:  # What save_npz writes, and two entries that load_npz ignores.
         csr = {key: getattr(matrix, key) for key in ("data", "indices", "indptr", "shape")}
         extra: dict[str, Any] = {"alpha": encoding.alpha, "layout": header}
         np.savez_compressed(stream, format=b"csr", _is_array=True, **csr, **extra)
     return Export(stream.getvalue(), encoding.qubits, encoding.alpha)
-
-
-def _header(registers: Registers, alpha: float, what: str = _ONE_STEP) -> list[str]:
-    register, ancillas = registers.field, registers.ancillas
-    lines = [
-        f"{what}. Qubit 0 is the most significant.",
-        f"alpha = {alpha!r}",
-        f"ancillas: qubits 0 to {ancillas - 1}",
-    ]
-    for axis, parity in enumerate(register.parities):
-        qubits = [ancillas + qubit for qubit in register.axis_qubits(axis)]
-        image = f"image qubit {qubits.pop(0)}, " if parity else ""
-        cells = register.points[axis]
-        lines.append(f"axis {axis}, {cells} cells: {image}index qubits {qubits[0]} to {qubits[-1]}")
-    zeros = [*range(ancillas), *(ancillas + qubit for qubit in register.image_qubits)]
-    if work := range(ancillas + register.qubits, registers.qubits):
-        lines.append(f"work qubits, 0 before and after: {work[0]} to {work[-1]}")
-    return [*lines, "qverify post-selects: " + " ".join(map(str, [*zeros, *work]))]

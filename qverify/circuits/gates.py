@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import schur
+import scipy
 
 from qverify import limits
 from qverify.arrays import Array
@@ -111,7 +111,7 @@ def power(gates: list[Gate], qubits: tuple[int, ...], exponent: float) -> list[G
         limits.require_at_most(count * len(gates), limits.GATES, "gates", "Use a smaller power.")
         return (gates if exponent > 0 else [gate.adjoint() for gate in reversed(gates)]) * count
     limits.require_at_most(len(qubits), _POWER_QUBITS, "qubits under pow", "Write it out.")
-    triangle, basis = schur(merge(gates, qubits).matrix, output="complex")
+    triangle, basis = scipy.linalg.schur(merge(gates, qubits).matrix, output="complex")
     phases = np.angle(np.diag(triangle))
     phases[np.isclose(phases, -np.pi, rtol=0, atol=1e-12)] += 2 * np.pi  # An eigenvalue of −1.
     return [Gate((basis * np.exp(1j * exponent * phases)) @ basis.conj().T, qubits)]

@@ -1,8 +1,8 @@
 """Many steps at once: A^N, its limit exp(N(A − I)), and the PDE's own solution on a ring."""
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.linalg import expm
 
 from qverify import limits
 from qverify.arrays import Array, Sparse
@@ -20,7 +20,7 @@ def evolution(operator: Sparse, steps: int, continuous: bool) -> Sparse:
         with np.errstate(over="ignore", invalid="ignore"):
             dense = operator.toarray()
             whole = (
-                expm(steps * (dense - np.eye(cells)))
+                scipy.linalg.expm(steps * (dense - np.eye(cells)))
                 if continuous
                 else np.linalg.matrix_power(dense, steps)
             )

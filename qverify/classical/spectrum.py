@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from qverify.arrays import Array, Sparse
 from qverify.classical.stencil import assemble
@@ -54,7 +52,7 @@ def largest_moduli(case: Case) -> tuple[float, float]:
 def reached_modulus(case: Case) -> float:
     """The largest |λ| of the connected regions that the start or a wall's source is in."""
     stencil = assemble(case)
-    _, region = connected_components(stencil.operator, directed=False)
+    _, region = sparse.csgraph.connected_components(stencil.operator, directed=False)
     fed = (case.start.ravel() != 0) | (stencil.source != 0)
     reached = np.flatnonzero(np.isin(region, region[fed]))
     if reached.size in (0, np.count_nonzero(case.solid == 0)):
@@ -94,12 +92,16 @@ def _outer_eigenvalues(operator: Sparse, axes: int, r: float) -> Array:
 
     def near(end: float) -> Array:
         if axes > 2:
-            return np.asarray(eigsh(operator, which="LA" if end > 0 else "SA", **options))
+            return np.asarray(
+                sparse.linalg.eigsh(operator, which="LA" if end > 0 else "SA", **options)
+            )
         shift = end * (1 + 1e-7)  # Just past the spectrum, where the matrix is regular.
         shifted = sparse.csc_array(operator - shift * sparse.eye_array(size))
         # The ordering for symmetric matrices halves the fill, and with it the memory.
-        inverse = LinearOperator(operator.shape, splu(shifted, "MMD_AT_PLUS_A").solve, dtype=float)
-        return np.asarray(eigsh(operator, sigma=shift, OPinv=inverse, **options))
+        inverse = sparse.linalg.LinearOperator(
+            operator.shape, sparse.linalg.splu(shifted, "MMD_AT_PLUS_A").solve, dtype=float
+        )
+        return np.asarray(sparse.linalg.eigsh(operator, sigma=shift, OPinv=inverse, **options))
 
     top = near(1.0)
     return top if 4 * axes * r - 1 <= top.min() else np.concatenate([top, near(-1.0)])

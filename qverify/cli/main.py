@@ -50,6 +50,8 @@ def _run(arguments: Namespace) -> int:
     # Each collection walks every object of the large libraries, so make them rare.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # OpenBLAS's idle threads spin for 2^26 cycles by default, on cores that we have work for.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         # Imported this late so that --help does not wait for SciPy.

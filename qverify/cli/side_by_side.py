@@ -1,5 +1,6 @@
 """Independent jobs on several cores, in copies of this process."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -35,5 +36,6 @@ def side_by_side(jobs: Sequence[Callable[[], Result]]) -> Iterator[list[Future[R
 
 
 def _start_worker() -> None:
+    gc.freeze()  # A collection would write to, and so copy, every page that it shares.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C.
     os.environ["QISKIT_IN_PARALLEL"] = "TRUE"  # Qiskit's threads do not survive a fork.

@@ -5,10 +5,8 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import pandas as pd
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -16,18 +14,20 @@ from qverify.cli.exit_codes import ExitCode
 from qverify.reporting.readable import readable
 from qverify.reporting.report import Report, results_text
 from qverify.reporting.saving import PAGE_FILE, save_report
-from qverify.reporting.tables import cell_text, printable
+from qverify.reporting.tables import Tabular, printable
 
 _MOST_ROWS = 60
 
 
 @contextmanager
 def progress(description: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    if not sys.stderr.isatty():
+        yield lambda amount: None
+        return
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
-    console = Console(stderr=True)
-    with Progress(
-        *columns, console=console, transient=True, disable=not sys.stderr.isatty()
-    ) as bar:
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(printable(description), total=total)
         yield lambda amount: bar.advance(task, amount)
 
@@ -40,8 +40,7 @@ def deliver(report: Report, arguments: Namespace) -> int:
         return _exit_code(report)
     console = _console()
     for title, table in report.summaries.items():
-        if not table.empty:
-            _print_table(readable(table), title)
+        print_table(table, title)
     later = [text for text in report.terminal_only if text not in report.summaries]
     for remark in [*report.remarks, *later][:_MOST_ROWS]:
         console.print(printable(remark), soft_wrap=True)
@@ -58,15 +57,19 @@ def _exit_code(report: Report) -> ExitCode:
     return ExitCode.HELD if report.passed else ExitCode.CHECK_FAILED
 
 
-def _print_table(table: pd.DataFrame, title: str = "") -> None:
-    caption = f"and {len(table) - _MOST_ROWS} more rows" if len(table) > _MOST_ROWS else None
+def print_table(exact: Tabular, title: str) -> None:
+    table = readable(exact)
+    if not table.rows:
+        return
+    hidden = len(table.rows) - _MOST_ROWS
+    caption = f"and {hidden} more rows" if hidden > 0 else None
     shown = Table(title=title, caption=caption, box=box.SIMPLE_HEAD, title_justify="left")
     shown.pad_edge, shown.collapse_padding = False, True
-    for name in table.columns:
-        shown.add_column(Text(str(name)), overflow="fold")  # Never cut a number short.
+    for name in table.titles:
+        shown.add_column(Text(printable(name)), overflow="fold")  # Never cut a number short.
     styles = {"passed": "green", "failed": "red"}
-    for row in table.head(_MOST_ROWS).itertuples(index=False):
-        shown.add_row(*(Text(text, styles.get(text, "")) for text in map(cell_text, row)))
+    for row in table.rows[:_MOST_ROWS]:
+        shown.add_row(*(Text(text, styles.get(text, "")) for text in row))
     _console().print(shown)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,10 +39,15 @@ class MatrixDiagram:
         return abs(self.diagram[0])
 
     def entry(self, row: int, column: int) -> complex:
-        bits: dict[int, int] = {}
-        for number, levels in ((row, self.row_levels), (column, self.column_levels)):
-            bits |= {level: number >> place & 1 for place, level in enumerate(reversed(levels))}
-        return value_at(self.diagram, bits)
+        return complex(self.entries([row], [column]).item())
+
+    def entries(self, rows: Iterable[int], columns: Iterable[int]) -> Array:
+        def bits(number: int, levels: tuple[int, ...]) -> dict[int, int]:
+            return {level: number >> place & 1 for place, level in enumerate(reversed(levels))}
+
+        of_columns = [bits(column, self.column_levels) for column in columns]
+        of_rows = [self.space.fixed(self.diagram, bits(row, self.row_levels)) for row in rows]
+        return np.array([[value_at(row, column) for column in of_columns] for row in of_rows])
 
     def worst_entry(self) -> tuple[int, int]:
         """The row and column of an entry of the largest size."""

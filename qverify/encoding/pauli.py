@@ -1,7 +1,7 @@
 """The Pauli decomposition of a real operator, as an LCU."""
 
 import numpy as np
-from scipy.linalg import hadamard
+import scipy
 
 from qverify import limits
 from qverify.arrays import Array
@@ -17,7 +17,7 @@ def pauli_terms(operator: Array) -> Combination:
     [('I', 0.5), ('X', 2.0), ('Z', 0.5)]
     """
     size = len(operator)
-    states, signs = np.arange(size), hadamard(size)
+    states, signs = np.arange(size), scipy.linalg.hadamard(size)
     weights = signs @ operator[states[:, None], states[:, None] ^ states] / size
     rounding = 4 * np.finfo(float).eps * np.abs(operator).max()
     strings = np.argwhere(np.abs(weights) > rounding).tolist() or [[0, 0]]

@@ -14,8 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.io import loadmat
-from scipy.io.matlab import MatReadError, matfile_version
+import scipy
 
 from qverify import limits
 from qverify.arrays import Array, Sparse
@@ -36,7 +35,6 @@ _DAMAGE = (
     LookupError,
     ArithmeticError,
     OSError,
-    MatReadError,
     Warning,
     struct.error,
     zlib.error,
@@ -61,13 +59,13 @@ def read_variable(path: Path, key: str | None) -> Array | Sparse:
             return variable
     except InputError:
         raise
-    except _DAMAGE as error:
+    except (*_DAMAGE, scipy.io.matlab.MatReadError) as error:
         raise InputError(f"is not a readable MATLAB file ({error}). {_SAVE_AGAIN}") from None
 
 
 def _read_variable(raw: bytes, key: str | None) -> Any:
     stream: Any = io.BytesIO(raw)
-    version, _ = matfile_version(stream)
+    version, _ = scipy.io.matlab.matfile_version(stream)
     if version == 2:
         raise InputError(f"is a MATLAB 7.3 (HDF5) file, which is not read. {_SAVE_AGAIN}")
     if version == 0:  # Version 4, whose reader is plain Python.
@@ -91,7 +89,7 @@ def _read_variable(raw: bytes, key: str | None) -> Any:
 
 def _load(content: bytes) -> dict[str, Any]:
     stream: Any = io.BytesIO(content)
-    return dict(loadmat(stream, spmatrix=False))
+    return dict(scipy.io.loadmat(stream, spmatrix=False))
 
 
 def _choose(is_numeric: dict[str, bool], key: str | None) -> str:

@@ -4,8 +4,8 @@ import io
 import re
 from typing import Any
 
+import scipy
 from scipy import sparse
-from scipy.io import mmread
 
 from qverify import limits
 from qverify.errors import InputError, one_of, shown
@@ -72,7 +72,7 @@ def parse_matrix_market(text: str) -> Any:
     field = "real" if field == "unsigned-integer" else field
     header = f"%%MatrixMarket matrix {form} {field} {symmetry}\n{' '.join(sizes.groups())}\n"
     try:
-        matrix = mmread(io.BytesIO(f"{header}{body}\n".encode()), spmatrix=False)
+        matrix = scipy.io.mmread(io.BytesIO(f"{header}{body}\n".encode()), spmatrix=False)
     except (ValueError, OverflowError) as error:
         reason = re.sub(r"^Line \d+: ", "", str(error))
         raise InputError(f"is not valid Matrix Market (indices start at 1): {reason}") from None

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from qverify import limits
 from qverify.arrays import Array, Sparse
@@ -29,7 +28,7 @@ def project(faces: Faces, grid: Grid, is_open: Array) -> Faces:
     inner, on_walls = np.flatnonzero(cells_per_face == 2), np.flatnonzero(cells_per_face == 1)
     gradient = sparse.csr_array(outflow[:, inner].T)
     laplacian = sparse.csr_array(gradient.T @ gradient)
-    _, region = connected_components(laplacian, directed=False)
+    _, region = sparse.csgraph.connected_components(laplacian, directed=False)
 
     speeds = np.concatenate([component.ravel() for component in faces])
     peak = float(np.abs(speeds).max())

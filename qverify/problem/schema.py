@@ -37,7 +37,10 @@ Entries = Annotated[tuple[Any, ...], BeforeValidator(as_list)]
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+    # A case uses few of the kinds of table, so each one's validator is built at its first use.
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
 
 
 T = TypeVar("T", bound=Table)

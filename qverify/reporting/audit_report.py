@@ -15,7 +15,7 @@ def audit_report(result: Audit, file: str, target: str) -> Report:
         if result.passed
         else f"FAILED: {file} against {target}."
     )
-    checks = checks_table([record]).drop(columns="item")
+    checks = checks_table([record]).without("item")
     remarks = [result.diagnosis] if result.diagnosis else []
     remarks += [text.removeprefix("audit: ") for text in failures([record])]
     remarks += result.notes
@@ -31,7 +31,7 @@ def audit_report(result: Audit, file: str, target: str) -> Report:
         result.passed,
         verdict,
         {"audit": record},
-        {"": readable(checks).drop(columns="detail")},
+        {"": readable(checks).without("detail")},
         {"audit.csv": table_of([record]), "checks.csv": checks},
         remarks,
         sections=sections,

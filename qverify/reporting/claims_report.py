@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from qverify.claims.claim import Claim, Verdict
 from qverify.reporting.report import Report, Section
-from qverify.reporting.tables import markdown_table, table_of
+from qverify.reporting.tables import frame_of, markdown_table
 
 _LEGEND = (
     "Confirmed: it holds as stated. Qualified: it holds under the condition given, or the method "
@@ -17,7 +17,7 @@ _MOST_NAMED = 3  # More statements than this are given by their place in the pap
 
 def claims_report(claims: Sequence[Claim]) -> Report:
     records = [asdict(claim) for claim in claims]
-    table = table_of(records)
+    table = frame_of(records)
     others = table[table["verdict"] != "confirmed"]
     verdict = headline(claims)
     remarks = [_LEGEND]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from qverify.costing.result import Cost, CostRow
 from qverify.reporting.report import Picture, Report, Section
-from qverify.reporting.tables import checks_table, failures, table_of
+from qverify.reporting.tables import checks_table, failures, frame_of, table_of
 
 _TERMS = (
     "An attempt prepares the start and begins the steps. A march ends one at its first failed "
@@ -30,7 +30,7 @@ def cost_report(result: Cost) -> Report:
     verified = result.verification.record()
     classical = {"name": "finite differences", "operations": result.fd_operations, **inputs}
     finer = [{"name": f"{size.cells_per_axis} per axis", **asdict(size)} for size in result.finer]
-    checks = pd.DataFrame(map(asdict, result.checks)).rename(columns={"name": "check"})
+    checks = checks_table([{"name": "", "checks": map(asdict, result.checks)}]).without("item")
     best = min(
         (row for row in result.rows if row.log10_expected_steps is not None),
         key=lambda row: row.log10_expected_steps or 0,
@@ -51,7 +51,7 @@ def cost_report(result: Cost) -> Report:
         yield Section("How it is counted", [_TERMS], checks=checks)
         if finer:
             yield Section(
-                "On finer grids", result.finer_notes, pictures=[_picture(table_of(finer))]
+                "On finer grids", result.finer_notes, pictures=[_picture(frame_of(finer))]
             )
 
     return Report(
@@ -59,7 +59,7 @@ def cost_report(result: Cost) -> Report:
         result.passed,
         verdict,
         {"cost": rows, "classical": [classical], "finer": finer, "cases": [verified]},
-        {"": pd.DataFrame(map(_summary_row, result.rows))},
+        {"": table_of(map(_summary_row, result.rows))},
         {
             "cost.csv": table_of(rows),
             "finer.csv": table_of(finer),

@@ -2,11 +2,9 @@
 
 import base64
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from qverify.reporting.readable import readable
 from qverify.reporting.report import Report, versions
-from qverify.reporting.tables import cell_text
+from qverify.reporting.tables import cell_text, status_counts
 
 _TONES = {
     **dict.fromkeys(("passed", "confirmed"), "good"),
@@ -21,10 +19,13 @@ _TONES = {
 
 
 def render_page(report: Report) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # Not for --no-report.
+
     loader = PackageLoader("qverify.reporting", ".")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     environment.filters["cell"] = cell_text
     environment.filters["readable"] = readable
+    environment.filters["status_counts"] = status_counts
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     template = environment.get_template("page.html.jinja")
     sections = list(report.sections())

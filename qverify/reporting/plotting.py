@@ -4,15 +4,18 @@ import io
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from matplotlib import colormaps, rc_context
 from matplotlib.figure import Figure
 
+from qverify.arrays import Array
 from qverify.reporting.report import Picture
 from qverify.reporting.tables import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#000000", "#999999")
@@ -24,6 +27,7 @@ _STYLE: Any = {
     "font.family": "DejaVu Sans",
     "font.size": 10,
     "axes.titlesize": 10.5,
+    "axes.titley": 1.0,  # Left to find its place, a title has every tick label measured.
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.edgecolor": "0.8",
@@ -69,17 +73,35 @@ def literal(text: Any) -> str:
     return " " + escaped if escaped.startswith("_") else escaped
 
 
-def thinned(table: pd.DataFrame) -> pd.DataFrame:
-    """Enough rows to draw a curve, with extra ones at the start, where it bends."""
-    if len(table) <= _MOST_POINTS:
-        return table
-    spaced = [spacing(1, len(table), _MOST_POINTS // 2) for spacing in (np.linspace, np.geomspace)]
-    return table.iloc[np.unique(np.concatenate(spaced).round().astype(int)) - 1]
+def drawn_points(count: int) -> Array:
+    """Enough of them to draw a curve, with extra ones at the start, where it bends."""
+    if count <= _MOST_POINTS:
+        return np.arange(count)
+    spaced = [spacing(1, count, _MOST_POINTS // 2) for spacing in (np.linspace, np.geomspace)]
+    return np.asarray(np.unique(np.concatenate(spaced).round().astype(int)) - 1)
+
+
+def thinned(table: "pd.DataFrame") -> "pd.DataFrame":
+    return table.iloc[drawn_points(len(table))]
+
+
+def curve(
+    axes: Any, x: Array, y: Array, label: str = "", number: int = 0, markers: bool = False
+) -> None:
+    """`number` chooses the style. Curves often coincide, and dashes keep both visible."""
+    axes.plot(
+        x,
+        y,
+        label=label,
+        color=COLOURS[number % len(COLOURS)],
+        linestyle=_DASHES[number % len(_DASHES)],
+        marker=_MARKERS[number % len(_MARKERS)] if markers else None,
+    )
 
 
 def lines(
     axes: Any,
-    table: pd.DataFrame,
+    table: "pd.DataFrame",
     x: str,
     y: str,
     hue: str | None = None,
@@ -94,23 +116,16 @@ def lines(
     """
     names = [""] * len(table) if hue is None else [literal(value) for value in table[hue]]
     order = list(dict.fromkeys([*map(literal, levels), *names]))
-    points = pd.DataFrame({"x": table[x].to_numpy(), "y": table[y].to_numpy(float), "name": names})
-    points = points[np.isfinite(points["y"])].infer_objects()
+    points = table[[]].assign(x=table[x].to_numpy(), y=table[y].to_numpy(float), name=names)
+    points = points[np.isfinite(points["y"].to_numpy())].infer_objects()
     if points.empty:
         return
-    if pd.api.types.is_numeric_dtype(points["x"]):
+    if points["x"].dtype.kind in "biuf":
         points = points.sort_values("x", kind="stable")
-    for index, name in enumerate(order):
-        curve = points[points["name"] == name]
-        # Curves often coincide; dashes keep both visible.
-        axes.plot(
-            curve["x"].to_numpy() if len(curve) else [],
-            curve["y"].to_numpy(),
-            label=name,
-            color=COLOURS[index % len(COLOURS)],
-            linestyle=_DASHES[index % len(_DASHES)],
-            marker=_MARKERS[index % len(_MARKERS)] if markers else None,
-        )
+    for number, name in enumerate(order):
+        own = points[points["name"] == name]
+        places = own["x"].to_numpy() if len(own) else np.empty(0)
+        curve(axes, places, own["y"].to_numpy(), name, number, markers)
     axes.set(xlabel=literal(x), ylabel=literal(y))
     if hue is not None and legend and order:
         axes.legend(fontsize="small")

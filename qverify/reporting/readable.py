@@ -1,8 +1,6 @@
 """Tables as people see them. Files keep the exact names and every digit."""
 
-import pandas as pd
-
-from qverify.reporting.tables import cell_text
+from qverify.reporting.tables import Table, Tabular, as_table, cell_text
 from qverify.verification.check import shown_status
 
 _TITLES = {
@@ -39,15 +37,20 @@ _DIGITS = {
 }
 
 
-def readable(table: pd.DataFrame) -> pd.DataFrame:
-    shown = table.copy()
-    for name in _DIGITS.keys() & set(table.columns):
-        shown[name] = [_rounded(value, _DIGITS[name]) for value in table[name]]
-    if {"status", "detail"} <= set(table.columns):
-        shown["status"] = list(map(shown_status, table["status"], table["detail"].map(str)))
-    return shown.rename(columns=_TITLES)
+def readable(exact: Tabular) -> Table:
+    """With every cell as text."""
+    table = as_table(exact)
+    rows = [
+        [_cell(title, value) for title, value in zip(table.titles, row, strict=True)]
+        for row in table.rows
+    ]
+    if "status" in table.titles and "detail" in table.titles:
+        status, detail = table.titles.index("status"), table.titles.index("detail")
+        for row in rows:
+            row[status] = shown_status(row[status], row[detail])
+    return Table([_TITLES.get(title, title) for title in table.titles], rows)
 
 
-def _rounded(value: object, digits: int) -> str:
-    is_number = isinstance(value, float | int) and not pd.isna(value)
-    return f"{value:.{digits}g}" if is_number else cell_text(value)
+def _cell(title: str, value: object) -> str:
+    is_rounded = title in _DIGITS and isinstance(value, float | int) and cell_text(value)
+    return f"{value:.{_DIGITS[title]}g}" if is_rounded else cell_text(value)

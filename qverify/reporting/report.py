@@ -1,13 +1,12 @@
 """What a command has to show and to save."""
 
 import platform
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
-import pandas as pd
-
 from qverify.files.results import SCHEMA, Record, to_json
+from qverify.reporting.tables import Table, Tabular
 
 _LIBRARIES = ("qverify", "numpy", "scipy", "llvmlite", "qutip", "qiskit", "pandas")
 
@@ -23,9 +22,9 @@ class Picture:
 class Section:
     title: str
     text: Sequence[str] = ()
-    table: pd.DataFrame | None = None
+    table: "Tabular | None" = None
     pictures: Sequence[Picture] = ()
-    checks: pd.DataFrame | None = None
+    checks: Table | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +33,8 @@ class Report:
     passed: bool
     verdict: str
     data: Record  # The body of results.json.
-    summaries: dict[str, pd.DataFrame]  # By title, for the terminal and the top of the page.
-    tables: dict[str, pd.DataFrame]  # By the path of their CSV file.
+    summaries: Mapping[str, Tabular]  # By title, for the terminal and the top of the page.
+    tables: Mapping[str, Tabular]  # By the path of their CSV file.
     remarks: Sequence[str] = ()
     files: dict[str, bytes] = field(default_factory=dict)
     sections: Callable[[], Iterable[Section]] = tuple  # Called only for the page: figures are slow.

@@ -3,48 +3,47 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
 
 from qverify.arrays import Array, plane_of
 from qverify.problem.case import Case
 from qverify.reporting.overlays import overlay_coefficients, shade_materials
-from qverify.reporting.plotting import SIGNED, UNSIGNED, canvas, lines, thinned
+from qverify.reporting.plotting import SIGNED, UNSIGNED, canvas, curve, drawn_points
 from qverify.reporting.report import Picture
 from qverify.verification.verify import Verification
 
 _SIZE = (5.6, 4.6)
+# Making ticks is most of a figure's time.
+_FEW_TICKS: Any = {"nbins": 4, "steps": [1, 2, 5, 10]}
 _PLOT = {"left": 0.17, "right": 0.96, "bottom": 0.11, "top": 0.96, "hspace": 0.15}
-_MAPS = {"left": 0.13, "right": 0.89, "bottom": 0.11, "top": 0.94, "wspace": 0.35, "hspace": 0.25}
+_MAPS = {"left": 0.13, "right": 0.83, "bottom": 0.11, "top": 0.94, "wspace": 0.55, "hspace": 0.25}
 
 
 def case_pictures(result: Verification) -> list[Picture]:
-    history = pd.DataFrame(result.history)
+    drawn = drawn_points(result.case.steps)
+    history = {name: values[drawn] for name, values in result.history.items()}
     pictures = [_snapshots(result.case, result.march.snapshots)]
     if result.march.mirrored is not None:
         pictures.append(_mirrored(result.case, result.march.mirrored, result.march.mirrored_step))
     transient = " (of the transient only)" if result.transient_only else ""
-    return [*pictures, _probabilities(thinned(history), transient), _error(history)]
+    return [*pictures, _probabilities(history, transient), _error(history)]
 
 
 def _snapshots(case: Case, snapshots: dict[int, Array]) -> Picture:
     caption = "The quantum march's field" + _slice_note(case)
     if len(case.points) == 1:
-        x = (np.arange(case.points[0]) + 0.5) * case.dx
-        curves = [
-            pd.DataFrame(
-                {"x": x, "φ": np.where(case.solid, np.nan, field), "step": f"step {step:,}"}
-            )
-            for step, field in snapshots.items()
-        ]
         with canvas(size=_SIZE, gridspec_kw=_PLOT) as drawing:
-            lines(drawing.axes[0, 0], pd.concat(map(thinned, curves)), "x", "φ", "step")
-            return drawing.picture(caption + "." + shade_materials(drawing.axes[0, 0], case))
+            axes = drawing.axes[0, 0]
+            for number, (step, field) in enumerate(snapshots.items()):
+                _profile(axes, case, np.where(case.solid, np.nan, field), f"step {step:,}", number)
+            axes.legend(fontsize="small")
+            return drawing.picture(caption + "." + shade_materials(axes, case))
     overlaid = ""
     size, margins = _SIZE, _MAPS
     if case.varying is not None:  # Streamlines need room.
         size = (9.5, 1.2 + 6.4 * min(1.0, case.points[1] / case.points[0]))
-        margins = {**_MAPS, "left": 0.07, "right": 0.96, "wspace": 0.1}
+        margins = {**_MAPS, "left": 0.07, "right": 0.89, "wspace": 0.3}
     with canvas(2, 2, size, gridspec_kw=margins, sharex=True, sharey=True) as drawing:
         for axes in drawing.axes.flat[len(snapshots) :]:
             axes.set_axis_off()
@@ -52,7 +51,9 @@ def _snapshots(case: Case, snapshots: dict[int, Array]) -> Picture:
             _heatmap(axes, case, np.where(case.solid, np.nan, field))
             overlaid = overlay_coefficients(axes, case, _cut(case))
             axes.set_title(f"step {step:,}")
-            axes.label_outer()
+            place = axes.get_subplotspec()
+            axes.xaxis.set_visible(place.is_last_row() or len(snapshots) <= 2)
+            axes.yaxis.set_visible(place.is_first_col())
         return drawing.picture(caption + ", each time on its own colour scale." + overlaid)
 
 
@@ -60,8 +61,7 @@ def _mirrored(case: Case, register: Array, step: int) -> Picture:
     with canvas(size=_SIZE, gridspec_kw=_MAPS if register.ndim > 1 else _PLOT) as drawing:
         axes, extent = drawing.axes[0, 0], [n * case.dx for n in case.points]
         if register.ndim == 1:
-            x = (np.arange(register.size) + 0.5) * case.dx
-            lines(axes, thinned(pd.DataFrame({"x": x, "φ": register})), "x", "φ")
+            _profile(axes, case, register)
             axes.axvspan(0, extent[0], color="0.9", zorder=0)
         else:
             _heatmap(axes, case, register)
@@ -79,6 +79,12 @@ def _cut(case: Case) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(np.abs(case.start).argmax(), case.points)[2:]))
 
 
+def _profile(axes: Any, case: Case, field: Array, label: str = "", number: int = 0) -> None:
+    cells = drawn_points(field.size)
+    curve(axes, (cells + 0.5) * case.dx, field[cells], label, number)
+    axes.set(xlabel="x", ylabel="φ")
+
+
 def _heatmap(axes: Any, case: Case, field: Array) -> None:
     plane = np.ma.masked_invalid(plane_of(field, _cut(case)).T)
     low, high = float(plane.filled(np.inf).min()), float(plane.filled(-np.inf).max())
@@ -91,24 +97,29 @@ def _heatmap(axes: Any, case: Case, field: Array) -> None:
     image = axes.imshow(plane, colours, vmin=low, vmax=high, origin="lower", extent=extent)
     axes.set(xlabel="x₁ (axis 0)", ylabel="x₂ (axis 1)")
     axes.grid(False)
-    axes.figure.colorbar(image, ax=axes, format="%.2g", shrink=0.85, pad=0.08)
+    axes.locator_params(**_FEW_TICKS)
+    scale = axes.inset_axes((1.05, 0, 0.05, 1))
+    axes.figure.colorbar(image, cax=scale, format="%.2g", ticks=MaxNLocator(**_FEW_TICKS))
+    scale.xaxis.set_visible(False)
 
 
-def _probabilities(history: pd.DataFrame, transient: str) -> Picture:
+def _probabilities(history: dict[str, Array], transient: str) -> Picture:
+    labels = {"p_step": "pᵗ", "p_fail": "1 − pᵗ", "log10_p_c": "log₁₀ p_c"}
     with canvas(3, 1, _SIZE, gridspec_kw=_PLOT, sharex=True) as drawing:
+        for axes, (name, label) in zip(drawing.axes[:, 0], labels.items(), strict=True):
+            curve(axes, history["step"], history[name])
+            axes.set(ylabel=label)
         each, failure, cumulative = drawing.axes[:, 0]
-        lines(each, history, "step", "p_step")
-        lines(failure, history, "step", "p_fail")
-        lines(cumulative, history, "step", "log10_p_c")
-        each.set(ylabel="pᵗ")
         each.ticklabel_format(axis="y", useOffset=False)
-        failure.set(ylabel="1 − pᵗ")
         if history["p_fail"].max() > 30 * history["p_fail"].min():
             _logarithmic(failure)
-        cumulative.set(ylabel="log₁₀ p_c")
-        each.set(xlabel="")
-        failure.set(xlabel="")
+        _along_steps(cumulative)
         return drawing.picture(f"Success and failure per step, and cumulative success{transient}.")
+
+
+def _along_steps(axes: Any) -> None:
+    axes.set(xlabel="step")
+    axes.locator_params("x", nbins=5, integer=True)
 
 
 def _logarithmic(axes: Any) -> None:
@@ -118,12 +129,15 @@ def _logarithmic(axes: Any) -> None:
     axes.yaxis.set_major_formatter("{x:.0e}")
 
 
-def _error(history: pd.DataFrame) -> Picture:
-    names = {"error": "measured", "error_bound": "rounding bound"}
-    curves = thinned(history).rename(columns=names).melt("step", list(names.values()), "curve", "ε")
+def _error(history: dict[str, Array]) -> Picture:
+    labels = {"error": "measured", "error_bound": "rounding bound"}
     with canvas(size=_SIZE, gridspec_kw=_PLOT) as drawing:
         axes = drawing.axes[0, 0]
-        lines(axes, curves[curves["ε"] > 0], "step", "ε", "curve")
+        for number, (name, label) in enumerate(labels.items()):
+            has_log = (history[name] > 0) & np.isfinite(history[name])
+            curve(axes, history["step"][has_log], history[name][has_log], label, number)
         axes.set(ylabel="εᵗ")
+        axes.legend(fontsize="small")
+        _along_steps(axes)
         _logarithmic(axes)
         return drawing.picture("ε^t = ‖φ_FD − φ_QM‖₂, and the most that rounding could give.")

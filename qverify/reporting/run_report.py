@@ -5,20 +5,26 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 import numpy as np
-import pandas as pd
 
 from qverify.claims.readings import PUBLISHED_P_C, Reading
 from qverify.files.results import Record
 from qverify.problem.case import Case
 from qverify.problem.walls import describe
 from qverify.reporting.report import Picture, Report, Section
-from qverify.reporting.tables import checks_table, failures, probability_text, table_of, tally
+from qverify.reporting.tables import (
+    Table,
+    Tabular,
+    checks_table,
+    failures,
+    probability_text,
+    table_of,
+    tally,
+)
 from qverify.verification.verify import Verification
 
 _TERMS = (
     "A step's circuit holds the finite-difference matrix divided by α, and 1 wastes nothing. p^t "
-    "is "
-    "the chance that step t succeeds, and p_c the chance that all do. ε is the distance between "
+    "is the chance that step t succeeds, and p_c the chance that all do. ε is the distance between "
     "the quantum march's field and that of finite differences."
 )
 
@@ -41,8 +47,11 @@ def run_report(
             f"The paper prints p_c = {PUBLISHED_P_C} for its Neumann runs. Its stated Gaussian on "
             f"its stated grid gives {readings[0].p_c:.6g}."
         )
-    tables = {"cases.csv": table_of(map(_with_gates, records)), "checks.csv": checks_table(records)}
-    tables |= {f"{r.case.name}/history.csv": pd.DataFrame(r.history) for r in results}
+    tables: dict[str, Tabular] = {
+        "cases.csv": table_of(map(_with_gates, records)),
+        "checks.csv": checks_table(records),
+        **{f"{result.case.name}/history.csv": result.history for result in results},
+    }
 
     def sections() -> Iterator[Section]:
         yield Section("What the columns mean", [_TERMS])
@@ -59,7 +68,7 @@ def run_report(
         not failed,
         f"{verdict} (checks: {tally(records)}).",
         {"cases": records, **({"readings": of_readings} if readings else {})},
-        {"": pd.DataFrame(map(_summary_row, results))},
+        {"": table_of(map(_summary_row, results))},
         tables,
         remarks,
         {f"{result.case.name}/fields.npz": _fields(result) for result in results},
@@ -88,7 +97,7 @@ def _with_gates(record: Record) -> Record:
     return {**record, **flat}
 
 
-def _gates_table(result: Verification) -> pd.DataFrame | None:
+def _gates_table(result: Verification) -> Table | None:
     built = {"the paper's": result.gates_per_step, "lean": result.lean_gates_per_step}
     rows = [
         {
@@ -104,7 +113,7 @@ def _gates_table(result: Verification) -> pd.DataFrame | None:
         for name, counts in built.items()
         if counts is not None
     ]
-    return pd.DataFrame(rows) if rows else None
+    return table_of(rows) if rows else None
 
 
 def _fields(result: Verification) -> bytes:
@@ -140,5 +149,5 @@ def _case_section(result: Verification, record: Record, pictures: list[Picture])
         f"Method {case.method}, encoding {case.encoding}, {record['engine']} engine."
     )
     text = [*([case.title] if case.title != case.name else []), setup, *result.notes]
-    checks = checks_table([record]).drop(columns="item")
+    checks = checks_table([record]).without("item")
     return Section(case.name, text, _gates_table(result), pictures, checks)

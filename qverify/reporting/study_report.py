@@ -6,7 +6,7 @@ import pandas as pd
 
 from qverify.reporting.report import Report, Section
 from qverify.reporting.study_findings import findings
-from qverify.reporting.tables import checks_table, failures, table_of, tally
+from qverify.reporting.tables import checks_table, failures, frame_of, table_of, tally
 from qverify.studies.row import Row
 from qverify.studies.study import Study
 from qverify.studies.variants import Refusal, Variant
@@ -70,7 +70,7 @@ _EXPLANATIONS = {
 def study_report(title: str, study: Study) -> Report:
     records = {part: [row.record() for row in rows] for part, rows in study.parts.items()}
     everything = [record for part in records.values() for record in part]
-    tables = {part: table_of(records[part]) for part in records}
+    tables = {part: frame_of(records[part]) for part in records}
     curves = {part: curves_of(rows) for part, rows in study.parts.items()}
     ran = [row.record() for row in study.variants if isinstance(row, Variant)]
     shown = {

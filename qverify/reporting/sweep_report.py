@@ -8,11 +8,11 @@ from dataclasses import asdict
 import pandas as pd
 
 from qverify.reporting.report import Picture, Report, Section
-from qverify.reporting.tables import cell_text, probability_text, table_of
+from qverify.reporting.tables import cell_text, frame_of, probability_text, table_of
+from qverify.simulation.preparation import TRANSIENT_ONLY
 from qverify.sweeps.scales import Effects
 from qverify.sweeps.sweep import Sweep, SweepRow
 from qverify.verification.rounding import SUNK
-from qverify.verification.verify import TRANSIENT_ONLY
 
 _MOST_FACETS = 12
 _PLOTTED = {"log10_p_c": r"$\log_{10}\,p_c$", "fidelity": "fidelity", "max_error": "max ε"}
@@ -40,7 +40,7 @@ def sweep_report(case: str, sweep: Sweep) -> Report:
         remarks.append(f"In rows marked transient_only, {TRANSIENT_ONLY}")
     if sweep.reused:
         remarks.append(f"{sweep.reused} of {len(rows)} rows were saved by an earlier run.")
-    table = table_of(rows)
+    table = frame_of(rows)
     return Report(
         "sweep",
         passed,

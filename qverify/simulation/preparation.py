@@ -18,6 +18,11 @@ from qverify.errors import InputError
 from qverify.problem.case import Case
 from qverify.simulation.steady import particular_solution
 
+TRANSIENT_ONLY = (
+    "p_c describes the transient only: a particular solution for the walls' values was set aside "
+    "classically, and added back."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Preparation:

@@ -5,7 +5,6 @@ It is solved from the encoding's own block, which leaves finite differences free
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from qverify.arrays import Array, Sparse
 from qverify.encoding.build import step_unitary
@@ -50,7 +49,7 @@ def particular_solution(case: Case) -> tuple[Array, Array]:
 
 def _solve(loss: Sparse, source: Array, axes: int) -> tuple[Array, Array]:
     """A region floats if it keeps its total, or keeps a constant: I − A is then singular there."""
-    _, region = connected_components(loss, directed=False)
+    _, region = sparse.csgraph.connected_components(loss, directed=False)
     loses = [np.bincount(region, np.abs(loss.sum(axis=axis)) > _NO_LOSS) > 0 for axis in (0, 1)]
     floating = ~(loses[0] & loses[1])[region]
     # Where both hold, the null vectors on both sides are constant. A flow can make them otherwise.

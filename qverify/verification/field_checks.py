@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import norm  # Unlike NumPy's, it scales, so tiny fields do not vanish.
 
 from qverify.arrays import UNDERFLOW, Array
 from qverify.classical.register import mirrored_axes, with_images
@@ -69,4 +68,7 @@ def _tolerance(field: Array, log_bound: float) -> float:
 
 
 def _norm(field: Array) -> float:
-    return float(norm(field.ravel(), check_finite=False))
+    """Scaled first, or the squares of a tiny field would vanish."""
+    sizes = np.abs(field)
+    largest = float(sizes.max())
+    return largest * float(np.linalg.norm(sizes / largest)) if 0 < largest < math.inf else largest

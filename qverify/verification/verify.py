@@ -18,7 +18,7 @@ from qverify.problem.case import Case
 from qverify.problem.casefiles import as_case
 from qverify.simulation.engines import untried_engine
 from qverify.simulation.march import March, run_march
-from qverify.simulation.preparation import Preparation, prepare
+from qverify.simulation.preparation import TRANSIENT_ONLY, Preparation, prepare
 from qverify.verification import march_checks, notebook
 from qverify.verification.check import Check, all_hold, measured
 from qverify.verification.circuit_checks import CheckedConstruction, lean_checks, paper_checks
@@ -34,10 +34,6 @@ from qverify.verification.rounding import P_C_PER_STATE_ERROR
 if TYPE_CHECKING:
     import pandas as pd
 
-TRANSIENT_ONLY = (
-    "p_c describes the transient only: a particular solution for the walls' values was set aside "
-    "classically, and added back."
-)
 _LEAST_THREADED_QUBITS = 19  # With fewer the time goes to Python, which runs one thread at once.
 _THREADED_BYTES_PER_AMPLITUDE = 200
 _RECORDED = (

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from qiskit import qasm3
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 from random_qasm import random_program
 
 from qverify import InputError
 from qverify.circuits.gates import apply_dense
 from qverify.circuits.qasm.reader import parse_qasm
+from qverify.circuits.qasm.standard import STANDARD_GATES, standard_matrix
 
 
 def matrix_of(gates):
@@ -119,3 +121,17 @@ def test_random_programs_against_qiskits_importer(seed):
     text = random_program(seed, classical=False)
     theirs = Operator(qasm3.loads(f'OPENQASM 3.0;\ninclude "stdgates.inc";\n{text}').reverse_bits())
     assert_allclose(matrix_of(parse_qasm(text)), theirs.data, atol=1e-11)
+
+
+def test_standard_gates_are_qiskits():
+    theirs = {
+        name: gate
+        for name, gate in get_standard_gate_name_mapping().items()
+        if name not in ("id", "delay", "global_phase", "measure", "reset")
+    }
+    ours = {name: shape for shape, names in STANDARD_GATES.items() for name in names.split()}
+    assert ours == {name: (len(gate.params), gate.num_qubits) for name, gate in theirs.items()}
+    for name, (count, _) in ours.items():
+        angles = (0.7, -2.1, 4.3, 0.2)[:count]
+        wanted = theirs[name].base_class(*angles).to_matrix()
+        assert np.abs(standard_matrix(name, angles) - wanted).max() < 1e-15, name

@@ -173,7 +173,7 @@ def test_a_fault_of_our_own_is_no_failed_check(cli, monkeypatch, fault):
 
 
 def test_a_library_that_does_not_import(tmp_path):
-    (tmp_path / "pandas.py").write_text("raise ImportError('DLL load failed')")
+    (tmp_path / "rich.py").write_text("raise ImportError('DLL load failed')")
     command = [*QVERIFY, "run", "periodic"]  # `python -m` looks in the working folder first.
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 3
@@ -224,9 +224,10 @@ def test_checks_that_do_not_apply_are_not_shown_as_missed(cli):
 def test_long_tables_of_numbers_keep_every_digit():
     values = np.random.default_rng(0).normal(size=2000) * np.logspace(-300, 300, 2000)
     values[:4] = np.nan, np.inf, -np.inf, 0
-    table = pd.DataFrame({"step": np.arange(2000), "value": values})
-    read = pd.read_csv(io.BytesIO(csv_bytes(table)), float_precision="round_trip")
-    pd.testing.assert_frame_equal(read, table, check_exact=True)
+    columns = {"step": np.arange(2000), "value": values}
+    for table in (columns, pd.DataFrame(columns)):
+        read = pd.read_csv(io.BytesIO(csv_bytes(table)), float_precision="round_trip")
+        pd.testing.assert_frame_equal(read, pd.DataFrame(columns), check_exact=True)
 
 
 @pytest.mark.skipif(not can_run_side_by_side(), reason="it needs Linux and two cores")
@@ -237,3 +238,21 @@ def test_cases_side_by_side_give_the_same_results(cli, monkeypatch):
     monkeypatch.setattr("qverify.cli.run._with_progress", None)
     assert cli("run", *cases, "--json", "--out", "out").json == alone
     assert Path("out/report.html").read_text("utf-8").count("<img") == 8
+
+
+@pytest.mark.parametrize(
+    ("command", "unused"),
+    [
+        ("run neumann-1d", "openqasm3"),
+        ("audit step.qasm --target neumann-1d", "qiskit"),
+    ],
+)
+def test_small_commands_load_only_the_libraries_that_they_use(cli, command, unused):
+    cli("export", "neumann-1d", "step.qasm")
+    program = (
+        "import sys; from qverify.cli.main import main; assert not main(); print(*sys.modules)"
+    )
+    arguments = [sys.executable, "-c", program, *command.split(), "--no-report"]
+    loaded = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout.split()
+    assert "qverify.reporting.saving" in loaded
+    assert not {"pandas", "matplotlib", "jinja2", "qutip", *unused.split()} & set(loaded)

@@ -2,15 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
 from typing import Any
 
-import numpy as np
-from qiskit.circuit.library import get_standard_gate_name_mapping
-
-from qverify.arrays import Array
-from qverify.circuits.gates import PAULI_X, Gate, phase_gate, power
+from qverify.circuits.gates import Gate, phase_gate, power
 from qverify.circuits.qasm.numbers import Evaluator
+from qverify.circuits.qasm.standard import STANDARD_GATES, standard_matrix
 from qverify.errors import InputError
 
 _ALIASES = {
@@ -122,31 +118,21 @@ class Call:
         if known.name in _MULTI_CONTROLLED:
             if not qubits:
                 raise InputError(f"{known.name!r} has no target qubit.")
-            matrix = _matrix(_MULTI_CONTROLLED[known.name], tuple(values))
+            matrix = standard_matrix(_MULTI_CONTROLLED[known.name], tuple(values))
             return [Gate(matrix, qubits[-1:], tuple((qubit, 1) for qubit in qubits[:-1]))]
-        return [Gate(_matrix(known.name, tuple(values)), qubits[::-1])]  # Qiskit is little-endian.
-
-
-@cache
-def _qiskit_gates() -> dict[str, Any]:
-    known = get_standard_gate_name_mapping().items()
-    return {name: gate for name, gate in known if hasattr(gate, "to_matrix") and gate.num_qubits}
+        return [
+            Gate(standard_matrix(known.name, tuple(values)), qubits[::-1])
+        ]  # Qiskit is little-endian.
 
 
 def standard_definitions() -> dict[str, Definition]:
     """Gates that files use without declaring them, whatever they include."""
     known = {
-        name: Definition(name, tuple(map(str, gate.params)), gate.num_qubits)
-        for name, gate in _qiskit_gates().items()
+        name: Definition(name, ("angle",) * parameters, qubits)
+        for (parameters, qubits), names in STANDARD_GATES.items()
+        for name in names.split()
     }
     known |= {alias: known[name] for alias, name in _ALIASES.items()}
     known |= {name: Definition(name, (), None) for name in ("id", "mcx", "mcx_gray")}
     known |= {name: Definition(name, ("angle",), None) for name in ("gphase", "u0", "mcphase")}
     return known | {"c3x": Definition("c3x", (), 4), "c4x": Definition("c4x", (), 5)}
-
-
-@lru_cache(maxsize=4096)
-def _matrix(name: str, values: tuple[float, ...]) -> Array:
-    if name == "x":
-        return PAULI_X
-    return np.asarray(_qiskit_gates()[name].base_class(*values).to_matrix())

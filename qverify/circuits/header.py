@@ -1,0 +1,32 @@
+"""The comment at the top of an exported file: its α and its layout."""
+
+import re
+
+from qverify.encoding.step import Registers
+
+ONE_STEP = "One time step, reflections included"
+_STATED_ANCILLAS = re.compile(r"qverify post-selects:((?: \d{1,4})+)")
+
+
+def header_lines(registers: Registers, alpha: float, what: str = ONE_STEP) -> list[str]:
+    register, ancillas = registers.field, registers.ancillas
+    lines = [
+        f"{what}. Qubit 0 is the most significant.",
+        f"alpha = {alpha!r}",
+        f"ancillas: qubits 0 to {ancillas - 1}",
+    ]
+    for axis, parity in enumerate(register.parities):
+        qubits = [ancillas + qubit for qubit in register.axis_qubits(axis)]
+        image = f"image qubit {qubits.pop(0)}, " if parity else ""
+        cells = register.points[axis]
+        lines.append(f"axis {axis}, {cells} cells: {image}index qubits {qubits[0]} to {qubits[-1]}")
+    zeros = [*range(ancillas), *(ancillas + qubit for qubit in register.image_qubits)]
+    if work := range(ancillas + register.qubits, registers.qubits):
+        lines.append(f"work qubits, 0 before and after: {work[0]} to {work[-1]}")
+    return [*lines, "qverify post-selects: " + " ".join(map(str, [*zeros, *work]))]
+
+
+def stated_ancillas(header: str) -> tuple[int, ...] | None:
+    """The qubits that an exported file says to post-select."""
+    match = _STATED_ANCILLAS.search(header)
+    return tuple(map(int, match[1].split())) if match else None
