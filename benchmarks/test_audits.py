@@ -74,4 +74,4 @@ def test_against_qubits(benchmark, monkeypatch, way, bits):
         assert verdict.name != "not_equivalent"
     else:
         only_by(monkeypatch, way)
-        assert benchmark.pedantic(audit, (step, case)).way == way
+        assert benchmark.pedantic(audit, (step, case)).checked_by == way

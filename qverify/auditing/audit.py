@@ -1,7 +1,7 @@
 """Tells whether a unitary block-encodes a target."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -9,8 +9,15 @@ import numpy as np
 
 from qverify.auditing.by_columns import two_norm
 from qverify.auditing.claim import Claim, Judge
-from qverify.auditing.evidence import Fit, Norm
+from qverify.auditing.evidence import Fit
 from qverify.auditing.evolutions import EvolutionErrors, evolution_errors
+from qverify.auditing.notes import (
+    NO_LAYOUT,
+    WITHOUT_REFLECTIONS,
+    figure_notes,
+    plain_diagnosis,
+    relative_to_step,
+)
 from qverify.auditing.result import Audit, WorstEntry
 from qverify.auditing.search import Attempt, search
 from qverify.auditing.subjects import as_subject
@@ -21,15 +28,9 @@ from qverify.diagrams.space import TooLargeError, deep_recursion
 from qverify.errors import InputError
 from qverify.files.fields import digest
 from qverify.files.results import Record
-from qverify.verification.check import Check, all_hold, skipped
+from qverify.verification.check import all_hold, skipped
 
-_FAR = 0.5  # The sine of the angle between block and target, past which a layout means nothing.
-_NEAR = 1e-5  # A relative miss that few digits could explain.
 _MOST_SPECTRUM_CELLS = 2**20
-_NO_LAYOUT = (
-    "No layout that was tried came close. If the system's qubits are not side by side, name the "
-    "others with --ancillas. Or it encodes something else."
-)
 
 
 def audit(
@@ -77,8 +78,8 @@ def audit(
             return _verdict(judge, targets[0], *search(judge, targets, ancillas, bit_order))
     except TooLargeError:
         raise InputError(
-            "comparing the block with the target outgrew the diagrams' budget. Audit a smaller "
-            "instance."
+            "comparing the block with the target outgrew the diagrams' budget. "
+            "Audit a smaller instance."
         ) from None
 
 
@@ -88,21 +89,23 @@ def _verdict(judge: Judge, given: Target, best: Attempt, diagnosis: str | None) 
     worst = _worst_entry(best, judged)
     miss = evidence.miss_norm(target, judged, insist=claim.epsilon is not None)
     checks = [judge.unitary_check(), judge.block_check(judged, f"{evidence.detail} {worst}")]
-    if target.note:
+    if target.lacks_reflections:
         checks.append(skipped("walls", "they come from reflections, which it does not include"))
     checks += judge.other_checks(evidence, fitted, miss)
     block_holds = all_hold(
         check for check in checks if check.name in ("block_equals_target", "epsilon")
     )
-    diagnosis = None if all_hold(checks) else diagnosis or _plain_diagnosis(judge, checks, fitted)
-    is_lost = not block_holds and diagnosis == _NO_LAYOUT
+    diagnosis = None if all_hold(checks) else diagnosis or plain_diagnosis(judge, checks, fitted)
+    is_lost = not block_holds and diagnosis == NO_LAYOUT
 
     notes = [] if is_lost else [f"{'Matched' if block_holds else 'Nearest'} layout: {best.layout}."]
     norm = None if is_lost else _norm(target)
     change = None if is_lost or target.case is None else evidence.change(target)
     if not is_lost:
-        notes += _figures(judge, best, norm, miss, change, block_holds)
-    notes += [target.note, *judge.subject.notes]
+        notes += figure_notes(judge, best, norm, miss, change, block_holds)
+    if target.lacks_reflections:
+        notes.append(WITHOUT_REFLECTIONS)
+    notes += judge.subject.notes
     outlook: Success | EvolutionErrors | None = None
     if target.steps is not None and not is_lost:
         outlook = evolution_errors(target, evidence, judged)
@@ -123,87 +126,17 @@ def _verdict(judge: Judge, given: Target, best: Attempt, diagnosis: str | None) 
         diagnosis=diagnosis,
         notes=tuple(filter(None, notes)),
         epsilon_is_bound=bool(miss and miss.is_bound),
-        epsilon_over_change=_over_change(miss, change),
+        epsilon_relative_to_step=relative_to_step(miss, change),
         qubits=judge.subject.qubits,
         claimed_alpha=claimed,
         alpha_over_norm=fitted.alpha / norm if norm else None,
-        way=evidence.way,
+        checked_by=evidence.way,
         worst_entry=worst,
         inputs={"target": _fingerprint(given), "claimed_alpha": claimed, **_evolution(given)},
         outlook=outlook,
         excerpt=evidence.excerpt(target, judged),
         allowed=judge.entry_tolerance(judged),
     )
-
-
-def _plain_diagnosis(judge: Judge, checks: list[Check], fitted: Fit) -> str | None:
-    """Where no known mistake fits."""
-    failed = {check.name: check.value or 0.0 for check in checks if check.status == "failed"}
-    if "outcomes_agree" in failed:
-        return (
-            "A measurement's outcomes give different operators: a correction is missing or wrong."
-        )
-    is_right = fitted.residual <= 10 * judge.rounding * fitted.alpha and fitted.sine < _FAR
-    if is_right and judge.claim.alpha is not None and failed.keys() - {"unitary", "global_phase"}:
-        return (
-            f"Wrong α: the block is right, but with α = {fitted.alpha:.9g}, not "
-            f"{judge.claim.alpha}."
-        )
-    if fitted.sine > _FAR:
-        return _NO_LAYOUT
-    miss = max(failed.get("unitary", 0.0), fitted.residual / fitted.largest)
-    if (
-        failed.keys() & {"unitary", "block_equals_target"}
-        and miss < _NEAR
-        and not judge.claim.is_approximate
-    ):
-        return "It is close. If its numbers were saved with few digits, give a tolerance."
-    return None
-
-
-def _figures(
-    judge: Judge,
-    best: Attempt,
-    norm: float | None,
-    miss: Norm | None,
-    change: tuple[float, Norm] | None,
-    block_holds: bool,
-) -> Iterator[str]:
-    claim, fitted = judge.claim, best.fit
-    if norm:
-        yield f"α = {fitted.alpha:.9g}, which is {fitted.alpha / norm:.6g} times ‖T‖₂."
-    else:
-        yield f"α = {fitted.alpha:.9g}. ‖T‖₂ is left out at this size."
-    if miss is None:
-        yield "ε is left out, as probes find it only slowly. Give --epsilon to have it."
-    else:
-        share = _over_change(miss, change)
-        relative = "" if share is None else f", which is {share:.3g} times ‖T − I‖₂"
-        yield f"ε = ‖T − α·block‖₂ {'≤' if miss.is_bound else '='} {miss.value:.3g}{relative}."
-    if change is not None and claim.is_approximate:
-        by_entry = claim.tolerance is None or change[0] <= claim.tolerance
-        if by_entry and (claim.epsilon is None or change[1].value <= claim.epsilon):
-            yield (
-                "WARNING: doing nothing would pass too. The error allowed exceeds what the step "
-                "changes."
-            )
-    if block_holds and abs(fitted.phase) > judge.precision(fitted):
-        yield f"The block has a global phase of {fitted.phase:.6g} rad."
-    if (
-        block_holds
-        and not claim.is_approximate
-        and fitted.residual > judge.arithmetic * fitted.alpha
-    ):
-        yield (
-            "Its numbers were saved with about ten digits, so an entry may be off by "
-            f"{judge.rounding:.1e}."
-        )
-
-
-def _over_change(miss: Norm | None, change: tuple[float, Norm] | None) -> float | None:
-    if miss is None or change is None or change[1].is_bound or not change[1].value:
-        return None
-    return miss.value / change[1].value
 
 
 def _norm(target: Target) -> float | None:

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from qverify.auditing.evidence import NOTHING, Excerpt, Fit, Norm, scale_of, sine_of, window
+from qverify.auditing.evidence import NOTHING, Excerpt, Fit, Norm, sine_of, window
 from qverify.auditing.targets import Target
 from qverify.classical.diagram import identity_diagram, open_columns
 from qverify.diagrams.matrix import MatrixDiagram
@@ -48,24 +48,24 @@ class Diagrams:
             self._stencils[target] = target.diagram(self.found)
         return self._stencils[target]
 
-    def fit(self, target: Target, alpha: float | None = None) -> Fit:
+    def fit(self, target: Target, scale: complex | None = None) -> Fit:
         wanted = self.stencil(target)
         overlap, weight = wanted.overlap(self.found), wanted.overlap(wanted).real
-        scale = scale_of(overlap, weight or 1.0, alpha)
-        if abs(scale) * wanted.largest < NOTHING:
-            return Fit(
-                0, wanted.largest or np.inf, *wanted.worst_entry(), wanted.largest or 1, sine=1.0
-            )
+        if scale is None:
+            scale = overlap / (weight or 1.0)
+            if abs(scale) * wanted.largest < NOTHING:
+                largest = wanted.largest
+                return Fit(0, largest or np.inf, *wanted.worst_entry(), largest or 1, sine=1.0)
         miss = self._miss(target, scale)
         sine = sine_of(overlap, weight, self.found.overlap(self.found).real)
         return Fit(scale, miss.largest, *miss.worst_entry(), wanted.largest, sine)
 
     def worst_entry(self, target: Target, fit: Fit) -> tuple[int, complex, complex]:
-        found = self.found.entry(fit.row, fit.column) / (fit.scale or 1)
+        found = self.found.entry(fit.row, fit.column) / fit.divisor
         return fit.column, complex(found), complex(self.stencil(target).entry(fit.row, fit.column))
 
     def miss_norm(self, target: Target, fit: Fit, insist: bool) -> Norm:
-        return Norm(self._miss(target, fit.scale).norm_bound(), is_bound=True)
+        return Norm(self._miss(target, fit.divisor).norm_bound(), is_bound=True)
 
     def change(self, target: Target) -> tuple[float, Norm]:
         assert target.case is not None
@@ -82,17 +82,15 @@ class Diagrams:
         block, wanted = (m.entries(rows, columns) for m in (self.found, self.stencil(target)))
         worst, points = target.cell_at(fit.row) or (), target.case.points
         spans = [window(worst[k], n, _DRAWN_CELLS if k < 2 else 1) for k, n in enumerate(points)]
-        miss, errors = self._miss(target, fit.scale), []
+        miss, errors = self._miss(target, fit.divisor), []
         for cell in product(*spans):
             bits = "".join(f"{k:0{qubits_for(n)}b}" for k, n in zip(cell, points, strict=True))
             row = dict(zip(miss.row_levels, map(int, bits), strict=True))
             errors.append(abs(miss.space.fixed(miss.diagram, row)[0]))
         by_cell = np.reshape(errors, [len(span) for span in spans[:2]])
         first_cell = tuple(span.start for span in spans)
-        return Excerpt(
-            rows.start, columns.start, block / (fit.scale or 1), wanted, first_cell, by_cell
-        )
+        return Excerpt(rows.start, columns.start, block / fit.divisor, wanted, first_cell, by_cell)
 
     def _miss(self, target: Target, scale: complex) -> MatrixDiagram:
-        found = scaled(self.found.diagram, 1 / (scale or 1))
+        found = scaled(self.found.diagram, 1 / scale)
         return self.found.like(self.found.space.subtract(found, self.stencil(target).diagram))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array
-from qverify.auditing.by_columns import Sample, largest_singular_value
+from qverify.auditing.by_columns import Sample, iterated_norm
 from qverify.auditing.evidence import Fit, Norm
 from qverify.auditing.targets import Target
 from qverify.circuits.gates import Gate, apply_dense
@@ -48,7 +48,7 @@ class Probed(Sample):
     def worst_entry(self, target: Target, fit: Fit) -> tuple[int, complex, complex]:
         """The probes give its row, and the adjoint gives that whole row."""
         row = self.dense.apply(np.arange(fit.row + 1) == fit.row, adjoint=True).conj()
-        found = row[target.columns] / (fit.scale or 1)
+        found = row[target.columns] / fit.divisor
         wanted = target.matrix[[fit.row]].toarray().ravel()[target.columns]
         worst = int(np.abs(found - wanted).argmax())
         return int(target.columns[worst]), complex(found[worst]), complex(wanted[worst])
@@ -56,7 +56,7 @@ class Probed(Sample):
     def miss_norm(self, target: Target, fit: Fit, insist: bool) -> Norm | None:
         if not insist:
             return None
-        matrix, scale = target.matrix, fit.scale or 1
+        matrix, scale = target.matrix, fit.divisor
         counts = np.isin(np.arange(matrix.shape[1]), target.columns)
 
         def forwards(vector: Array) -> Array:
@@ -70,8 +70,8 @@ class Probed(Sample):
             return np.asarray((found - matrix.conj().T @ vector.ravel()) * counts)
 
         miss = sparse.linalg.LinearOperator(matrix.shape, forwards, backwards, dtype=complex)
-        value = largest_singular_value(miss)
-        return None if value is None else Norm(value)
+        probe = probes(matrix.shape[1], 1).ravel()
+        return iterated_norm(miss, float(np.linalg.norm(miss @ probe) / np.linalg.norm(probe)))
 
     def excerpt(self, target: Target, fit: Fit) -> None:
         return None

@@ -1,21 +1,23 @@
 """What is claimed of an encoding, and the checks that hold it to that."""
 
+import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import SupportsFloat
 
 from qverify.auditing.evidence import Evidence, Fit, Norm
 from qverify.auditing.subjects import Subject
 from qverify.auditing.targets import Target
-from qverify.errors import InputError
+from qverify.errors import InputError, shown
 from qverify.verification.check import Check, measured, not_applicable
 from qverify.verification.rounding import gate_error
 
 _FILE_ERROR = 1e-11  # Allows for angles and entries printed to 12 or 13 digits.
 _TEN_DIGITS = 1e-10  # A matrix saved with as many passes by default, as angles do.
 # Of the target's largest entry. Without such a cap, mere rounding would pass with an enormous α.
-_LOOSEST, _LOOSEST_IF_ASKED = 1e-6, 0.5
+LOOSEST, _LOOSEST_IF_ASKED = 1e-6, 0.5
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,10 @@ class Claim:
 
     def __post_init__(self) -> None:
         for name in ("alpha", "tolerance", "epsilon"):
-            if (value := getattr(self, name)) is not None and not 0 < float(value) < math.inf:
+            value = getattr(self, name)
+            if not isinstance(value, SupportsFloat | None):
+                raise InputError(f"{name} = {shown(value)}, but it must be a number.")
+            if value is not None and not 0 < float(value) < math.inf:
                 raise InputError(f"{name} = {value}, but it must be positive and finite.")
 
     @property
@@ -51,16 +56,25 @@ class Judge:
         saved = self.subject.rounding
         return self.arithmetic + (saved if self.subject.gates or saved <= _TEN_DIGITS else 0.0)
 
+    @property
+    def recognisable(self) -> float:
+        """How near a block must come to a known mistake to be called that. It is no verdict."""
+        return 10 * self.rounding
+
     def judged_fit(self, evidence: Evidence, target: Target, fitted: Fit) -> Fit:
-        """An approximate claim is a claim about α·block for the α that it names."""
-        if self.claim.is_approximate and self.claim.alpha is not None:
-            return evidence.fit(target, float(self.claim.alpha))
-        return fitted
+        """An approximate claim is about α·block for the α that it names, and the phase too."""
+        claim = self.claim
+        alpha = fitted.alpha if claim.alpha is None else float(claim.alpha)
+        is_fixed = claim.alpha is not None or claim.strict_phase
+        if not (claim.is_approximate and is_fixed and math.isfinite(alpha)):
+            return fitted
+        phase = 0.0 if claim.strict_phase else fitted.phase
+        return evidence.fit(target, cmath.rect(1 / alpha, phase))
 
     def entry_tolerance(self, fit: Fit) -> float:
         """In the target's units."""
         if (asked := self.claim.tolerance) is None:
-            return min(self.rounding * fit.alpha, max(self.rounding, _LOOSEST) * fit.largest)
+            return min(self.rounding * fit.alpha, max(self.rounding, LOOSEST) * fit.largest)
         if self.claim.alpha is not None:
             return asked * float(self.claim.alpha)
         return min(asked * fit.alpha, _LOOSEST_IF_ASKED * fit.largest)
@@ -82,9 +96,10 @@ class Judge:
             detail = "‖T − α·block‖₂."
             if miss is None or miss.is_bound:
                 detail = "Only a bound on ‖T − α·block‖₂ is known, so a failure may be the bound's."
-            yield measured(
-                "epsilon", math.inf if miss is None else miss.value, claim.epsilon, detail
-            )
+            elif miss.slack:
+                detail = "‖T − α·block‖₂, by iteration, and rounded up by what that may miss."
+            most = math.inf if miss is None else miss.value + miss.slack
+            yield measured("epsilon", most, claim.epsilon, detail)
         if self.subject.measures:
             detail = "Each outcome of a measurement leaves the same state, up to a factor."
             yield measured("outcomes_agree", evidence.disagreement, self.rounding, detail)
@@ -96,11 +111,11 @@ class Judge:
 
     def precision(self, fitted: Fit) -> float:
         """Of the fitted α and phase. It follows the error that was found, not that allowed."""
-        rounding = min(self.rounding * fitted.alpha / fitted.largest, max(self.rounding, _LOOSEST))
+        rounding = min(self.rounding * fitted.alpha / fitted.largest, max(self.rounding, LOOSEST))
         if not self.claim.is_approximate:
             return rounding
         found = fitted.residual / fitted.largest
-        return rounding + (max(found, fitted.sine) if found > _LOOSEST else 2 * found)
+        return rounding + (max(found, fitted.sine) if found > LOOSEST else 2 * found)
 
 
 def _alpha_check(written: float | Decimal, fitted: float, precision: float) -> Check:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from qverify.arrays import Sparse
 from qverify.auditing.by_columns import exact_sample
+from qverify.auditing.claim import LOOSEST
 from qverify.auditing.evidence import Evidence, Fit
 from qverify.auditing.layouts import Layout
 from qverify.auditing.targets import Target
@@ -17,7 +18,7 @@ from qverify.problem.case import Case
 from qverify.problem.walls import describe
 
 _WALLS = ("periodic", "neumann", "dirichlet", "dirichlet-node")
-_LOOSEST = 1e-6  # Of the largest entry, however large α is.
+_MOST_COLUMNS = 0.6  # A compiler that takes all qubits to start in 0 spoils more than this share.
 _REAL_PART = (
     "Only the block's real part is the target{}. PennyLane's qsvt makes such a block: "
     "average it with its conjugate by one more ancilla."
@@ -30,7 +31,7 @@ _ZERO_INPUT = (
 
 def diagnose(evidence: Evidence, target: Target, per_entry: float) -> str | None:
     def holds(fit: Fit) -> bool:
-        return fit.residual <= min(per_entry * fit.alpha, _LOOSEST * fit.largest)
+        return fit.residual <= min(per_entry * fit.alpha, LOOSEST * fit.largest)
 
     if holds(evidence.fit(target)):
         return None
@@ -46,9 +47,13 @@ def diagnose(evidence: Evidence, target: Target, per_entry: float) -> str | None
         counted[: target.matrix.shape[0]] * _first_ratio(counted, target)
         - target.matrix[:, target.columns]
     )
-    is_wrong = misses.max(axis=0).toarray() > _LOOSEST * abs(target.matrix).max()
+    is_wrong = misses.max(axis=0).toarray() > LOOSEST * abs(target.matrix).max()
     is_telling = target.matrix[:, [0]].count_nonzero() > 1 and is_wrong.size > 2
-    return _ZERO_INPUT if is_telling and not is_wrong[0] and is_wrong[1:].mean() > 0.6 else None
+    return (
+        _ZERO_INPUT
+        if is_telling and not is_wrong[0] and is_wrong[1:].mean() > _MOST_COLUMNS
+        else None
+    )
 
 
 def _first_ratio(block: Sparse, target: Target) -> complex:
@@ -73,7 +78,7 @@ def _mistakes(target: Target, has_matrix: bool) -> Iterator[tuple[str, Target]]:
         reversal = Layout(target.qubits, tuple(range(target.qubits))[::-1], "little").states()
         reversed_bits = Target(target.matrix[reversal][:, reversal])
         yield "The block is the target bit-reversed: use the other bit order", reversed_bits
-    if target.case is not None and not target.note and target.case.varying is None:
+    if target.case is not None and not target.lacks_reflections and target.case.varying is None:
         yield from ((text, replace(target, case=case)) for text, case in _other_walls(target.case))
 
 
@@ -85,10 +90,8 @@ def _other_walls(case: Case) -> Iterator[tuple[str, Case]]:
         for axis in range(axes)
         for ends in (*_WALLS, *product(_WALLS[1:], repeat=2))
     )
-    seen, flat = (
-        {case.boundaries},
-        {"kind": "box", "low": [0] * axes, "high": [case.dx * n for n in case.points]},
-    )
+    seen = {case.boundaries}
+    flat = {"kind": "box", "low": [0] * axes, "high": [case.dx * n for n in case.points]}
     wanted = ", ".join(map(describe, case.boundaries))
     for boundaries in (*one_changed, *choices):
         try:

@@ -31,11 +31,17 @@ class Fit:
     def phase(self) -> float:
         return cmath.phase(self.scale)
 
+    @property
+    def divisor(self) -> complex:
+        """It takes the block to the target's units. One that holds none of it stays as it is."""
+        return self.scale or 1
+
 
 @dataclass(frozen=True)
 class Norm:
     value: float
     is_bound: bool = False  # Then the 2-norm is at most `value`.
+    slack: float = 0.0  # How much larger the 2-norm may be, where it was found by iteration.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +73,8 @@ class Evidence(Protocol):
     def block(self) -> Sparse | None:
         """If it is known, and fits in a matrix."""
 
-    def fit(self, target: Target, alpha: float | None = None) -> Fit:
-        """Least squares for the phase, and for α unless that is given."""
+    def fit(self, target: Target, scale: complex | None = None) -> Fit:
+        """By least squares, unless the scale is given."""
 
     def worst_entry(self, target: Target, fit: Fit) -> tuple[int, complex, complex]:
         """Its column, α times the block's entry, and the target's."""
@@ -80,12 +86,6 @@ class Evidence(Protocol):
         """The largest entry of T − I, and its norm."""
 
     def excerpt(self, target: Target, fit: Fit) -> Excerpt | None: ...
-
-
-def scale_of(overlap: complex, target_weight: float, alpha: float | None) -> complex:
-    if alpha is None:
-        return overlap / target_weight
-    return cmath.rect(1 / alpha, cmath.phase(overlap))
 
 
 def sine_of(overlap: complex, target_weight: float, block_weight: float) -> float:

@@ -1,14 +1,14 @@
 """Which qubits hold the target's index, and in which order."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from qverify.arrays import Array
 from qverify.auditing.targets import Target
-from qverify.errors import InputError, one_of
+from qverify.errors import InputError, one_of, shown
 from qverify.permutations import qubits_for
 
 _SYSTEM_NAME = re.compile(r"field|sys|target|data|state|index|psi|phi|operand|[sxyz](\d|_|$)", re.I)
@@ -63,6 +63,8 @@ def candidate_layouts(
     if bit_order is not None:
         orders = [one_of("bit order", bit_order, orders)]
     everything = range(qubits)
+    if not isinstance(ancillas, Collection | None):
+        raise InputError(f"ancillas = {shown(ancillas)}, but it must be a list of qubits' numbers.")
     if ancillas is None:
         systems = list(_usual_systems(qubits, hints, target))
     elif len(set(ancillas)) < len(ancillas) or any(qubit not in everything for qubit in ancillas):

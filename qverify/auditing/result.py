@@ -14,9 +14,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RECORDED = (
-    *("passed", "alpha", "phase", "residual", "epsilon", "epsilon_is_bound", "epsilon_over_change"),
+    *(
+        "passed",
+        "alpha",
+        "phase",
+        "residual",
+        "epsilon",
+        "epsilon_is_bound",
+    ),
+    *("epsilon_relative_to_step", "checked_by", "exact"),
     *("ancillas", "bit_order", "diagnosis", "notes", "qubits", "claimed_alpha", "alpha_over_norm"),
-    *("way", "exact"),
 )
 
 
@@ -66,11 +73,11 @@ class Audit:
     diagnosis: str | None
     notes: tuple[str, ...] = field(repr=False)
     epsilon_is_bound: bool = field(repr=False)
-    epsilon_over_change: float | None = field(repr=False)
+    epsilon_relative_to_step: float | None = field(repr=False)
     qubits: int = field(repr=False)
     claimed_alpha: float | None = field(repr=False)
     alpha_over_norm: float | None = field(repr=False)
-    way: str = field(repr=False)
+    checked_by: str = field(repr=False)
     worst_entry: WorstEntry = field(repr=False)
     inputs: Record = field(repr=False)
     outlook: Success | EvolutionErrors | None = field(repr=False)  # For the case's own start.
@@ -83,7 +90,7 @@ class Audit:
 
     @property
     def exact(self) -> bool:
-        return self.way != "probes"
+        return self.checked_by != "probes"
 
     @property
     def caveat(self) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.auditing.claim import Judge
+from qverify.auditing.claim import LOOSEST, Judge
 from qverify.auditing.diagnosis import diagnose
 from qverify.auditing.evidence import Evidence, Fit, sine_of
 from qverify.auditing.layouts import Layout, candidate_layouts
@@ -50,7 +50,7 @@ def search(
             continue
         attempts.append(Attempt(target, layout, evidence, evidence.fit(target)))
         # A loose tolerance may admit a wrong layout too, so then the nearest is sought.
-        exact = min(judge.rounding * attempts[-1].fit.alpha, _SAME_SINE * attempts[-1].fit.largest)
+        exact = min(judge.rounding * attempts[-1].fit.alpha, LOOSEST * attempts[-1].fit.largest)
         if attempts[-1].fit.residual <= exact and evidence.disagreement <= judge.rounding:
             return attempts[-1], None
     # A failure under the other layouts says nothing if the likeliest could not be examined.
@@ -60,9 +60,9 @@ def search(
     if nearest.evidence.disagreement > judge.rounding:
         return nearest, None
     if judge.claim.is_approximate:
-        return nearest, diagnose(nearest.evidence, nearest.target, 10 * judge.rounding)
+        return nearest, diagnose(nearest.evidence, nearest.target, judge.recognisable)
     for attempt in sorted(attempts, key=lambda each: _distance(each.fit))[:_MOST_DIAGNOSED]:
-        if diagnosis := diagnose(attempt.evidence, attempt.target, 10 * judge.rounding):
+        if diagnosis := diagnose(attempt.evidence, attempt.target, judge.recognisable):
             return attempt, diagnosis
     return nearest, None
 

@@ -50,7 +50,7 @@ def success_probability(
     if not case.grid.fits_in_arrays:
         return None, [*notes, "No p_c is given: a grid of this size cannot be marched."]
     case = case.replace(encoding="lcu")
-    on_doubled_grid = bool(target.note)
+    on_doubled_grid = target.lacks_reflections
     if register_shift(case) and not on_doubled_grid:
         # Only the doubled register can hold the walls' constant. This block marches the field.
         if not case.start.any():

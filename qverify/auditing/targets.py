@@ -18,6 +18,7 @@ from qverify.classical.register import doubled_case, mirrored_axes
 from qverify.classical.stencil import assemble
 from qverify.diagrams.matrix import MatrixDiagram
 from qverify.encoding.register import Register
+from qverify.encoding.step import why_not_images
 from qverify.errors import InputError, located, shown, unknown
 from qverify.files.matrices import (
     MATRIX_SUFFIXES,
@@ -31,10 +32,6 @@ from qverify.permutations import identity, qubits_for
 from qverify.problem.case import Case
 from qverify.problem.casefiles import read_case
 
-_WITHOUT_REFLECTIONS = (
-    "It is the periodic step on the doubled grid. The walls come from reflections that it does "
-    "not include, so they were not checked."
-)
 _A_CASES_KEY = re.compile(r"""^\s*["']?points["']?\s*=""", re.M | re.I)
 
 
@@ -47,7 +44,7 @@ class Target:
     steps: int | None = None  # Of a whole evolution.
     continuous: bool = False
     transposed: bool = False  # A mistake to diagnose.
-    note: str = ""
+    lacks_reflections: bool = False  # It is the doubled grid of a case by images.
 
     @property
     def qubits(self) -> int:
@@ -115,7 +112,8 @@ def as_targets(given: Any, steps: int | None = None, continuous: bool = False) -
         isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1
     ):
         raise InputError(f"steps = {shown(steps)}, but it must be a whole number, at least 1.")
-    steps = 1 if continuous and steps is None else steps
+    if continuous and steps is None:
+        raise InputError("continuous needs steps, the N of its target exp(N(A − I)).")
     is_path = isinstance(given, str | os.PathLike)
     if is_path and _is_case_file(Path(given)):
         given = read_case(given, continuous=True) if continuous else read_case(given)
@@ -130,13 +128,8 @@ def as_targets(given: Any, steps: int | None = None, continuous: bool = False) -
         targets = [Target(case=given, steps=steps, continuous=continuous)]
         if not targets[0].has_diagram:
             _ = targets[0].matrix  # Now, so that a refusal comes before any work.
-    if (
-        mirrored_axes(given)
-        and given.varying is None
-        and not given.obstacle_walls
-        and steps is None
-    ):
-        targets.append(Target(case=doubled_case(given), note=_WITHOUT_REFLECTIONS))
+    if mirrored_axes(given) and not why_not_images(given) and steps is None:
+        targets.append(Target(case=doubled_case(given), lacks_reflections=True))
     return targets
 
 

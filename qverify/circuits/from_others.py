@@ -49,10 +49,8 @@ def _from_cirq(cirq: Any, circuit: Any) -> GateList:
     numbers, tape = {qubit: number for number, qubit in enumerate(qubits)}, Tape()
     measured: dict[Any, list[Measurement]] = {}
     for operation in operations:
-        wires, plain = (
-            [numbers[qubit] for qubit in operation.qubits],
-            operation.without_classical_controls(),
-        )
+        wires = [numbers[qubit] for qubit in operation.qubits]
+        plain = operation.without_classical_controls()
         conditions = operation.classical_controls
         if any(
             not isinstance(c, cirq.KeyCondition) or c.index != -1 or c.key not in measured
@@ -73,7 +71,7 @@ def _from_cirq(cirq: Any, circuit: Any) -> GateList:
                 _require_dense(plain, len(wires), cirq.has_unitary(plain))
                 tape.add([Gate(np.asarray(cirq.unitary(plain)), tuple(wires))], wires, outcomes)
     gates, records = tape.finish(len(qubits))
-    return GateList(len(qubits), gates, records=records)
+    return GateList(len(qubits), gates, records=records, notes=tape.notes)
 
 
 def _from_pennylane(operators: list[Any], wires: list[Any]) -> GateList:

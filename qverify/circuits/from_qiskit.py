@@ -59,7 +59,7 @@ def gate_list(circuit: QuantumCircuit, from_qpy: bool = False) -> GateList:
     named = {
         r.name: tuple(numbers[q] for q in r) for r in registers if all(q in numbers for q in r)
     }
-    return GateList(count, gates, named, records, notes=tuple(reader.notes))
+    return GateList(count, gates, named, records, notes=(*reader.notes, *reader.tape.notes))
 
 
 def read_qpy(path: Path) -> QuantumCircuit:

@@ -18,6 +18,10 @@ NOT_UNITARY = (
     "A block encoding must be unitary. Only final measurements are taken, and those that "
     "uncompute a work qubit with a correction after them."
 )
+_LEFT_AS_MEASURED = (
+    "These qubits are measured, corrected for and left as they came out: {}. Either outcome was "
+    "counted as a success, so do not post-select them."
+)
 SMALLER = "Use a smaller instance."
 _MOST_BITS = 6  # That one condition may read.
 
@@ -77,6 +81,11 @@ class Tape:
         measurement = self._measured[qubit]
         self.add([Gate(PAULI_X, (qubit,))], [qubit], ((measurement, 1),))
         measurement.uses -= 1  # A reset alone corrects nothing.
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        left = sorted(qubit for qubit, m in self._measured.items() if m.last_use is not None)
+        return (_LEFT_AS_MEASURED.format(", ".join(map(str, left))),) if left else ()
 
     def finish(self, qubits: int) -> tuple[list[Gate], int]:
         """The gates, and how many record qubits they use after the circuit's own."""

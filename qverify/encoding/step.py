@@ -87,7 +87,7 @@ def describe_step(case: Case) -> Step:
         raise InputError(
             "continuous = true, so there is no step. Only `audit --continuous` takes it."
         )
-    if case.method == "images" and (reason := _why_not_images(case)):
+    if case.method == "images" and (reason := why_not_images(case)):
         raise InputError(f'method = "images" cannot encode {reason}. Use method = "direct".')
     register = Register.for_case(case)
     axes = tuple(_describe_axis(case, axis) for axis in range(len(case.points)))
@@ -161,7 +161,7 @@ def _split(
         yield Move(name, weight * ((above - below) / 2), operator, axis, signs)
 
 
-def _why_not_images(case: Case) -> str | None:
+def why_not_images(case: Case) -> str | None:
     if case.varying is not None:
         return "a diffusivity or a velocity that varies in space, or a flow through a wall"
     if case.obstacle_walls:

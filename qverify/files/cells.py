@@ -26,8 +26,14 @@ _TRUTH = {"true": "1", "false": "0"}
 class Row(NamedTuple):
     line: int
     cells: list[str]
-    skipped: int = 0  # Columns dropped on the left, so that messages count as the file does.
+    skipped: int = 0  # Columns dropped on the left.
     unit: str = "line"  # A workbook has rows.
+    origins: tuple[int, ...] = ()  # Where the file has its cells, if only some were picked.
+
+    def column_name(self, column: int) -> str:
+        """Messages count as the file does."""
+        place = self.skipped + column
+        return f"column {(self.origins[place] if self.origins else place) + 1}"
 
     @property
     def place(self) -> str:
@@ -42,7 +48,7 @@ class Row(NamedTuple):
         return self.cells[0] if self.cells else ""
 
     def columns(self, start: int, stop: int | None = None) -> "Row":
-        return Row(self.line, self.cells[start:stop], self.skipped + start, self.unit)
+        return self._replace(cells=self.cells[start:stop], skipped=self.skipped + start)
 
 
 @dataclass(frozen=True)
@@ -87,7 +93,7 @@ def split_headings(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     for start, row in enumerate(rows):
         filled = row.filled
         # "Run 3" is a title, unless the table too has a label and one value in each row.
-        numbered_title = len(filled) == 2 != len(rows[-1].filled) and is_word(filled[0])
+        numbered_title = len(filled) == 2 and len(rows[-1].filled) != 2 and is_word(filled[0])
         if not (is_heading(filled) or numbered_title):
             return rows[:start], rows[start:]
     raise InputError("holds no row of numbers.")
@@ -114,7 +120,7 @@ def to_numbers(rows: list[Row], width: int, semicolons: bool) -> Array:
         for column in range(width):
             cell = row.cells[column] if column < len(row.cells) else ""
             if not NUMBER.fullmatch(cell):
-                raise InputError(f"{row.place}, column {row.skipped + column + 1} {_fault(cell)}")
+                raise InputError(f"{row.place}, {row.column_name(column)} {_fault(cell)}")
             values.append(to_number(cell))
     _require_plain_marks(rows, semicolons)
     return np.array(values).reshape(len(rows), width)

@@ -58,7 +58,7 @@ def from_list(table: Array, rows: list[Row], names: list[str], points: tuple[int
     (value_column,) = set(range(len(points) + 1)) - set(axes)
     levels, indices = [], []
     for axis, column in enumerate(axes):
-        what = f"column {rows[0].skipped + column + 1}"
+        what = rows[0].column_name(column)
         positions, index = _levels(table[:, column], what)
         levels.append(positions)
         indices.append(index)
@@ -76,7 +76,7 @@ def from_list(table: Array, rows: list[Row], names: list[str], points: tuple[int
         first, second = (rows[row].place for row in np.flatnonzero(cells == cell)[:2])
         raise InputError(f"{first} and {second} both give the value at {spelt(cell)}.")
     for axis, column in enumerate(axes):
-        what = f"column {rows[0].skipped + column + 1}"
+        what = rows[0].column_name(column)
         if len(levels[axis]) != points[axis]:
             raise _miscounted(what, len(levels[axis]), axis, points)
         _require_even(levels[axis], what)

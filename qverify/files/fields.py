@@ -9,6 +9,7 @@ import numpy as np
 from qverify import limits
 from qverify.arrays import Array
 from qverify.errors import InputError, located
+from qverify.files.columns import pick_column
 from qverify.files.delimited import cut_text
 from qverify.files.matlab_files import read_variable
 from qverify.files.numpy_files import pick_array, read_arrays
@@ -27,7 +28,7 @@ def field_from(source: object, points: tuple[int, ...], key: str | None = None) 
 
 
 def read_field(path: Path, points: tuple[int, ...], key: str | None) -> Array:
-    """The values in a file, shaped as `points`. `key` picks an array, a variable or a sheet."""
+    """The values in a file, shaped as `points`. `key` picks an array, variable, sheet or column."""
     with located(path):
         return as_field(_read_values(path, points, key), points)
 
@@ -48,17 +49,25 @@ def _read_values(path: Path, points: tuple[int, ...], key: str | None) -> Array:
         name, sheet = read_sheet(path, key)
         with located(f"sheet {name!r}"):
             return fit_table([sheet], points, path)
-    return fit_table(cut_text(read_text(path, limits.TABLE_FILE_BYTES)), points, path)
+    sheets = cut_text(read_text(path, limits.TABLE_FILE_BYTES))
+    if key is not None:
+        sheets = pick_column(sheets, key, len(points), path)
+    return fit_table(sheets, points, path)
+
+
+def as_numbers(values: object) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError("its rows differ in length.") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"holds values of type {array.dtype}, but numbers are needed.")
+    return array
 
 
 def as_field(values: object, points: tuple[int, ...]) -> Array:
     """A real, finite copy of `values`, shaped as the grid."""
-    try:
-        field = np.asarray(values)
-    except ValueError:
-        raise InputError("its rows differ in length.") from None
-    if field.dtype.kind not in "biufc":
-        raise InputError(f"holds values of type {field.dtype}, but numbers are needed.")
+    field = as_numbers(values)
     if field.squeeze().shape != points:
         raise wrong_shape(field.shape, points)
     field = field.reshape(points)

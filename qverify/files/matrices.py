@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import io
-import re
 import zlib
 from pathlib import Path
 from typing import Any
@@ -14,12 +13,11 @@ from scipy import sparse
 from qverify import limits
 from qverify.arrays import Array, Sparse
 from qverify.errors import InputError, unknown
-from qverify.files.cells import Sheet, counts_up, is_word, split_headings, usual_width
-from qverify.files.delimited import cut_text
+from qverify.files.fields import as_numbers
 from qverify.files.matlab_files import read_variable
 from qverify.files.matrix_market import parse_matrix_market, require_matrix_shape
+from qverify.files.matrix_tables import matrix_from_table, matrix_from_text
 from qverify.files.numpy_files import pick_array, read_arrays
-from qverify.files.tables import fit_table
 from qverify.files.text import read_bytes, read_text
 from qverify.files.workbooks import read_sheet
 
@@ -55,9 +53,9 @@ def read_matrix(path: Path) -> tuple[Sparse, str]:
     if suffix == ".mat":
         return as_matrix(read_variable(path, None)), ""
     if suffix in (".xlsx", ".xlsm"):
-        return as_matrix(_from_table([read_sheet(path, None)[1]], path)), ""
+        return as_matrix(matrix_from_table([read_sheet(path, None)[1]], path)), ""
     if suffix in TABLE_SUFFIXES:
-        return as_matrix(_from_text(read_text(path, limits.TABLE_FILE_BYTES), path)), ""
+        return as_matrix(matrix_from_text(read_text(path, limits.TABLE_FILE_BYTES), path)), ""
     arrays = read_arrays(path)
     if "format" in arrays and "shape" in arrays:
         return as_matrix(_load_sparse(path, arrays["shape"])), str(arrays.get("layout", ""))
@@ -77,47 +75,9 @@ def _unpacked(path: Path) -> str:
     return raw.decode("utf-8-sig", errors="replace").replace("\r", "")
 
 
-def _from_text(text: str, path: Path) -> Array:
-    body = re.sub(r"(?m)^\s*[#%].*", "", text)
-    if not re.search(r"\d[ij]\b", body):
-        return _from_table(cut_text(text), path)
-    try:  # Complex numbers, as NumPy and MATLAB write them.
-        lines = re.sub(r"[,;()]", " ", re.sub(r"(?<=\d)i\b", "j", body)).splitlines()
-        return np.loadtxt(lines, dtype=complex, ndmin=2)
-    except ValueError as error:
-        raise InputError(f"is not a table of complex numbers such as 1+2j ({error}).") from None
-
-
-def _from_table(sheets: list[Sheet], path: Path) -> Array:
-    """No grid gives the shape, so it is the table's own, less any labels of rows and columns."""
-    sheet = max(sheets, key=lambda each: usual_width(each.rows) > 1)
-    headings, rows = split_headings(sheet.rows)
-    first, width = rows[0], max(len(row.filled) for row in rows)
-    labels = [row.first for row in rows]
-    if not first.first and counts_up(first.cells[1:]):  # As pandas writes it, with its index.
-        shape = (len(rows) - 1, len(first.cells) - 1)
-    elif all(map(is_word, labels)) or (headings and not headings[-1].first and counts_up(labels)):
-        shape = (len(rows), width - 1)
-    elif len(rows) == width + 1 and (counts_up(first.cells) or first.filled == [str(width)] * 2):
-        shape = (width, width)  # Under the columns' numbers, or its size.
-    elif first.filled == [str(len(rows) - 1), str(width)] and width != 2:
-        shape = (len(rows) - 1, width)
-    else:
-        shape = (len(rows), width)
-    if min(shape) < 2:
-        raise InputError(f"holds {shape[0]} × {shape[1]} numbers, which is no matrix.")
-    return fit_table([sheet], shape, path)
-
-
 def as_matrix(values: Any) -> Sparse:
     """A finite CSR array."""
-    if not sparse.issparse(values):
-        try:
-            values = np.asarray(values)
-        except ValueError:
-            raise InputError("its rows differ in length.") from None
-    if values.dtype.kind not in "biufc":
-        raise InputError(f"holds values of type {values.dtype}, but a matrix of numbers is needed.")
+    values = values if sparse.issparse(values) else as_numbers(values)
     require_matrix_shape(values.shape)
     matrix = sparse.coo_array(values.astype(complex if values.dtype.kind == "c" else float))
     if (faulty := np.flatnonzero(~(np.abs(matrix.data) <= limits.MAGNITUDE))).size:

@@ -93,7 +93,7 @@ def _fit(sheet: Sheet, points: Points) -> Array:
     if len(points) > 2:
         raise InputError(
             f"points has {len(points)} axes, so each row needs {len(points)} coordinates and a "
-            f"value, not {width} cells. Use .npy or .mat for a whole array."
+            f"value, not {width} cells. Use .npy or .mat, or name a column as its key."
         )
     labelled = []
     if _has_index(rows, header, columns):
@@ -103,6 +103,8 @@ def _fit(sheet: Sheet, points: Points) -> Array:
     width = points[-1] if any(len(row.cells) == points[-1] for row in rows) else usual_width(rows)
     table = to_numbers(rows, width, sheet.semicolons)
     if table.squeeze().shape != points:
+        if len(table) == math.prod(points) and named_axes(names, len(points)):
+            raise InputError(f"has the columns {', '.join(names)}. Name one as its key.")
         short = headings and (len(table) + 1, width) == shape
         hint = f" {_taken_as_header(headings[-1])}" if short else ""
         raise InputError(f"{wrong_shape(table.shape, points)}{hint}")
@@ -113,7 +115,7 @@ def _in_order(table: Array, labelled: list[Row], header: Row | None) -> Array:
     """The table with its rows and columns sorted by their coordinates, where they have any."""
     index = [row.first for row in labelled]
     if (positions := positions_in(index)) is not None:
-        table = table[ascending_order(positions, f"column {labelled[0].skipped + 1}")]
+        table = table[ascending_order(positions, labelled[0].column_name(0))]
     elif not all(is_word(label) for label in index):
         to_numbers(labelled, 1, semicolons=False)  # Names the coordinate that is no number.
     if header and (positions := positions_in(header.cells)) is not None:

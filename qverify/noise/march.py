@@ -1,6 +1,7 @@
 """Noisy marches: choosing the engine and running it."""
 
 import os
+from numbers import Integral
 from typing import Any, NamedTuple
 
 from qverify import limits
@@ -100,10 +101,11 @@ def plan_engine(
             'the symmetry check measures image qubits, so it needs method = "images", '
             "a wall, and Dirichlet values of 0."
         )
-    if not 2 <= options.trajectories <= limits.TRAJECTORIES or options.seed < 0:
+    are_whole = all(isinstance(n, Integral) for n in (options.trajectories, options.seed))
+    if not are_whole or not 2 <= options.trajectories <= limits.TRAJECTORIES or options.seed < 0:
         raise InputError(
             f"trajectories = {options.trajectories} and seed = {options.seed}, but they must be "
-            f"from 2 to {limits.TRAJECTORIES:,} and at least 0."
+            f"whole numbers, from 2 to {limits.TRAJECTORIES:,} and at least 0."
         )
     if (
         options.construction != "paper"

@@ -68,7 +68,8 @@ def parse_equation(
     is_open = obstacles.labels() == 0 if obstacles.walls else np.ones((1,) * axes, dtype=bool)
     if not keys.continuous:
         require_stable(varying, grid, is_open, scheme, dt)
-    if _is_constant(varying, grid):
+    is_obstructed = obstacles.walls and varying.has_flow
+    if _is_constant(varying, grid) and not is_obstructed:
         courant = tuple(float(component.flat[0]) for component in varying.courant)
         return _constant(keys, dt, r, courant, scheme), loaded
     return Equation(dt, r, (0.0,) * axes, scheme, varying, velocity, flow), loaded

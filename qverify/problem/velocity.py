@@ -216,7 +216,7 @@ _KINDS: dict[str, type[Velocity]] = {
 
 def parse_velocity(given: object, grid: Grid) -> Velocity:
     """A list of numbers is a uniform flow."""
-    is_list = isinstance(given, list | tuple | int | float)
+    is_list = isinstance(given, list | tuple | np.ndarray | int | float)
     keys = {"kind": "uniform", "value": given} if is_list else tidy_keys(given)
     form = _KINDS[take_kind(keys, "kind", _KINDS)]
     if "paths" in form.model_fields and "paths" not in keys and "path" in keys:

@@ -72,7 +72,7 @@ def test_two_to_the_sixty_cells(circuit):
     step = circuit(HUGE)
     step.metadata = {}  # Nothing may rely on its being ours.
     result = audit(step, HUGE, alpha=1)
-    assert (result.passed, result.way, result.exact) == (True, "diagrams", True)
+    assert (result.passed, result.checked_by, result.exact) == (True, "diagrams", True)
     assert result.epsilon_is_bound
     assert "cannot be marched" in str(result)
 
@@ -104,7 +104,7 @@ def test_padding_and_a_box_on_a_large_grid():
         obstacles=[{"low": [0.3, 0.1], "high": [0.6, 0.2]}],
         steps=1,
     )
-    assert audit(lean(case), case).way == "diagrams"
+    assert audit(lean(case), case).checked_by == "diagrams"
     moved = case.replace(obstacles=[{"low": [0.3, 0.1], "high": [0.6, 0.202]}])
     assert audit(lean(case), moved).worst_entry.row_cell[1] in (119, 120, 121)
 
@@ -114,7 +114,7 @@ def test_a_diagram_that_outgrows_its_budget(monkeypatch):
     monkeypatch.setattr(ways, "_SHORT_WORK", 20_000)
     monkeypatch.setattr(ways, "_SPARSE_ENTRIES", 2**14)
     there = random_circuit(12, 6, max_operands=2, seed=0)
-    assert audit(there.compose(there.inverse()), sparse.eye_array(2**12)).way == "probes"
+    assert audit(there.compose(there.inverse()), sparse.eye_array(2**12)).checked_by == "probes"
     with pytest.raises(InputError, match=r"outgrew its budget at about gate \d+, on qubits \d"):
         audit(random_circuit(60, 8, max_operands=2, seed=0), HUGE)
 

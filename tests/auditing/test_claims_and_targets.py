@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 from helpers import QUICK, failed, only_by
 from qiskit import QuantumCircuit, QuantumRegister
+from scipy import sparse
 from scipy.io import mmwrite, savemat
 from scipy.linalg import sqrtm
 
 import qverify
-from qverify import InputError, audit, encode
+from qverify import InputError, audit, circuit, encode
 from qverify.classical.stencil import assemble
 from qverify.verification.models import model
 
@@ -109,9 +110,9 @@ def test_epsilon_is_the_spectral_norm(monkeypatch, way):
     other = HEAT.replace(r=0.011)
     wanted = np.linalg.norm((assemble(HEAT).operator - assemble(other).operator).toarray(), 2)
     result = audit(qverify.circuit(other), HEAT, alpha=1, epsilon=1.01 * wanted)
-    assert (result.passed, result.way) == (True, way)
+    assert (result.passed, result.checked_by) == (True, way)
     assert result.epsilon == pytest.approx(wanted, rel=1e-3)
-    assert result.epsilon_over_change == pytest.approx(0.1, rel=1e-3)
+    assert result.epsilon_relative_to_step == pytest.approx(0.1, rel=1e-3)
     assert "WARNING" not in str(result)
     assert list(failed(audit(qverify.circuit(other), HEAT, alpha=1, epsilon=0.99 * wanted))) == [
         "epsilon"
@@ -166,3 +167,58 @@ def test_the_report_draws_the_block_and_the_wrong_cells(cli):
         ]
         < 1e-9
     )
+
+
+@pytest.mark.parametrize("way", ["columns", "diagrams", "probes"])
+@pytest.mark.parametrize("alpha", [2, 1e15])
+def test_epsilon_is_measured_at_the_claimed_alpha(monkeypatch, way, alpha):
+    only_by(monkeypatch, way)
+    case = model([8], "dirichlet")
+    result = audit(circuit(case), case, alpha=alpha, epsilon=1e-9)
+    assert not result.passed
+    assert result.epsilon >= 0.9 * (alpha - 1)
+
+
+def test_a_strict_phase_is_not_taken_out_of_epsilon():
+    unitary = np.exp(0.1j) * np.diag(np.exp([0.15j, -0.15j]))
+    assert audit(unitary, np.eye(2), alpha=1, epsilon=0.2)
+    strict = audit(unitary, np.eye(2), alpha=1, epsilon=0.2, strict_phase=True)
+    assert not strict.passed
+    assert strict.epsilon == pytest.approx(abs(np.exp(0.25j) - 1))
+
+
+@pytest.mark.parametrize("size", [1e-7, 0.05])
+def test_an_iterated_epsilon_never_passes_a_limit_below_it(size):
+    angles = size * np.random.default_rng(0).uniform(-1, 1, 2**11)
+    angles[7:9] = 1.01 * size, -1.01 * size
+    rotations = np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]])
+    unitary = sparse.block_diag(rotations.transpose(2, 0, 1), format="csr")
+    true = 2 * np.sin(1.01 * size / 2)
+    for limit, passes in ((true * (1 - 1e-6), False), (true * 1.002, True)):
+        assert audit(unitary, sparse.eye_array(2**12), alpha=1, epsilon=limit).passed is passes
+
+
+def test_walls_that_no_mirror_makes_have_no_doubled_grid():
+    robin = model([8], [{"kind": "robin", "h": 3}], method="images")
+    assert not audit(circuit(model([16], "periodic")), robin)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"continuous": True}, "continuous needs steps"),
+        ({"epsilon": "1e-3"}, "must be a number"),
+        ({"ancillas": 0}, "must be a list"),
+    ],
+)
+def test_options_that_are_refused(options, cause):
+    case = model([4], "periodic")
+    with pytest.raises(InputError, match=cause):
+        audit(circuit(case), case, **options)
+
+
+def test_a_qubit_that_is_left_as_measured_is_named():
+    program = "OPENQASM 3; qubit a; qubit q; bit c; h a; cz a, q; c = measure a; if (c) z q;"
+    result = audit(program, np.eye(2), ancillas=[0], alpha=1)
+    assert result.passed
+    assert any("left as they came out: 0" in note for note in result.notes)

@@ -33,6 +33,7 @@ def matrix_of(gates):
             "cx q[1], q[0]; rx(2) q[1];",
         ),
         ("for int i in [0:1] { cx q[i], q[i + 1]; }", "cx q[0], q[1]; cx q[1], q[2];"),
+        ("gate g(i) a { for int i in [1:1] { rx(i) a; } } g(0) q[0];", "rx(1) q[0];"),
         ("const int m = 3 / 2; x q[m];", "x q[1];"),
         ("for int i in {2, 0} h q[i];", "h q[{0, 2}];"),
         ("const float t = sin(π / 2); let a = q[1:2]; ry(t) a[-1];", "ry(1) q[2];"),
@@ -72,6 +73,8 @@ def test_openqasm_2_with_names_that_version_3_reserves():
     [
         ("reset q[0];", "line 2: the circuit has a reset"),
         ("measure q[0] -> c[0]; x q[0];", "mid-circuit measurement"),
+        ("measure q[0] -> d[0];", "'d' is none"),
+        ('include "my_qelib1.inc";', "is not followed"),
         ("if (c == 1) x q[0];", "classical control"),
         ("opaque magic a; magic q[0];", "opaque"),
         ("hh q[0];", "Did you mean 'h'"),
@@ -135,3 +138,8 @@ def test_standard_gates_are_qiskits():
         angles = (0.7, -2.1, 4.3, 0.2)[:count]
         wanted = theirs[name].base_class(*angles).to_matrix()
         assert np.abs(standard_matrix(name, angles) - wanted).max() < 1e-15, name
+
+
+def test_an_angle_that_overflows_is_refused():
+    with pytest.raises(InputError, match="too large"):
+        parse_qasm("OPENQASM 3; qubit q; angle[1000] a = 1e10;")

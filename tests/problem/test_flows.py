@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from helpers import QUICK
+from helpers import QUICK, failed
 from numpy.testing import assert_allclose
 
-from qverify import Case, InputError, load_case
+from qverify import Case, InputError, load_case, verify
 from qverify.sweeps.scales import time_keys
 from qverify.verification.models import model
 
@@ -196,3 +196,30 @@ def test_a_sweep_varies_a_flow_and_keeps_its_materials(cli):
     assert wall.replace(**time_keys(wall, {"dt": wall.dt / 2})).varying.r.min() == pytest.approx(
         0.005
     )
+
+
+def test_a_solvers_table_gives_each_component_by_its_name(tmp_path):
+    u, v = np.random.default_rng(0).random((2, 4, 3))
+    rows = [f"{v[i, j]},{j},wall,{i},{u[i, j]}" for j in range(3) for i in range(4)]
+    path = tmp_path / "flow.csv"
+    path.write_text("\n".join(["v,y,zone,x,u", *rows]))
+
+    def flow(**given):
+        return model([4, 3], "periodic", velocity={"kind": "cells", **given})
+
+    assert flow(paths=[path, path], keys=["u", "v"]) == flow(paths=[u, v])
+    with pytest.raises(InputError, match="unknown column 'w'"):
+        flow(paths=[path, path], keys=["u", "w"])
+    with pytest.raises(InputError, match="line 2, column 3 is 'wall'"):
+        flow(paths=[path, path], keys=["u", "zone"])
+    path.write_text(path.read_text().replace("wall", "0"))
+    with pytest.raises(InputError, match="Name one as its key"):
+        flow(paths=[path, path])
+
+
+def test_a_uniform_flow_through_an_obstacle_is_no_constant_step():
+    faces = {"kind": "faces", "paths": [np.full((9, 8), 20.0), np.zeros((8, 9))]}
+    speck = [{"low": [0.55, 0.55], "high": [0.57, 0.57]}]
+    result = verify(model([8, 8], "periodic", r=0.1, steps=5, obstacles=speck, velocity=faces))
+    assert set(failed(result)) <= {"alpha_is_one"}
+    assert any("crosses an obstacle" in note for note in result.notes)

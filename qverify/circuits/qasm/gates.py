@@ -74,7 +74,9 @@ class Call:
     ) -> list[Gate]:
         evaluator = self.evaluator
         if parameters:
-            evaluator = replace(evaluator, names={**evaluator.names, **parameters})
+            # A parameter's name has no value yet, unless a loop's variable has taken it over.
+            unset = {k: value for k, value in parameters.items() if evaluator.names.get(k) is None}
+            evaluator = replace(evaluator, names={**evaluator.names, **unset})
         qubits, controls = [wires[qubit] for qubit in self.qubits], []
         for modifier in self.modifiers:
             phase_counts = phase_counts or modifier.modifier.name != "inv"
@@ -120,9 +122,7 @@ class Call:
                 raise InputError(f"{known.name!r} has no target qubit.")
             matrix = standard_matrix(_MULTI_CONTROLLED[known.name], tuple(values))
             return [Gate(matrix, qubits[-1:], tuple((qubit, 1) for qubit in qubits[:-1]))]
-        return [
-            Gate(standard_matrix(known.name, tuple(values)), qubits[::-1])
-        ]  # Qiskit is little-endian.
+        return [Gate(standard_matrix(known.name, tuple(values)), qubits[::-1])]
 
 
 def standard_definitions() -> dict[str, Definition]:

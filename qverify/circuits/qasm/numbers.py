@@ -131,7 +131,10 @@ class Evaluator:
             raise InputError(f"a type has {bits} bits, but it must have 1 to 1,000.")
         match kind:
             case ast.AngleType():
-                return Angle.of(float(value), bits)
+                try:
+                    return Angle.of(float(value), bits)
+                except OverflowError:
+                    raise InputError(f"{float(value):g} is too large for {bits} bits.") from None
             case ast.FloatType() if bits in (None, 32, 64):
                 return float(np.float32(float(value))) if bits == 32 else float(value)
             case ast.BoolType():
@@ -170,10 +173,9 @@ class Evaluator:
                 self.notes[_FRACTIONAL_POWER if self.in_pow else _INTEGER_DIVISION] = None
                 return left / right if self.in_pow else quotient
             return quotient
-        if (
-            symbol in ("**", "<<")
-            and right * (abs(left).bit_length() - 1 or symbol == "<<") > _MOST_BITS
-        ):
+        # Each unit of an exponent or of a shift adds at least this many bits.
+        growth = {"**": abs(left).bit_length() - 1, "<<": 1}.get(symbol, 0)
+        if right * growth > _MOST_BITS:
             raise OverflowError("it is too large")
         result: Number = left**right if symbol == "**" else (_BITWISE | _REAL)[symbol](left, right)
         if isinstance(result, int) and result.bit_length() > _MOST_BITS:

@@ -15,9 +15,8 @@ _ROW = re.compile(r"\[([^\[\]]*)\]")
 def read_pragma(text: str, notes: dict[str, None]) -> tuple[Array, str] | None:
     """The matrix that it applies and the text of its qubits, or None if it applies nothing."""
     if text.startswith("@"):
-        notes[
-            f"The annotation {text.split()[0][:40]} was taken to leave the operator as it is."
-        ] = None
+        name = text.split()[0][:40]
+        notes.setdefault(f"The annotation {name} was taken to leave the operator as it is.")
         return None
     if _HARMLESS.fullmatch(text):
         return None

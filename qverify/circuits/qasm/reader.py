@@ -42,9 +42,8 @@ def parse_qasm(text: str) -> GateList:
     if not scope.qubits:
         raise InputError("declares no qubits. Is it an OpenQASM file?")
     gates, records = program.tape.finish(scope.qubits)
-    return GateList(
-        scope.qubits, gates, scope.declared, records, program.rounding, tuple(scope.notes)
-    )
+    notes = (*scope.notes, *program.tape.notes)
+    return GateList(scope.qubits, gates, scope.declared, records, program.rounding, notes)
 
 
 @dataclass(frozen=True)
@@ -101,14 +100,16 @@ class _Program:
         # A missing ';' would otherwise let one of these swallow the gate that follows it.
         if not re.fullmatch(_UNPARSED[keyword], text):
             raise InputError(f"{shown(text)} is not valid OpenQASM 2 or 3.")
-        if keyword == "include" and re.search(r"hqslib1(_dev)?\.inc", text):
+        if keyword == "include" and re.search(r"\bhqslib1(_dev)?\.inc\b", text):
             self.run(split_source(HQSLIB).statements, context)
-        elif keyword == "include" and not re.search(r"(qelib1|stdgates)\.inc", text):
+        elif keyword == "include" and not re.search(r"(?<![\w.-])(qelib1|stdgates)\.inc\b", text):
             raise InputError(f"{text[:80]} is not followed. Paste its gates in instead.")
         elif keyword == "opaque":
             self.opaque.update(re.findall(r"\w+", text)[1:2])
         elif keyword == "pragma":
-            self._pragma(self.source.one_liners[int(text[7:-1])], context)
+            self._pragma(
+                self.source.one_liners[int(text.removeprefix("pragma").rstrip(";"))], context
+            )
 
     def _pragma(self, text: str, context: _Context) -> None:
         if (unitary := read_pragma(text, self.scope.notes)) is None:
@@ -241,17 +242,19 @@ class _Program:
     def _measure(self, node: Any, target: Any, evaluator: Evaluator, context: _Context) -> None:
         qubits = self.scope.qubits_of(node.qubit, evaluator)
         outcomes = [self.tape.measure(qubit, context.condition) for qubit in qubits]
+        if target is None:
+            return
         is_indexed = isinstance(target, ast.IndexedIdentifier)
-        register = target and self.scope.values.get((target.name if is_indexed else target).name)
-        if isinstance(register, list):  # Otherwise no condition can read it.
+        name = (target.name if is_indexed else target).name
+        if isinstance(register := self.scope.values.get(name), list):
             everywhere = range(len(register))
             places = (
                 places_in(target.indices[0], evaluator, len(register)) if is_indexed else everywhere
             )
             for place, outcome in zip(places, outcomes, strict=False):
                 register[place] = outcome
-        elif register is not None:
-            raise InputError("a measurement must be stored in bits.")
+        else:
+            raise InputError(f"a measurement must be stored in bits, but {name!r} is none.")
 
     def _define(self, tree: Any, statements: list[Statement]) -> None:
         body: list[Call] = []
@@ -277,10 +280,8 @@ class _Program:
             raise InputError(f"the gate {name!r} is opaque, so its matrix is unknown. Define it.")
         if name not in self.definitions:
             raise unknown("gate", name, sorted(self.definitions)[:200])
-        definition, arguments = (
-            self.definitions[name],
-            [tree.argument] if is_phase else tree.arguments,
-        )
+        definition = self.definitions[name]
+        arguments = [tree.argument] if is_phase else tree.arguments
         rounding = definition.rounding + source.rounding() if self.source.is_rounded else 0.0
         operands = [self.scope.qubits_of(operand, evaluator) for operand in tree.qubits]
         lengths = {len(operand) for operand in operands} - {1}
@@ -302,6 +303,7 @@ class _Program:
 
 
 def _expanded(call: Call) -> Iterator[Gate]:
+    """A generator, so that nothing is expanded until the whole program has met the limits."""
     yield from call.expand({}, range(limits.CIRCUIT_QUBITS))
 
 
