@@ -95,7 +95,7 @@ def _other_walls(case: Case) -> Iterator[tuple[str, Case]]:
     wanted = ", ".join(map(describe, case.boundaries))
     for boundaries in (*one_changed, *choices):
         try:
-            other = case.constant_twin(boundaries=list(boundaries), initial=flat)
+            other = case.with_constant_coefficients(boundaries=list(boundaries), initial=flat)
         except InputError:  # Advection allows no wall on its axis.
             continue
         if other.boundaries not in seen:

@@ -1,1 +1,1 @@
-"""The encodings as Qiskit circuits, and circuits back to sparse matrices."""
+"""Our steps as circuits; and anyone's circuits as gate lists, columns and decision diagrams."""

@@ -15,14 +15,15 @@ class FaultTolerantCounts:
     """An X with k ≥ 2 controls counts as k − 2 ANDs, a Toffoli, and those ANDs undone."""
 
     toffoli: int  # ANDs included.
-    t: int
+    t_gates: int
     rotations: int  # Those by no multiple of π/4. Each would cost more T gates.
     qubits_with_work: int  # With the clean qubits that those ANDs need.
 
     def __str__(self) -> str:
         return (
-            f"{self.toffoli:,} Toffolis ({self.t:,} T gates) and {self.rotations:,} arbitrary "
-            f"rotations, on {self.qubits_with_work} qubits with the work qubits"
+            f"{_counted(self.toffoli, 'Toffoli')} ({_counted(self.t_gates, 'T gate')}) and "
+            f"{_counted(self.rotations, 'arbitrary rotation')}, on {self.qubits_with_work} qubits "
+            "with the work qubits"
         )
 
 
@@ -35,8 +36,12 @@ class GateCounts(FaultTolerantCounts):
     qubits: int
 
     def per_run(self, steps: int) -> dict[str, int]:
-        names = ("depth", "cx", "toffoli", "t", "rotations")
+        names = ("depth", "cx", "toffoli", "t_gates", "rotations")
         return {name: steps * getattr(self, name) for name in names}
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def gate_counts(circuit: QuantumCircuit) -> GateCounts:
@@ -66,8 +71,8 @@ def fault_tolerant_counts(circuit: QuantumCircuit) -> FaultTolerantCounts:
                 rotations += 1
             else:
                 t_rotations += round(quarters) % 2
-    t = _T_PER_TOFFOLI * toffolis + _T_PER_AND * ands + t_rotations
-    return FaultTolerantCounts(toffolis + ands, t, rotations, circuit.num_qubits + borrowed)
+    t_gates = _T_PER_TOFFOLI * toffolis + _T_PER_AND * ands + t_rotations
+    return FaultTolerantCounts(toffolis + ands, t_gates, rotations, circuit.num_qubits + borrowed)
 
 
 def toffoli_count(circuit: QuantumCircuit) -> int:

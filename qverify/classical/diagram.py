@@ -12,6 +12,7 @@ from qverify.classical.ghosts import ghost
 from qverify.classical.stencil import assemble
 from qverify.diagrams.matrix import MatrixDiagram
 from qverify.diagrams.space import ONE, ZERO, Diagram, Space, scaled
+from qverify.permutations import qubits_for
 from qverify.problem.case import Case
 
 Levels = Sequence[int]  # Of an index's bits, the most significant first.
@@ -60,12 +61,15 @@ def stencil_diagram(case: Case, like: MatrixDiagram) -> MatrixDiagram:
 def first_column(case: Case) -> Iterator[tuple[int, complex]]:
     """Its rows and entries if no obstacle is near, from a grid of a few cells."""
     few = [min(cells, 3) for cells in case.points]
-    small = case.constant_twin(points=few, dx=case.dx, initial=np.ones(few), obstacles=[])
+    small = case.with_constant_coefficients(
+        points=few, dx=case.dx, initial=np.ones(few), obstacles=[]
+    )
     column = assemble(small).operator[:, [0]].toarray().reshape(few)
     for place in np.argwhere(column).tolist():
         row = 0
         for k, cells in zip(place, case.points, strict=True):
-            row = row << (cells - 1).bit_length() | (cells - 1 if k == 2 else k)
+            cell = cells - 1 if k == 2 else k  # The third is the neighbour round the edge.
+            row = row * 2 ** qubits_for(cells) + cell
         yield row, column[tuple(place)]
 
 

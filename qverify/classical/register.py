@@ -29,7 +29,7 @@ def doubled_case(case: Case) -> Case:
     mirrored = mirrored_axes(case)
     points = [2 * n if axis in mirrored else n for axis, n in enumerate(case.points)]
     flat = {"kind": "mode", "index": [0] * len(points)}
-    return case.constant_twin(
+    return case.with_constant_coefficients(
         points=points, dx=case.dx, boundaries=["periodic"] * len(points), initial=flat
     )
 
@@ -55,6 +55,8 @@ def _periodic_operator(case: Case) -> Sparse:
     flat = {"kind": "mode", "index": [0]}
     for cells, courant in zip(case.points, case.courant, strict=True):
         keys = {"boundaries": ["periodic"], "courant": [courant], "initial": flat}
-        ring = assemble(case.constant_twin(points=[cells], dx=case.dx, **keys)).operator
+        ring = assemble(
+            case.with_constant_coefficients(points=[cells], dx=case.dx, **keys)
+        ).operator
         change = sparse.kronsum(ring - sparse.eye_array(cells), change, format="csr")
     return sparse.csr_array(change + sparse.eye_array(case.grid.cells))

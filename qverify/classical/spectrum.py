@@ -104,4 +104,5 @@ def _outer_eigenvalues(operator: Sparse, axes: int, r: float) -> Array:
         return np.asarray(sparse.linalg.eigsh(operator, sigma=shift, OPinv=inverse, **options))
 
     top = near(1.0)
-    return top if 4 * axes * r - 1 <= top.min() else np.concatenate([top, near(-1.0)])
+    deepest = 4 * axes * r - 1  # No eigenvalue lies further below 0.
+    return top if deepest <= top.min() else np.concatenate([top, near(-1.0)])

@@ -18,7 +18,7 @@ from qverify.costing.finer import on_finer_grids
 from qverify.costing.forwarding import Forwarding, checked_forwarding
 from qverify.costing.gates import Gates, StartState, reflection, start_state
 from qverify.costing.result import Cost, CostRow
-from qverify.costing.strategies import Sensitivity, Work, exp, fast_forwarding, marching
+from qverify.costing.strategies import Sensitivity, Work, exp_or_inf, fast_forwarding, marching
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
 from qverify.errors import InputError, shown
@@ -177,9 +177,9 @@ def _fast_forward_row(
     # What truncating leaves of the error goes to the rotations.
     left = max(run.error - forwarding.field_error, run.error * LEFT_FOR_SYNTHESIS)
     if isinstance(step, str):
-        return replace(
-            _with_work(row, fast_forwarding(log_p, degree, Gates(), 2, 2, left), None), reason=step
-        )
+        # Only steps are counted, and those do not depend on the sizes of the reflections.
+        steps_alone = fast_forwarding(log_p, degree, Gates(), 2, 2, left)
+        return replace(_with_work(row, steps_alone, None), reason=step)
     frame = fast_forward(step, run.case.steps, degree, overhead_only=True)
     once = run.start_state.gates + Gates.of(frame.circuit) + Gates.of(step.circuit).times(degree)
     ancillas, held = frame.registers.ancillas, frame.registers.qubits - frame.registers.work
@@ -195,8 +195,8 @@ def _with_work(row: CostRow, work: Work, qubits: int | None) -> CostRow:
     """Without qubits there is no circuit, and so no gate is counted."""
     row = replace(
         row,
-        expected_attempts=exp(work.log_attempts),
-        expected_steps=exp(work.log_steps),
+        expected_attempts=exp_or_inf(work.log_attempts),
+        expected_steps=exp_or_inf(work.log_steps),
         log10_expected_steps=work.log_steps / math.log(10),
         amplification_rounds=work.amplification_rounds,
     )

@@ -65,12 +65,12 @@ def on_finer_grids(
             forwarded = None
             if not why_not_symmetric(case) and limit.log_p_c > _LEAST_LOG_P_C:
                 degree = degree_bound(finer.steps, math.log(error / 2) + limit.log_p_c / 2)
+                # A sample: N steps take a degree near √N, and this one fills its register.
                 frame = fast_forward(
                     step, _SAMPLE_DEGREE**2, _SAMPLE_DEGREE - 2, overhead_only=True
                 )
-                once = start + (gates + Gates.of(frame.circuit).times(1 / _SAMPLE_DEGREE)).times(
-                    degree
-                )
+                overhead = Gates.of(frame.circuit).times(1 / _SAMPLE_DEGREE)
+                once = start + (gates + overhead).times(degree)
                 ancillas = step.registers.ancillas + qubits_for(degree)
                 qubits = ancillas + step.registers.field.qubits
                 forwarded = fast_forwarding(
@@ -133,8 +133,8 @@ def _crossings(sizes: list[AtSize]) -> Iterator[str]:
         ]
         if below:
             yield (
-                f"{name} takes fewer T gates than FD takes operations from {below[0]:,} cells per "
-                "axis."
+                f"{name} takes fewer T gates than FD takes operations "
+                f"from {below[0]:,} cells per axis."
             )
         elif pairs:
             yield (

@@ -40,10 +40,9 @@ def checked_forwarding(
     if log_rounding > log_allowed + math.log(_ROUNDING_SHARE):
         return "its terms would have to cancel to below rounding, so it cannot be verified here"
 
-    stepper, done = (
-        Stepper(choose_engine(encoding), start.state, Sector(encoding.register, bool(start.shift))),
-        0,
-    )
+    sector = Sector(encoding.register, bool(start.shift))
+    stepper = Stepper(choose_engine(encoding), start.state, sector)
+    done = 0
     while done < case.steps:
         done += len(stepper.advance(case.steps - done)[1])
     marched = np.ldexp(stepper.engine.state, stepper.exponent)

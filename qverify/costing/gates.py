@@ -27,7 +27,7 @@ class Gates:
     @classmethod
     def of(cls, circuit: QuantumCircuit) -> "Gates":
         counts = fault_tolerant_counts(circuit)
-        return cls(counts.toffoli, counts.t, counts.rotations)
+        return cls(counts.toffoli, counts.t_gates, counts.rotations)
 
     def __add__(self, other: "Gates") -> "Gates":
         return Gates(

@@ -47,7 +47,7 @@ def marching(
 ) -> Work:
     """An attempt ends at its first failed post-selection, after Σ_{t<T} p_c(t) steps on average."""
     log_steps = log_survival - log_p_c
-    gates = step.times(exp(log_steps)) + start.times(exp(-log_p_c))
+    gates = step.times(exp_or_inf(log_steps)) + start.times(exp_or_inf(-log_p_c))
     log_growth = np.logaddexp(
         sensitivity.to_step + math.log(max(1, step.rotations)),
         sensitivity.to_start + math.log(max(1, start.rotations)),
@@ -61,7 +61,8 @@ def fast_forwarding(
     """`once` prepares the start and runs the circuit. Amplification reflects between passes."""
     rounds, log_success = best_amplification(log_p)
     reflections = reflection(ancillas)[0] + reflection(qubits)[0]
-    gates = (once.times(2.0 * rounds + 1) + reflections.times(rounds)).times(exp(-log_success))
+    per_attempt = once.times(2.0 * rounds + 1) + reflections.times(rounds)
+    gates = per_attempt.times(exp_or_inf(-log_success))
     log_attempts = math.log(2 * rounds + 1) - log_success
     log_accuracy = math.log(error) + log_p / 2 - math.log(max(1, once.rotations))
     return Work(
@@ -87,7 +88,7 @@ def best_amplification(log_p: float) -> tuple[int, float]:
     return best, math.log(chance(best))
 
 
-def exp(log: float) -> float:
+def exp_or_inf(log: float) -> float:
     """Infinite past the range of a float."""
     with np.errstate(over="ignore"):
         return float(np.exp(log))

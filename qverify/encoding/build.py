@@ -45,14 +45,14 @@ def encode(case: Case | str | os.PathLike[str]) -> BlockEncoding:
 
 
 def step_unitary(step: Step) -> Unitary:
-    if step.per_cell is None:
+    if step.cellwise_case is None:
         return transport_terms(step)
-    return cellwise_terms(step, weights_of(step.per_cell))
+    return cellwise_terms(step, weights_of(step.cellwise_case))
 
 
 def _dense_operator(step: Step) -> Array:
     """M on the whole working register, for the encodings that start from a matrix."""
     parts = step_unitary(step)
-    if step.per_cell is not None:
+    if step.cellwise_case is not None:
         return np.asarray(parts.alpha * parts.branch(0).toarray())
     return np.asarray(sum(term.weight * term.unitary.toarray() for term in parts.terms))

@@ -61,12 +61,12 @@ class Step:
     axes: tuple[Axis, ...]
     obstacle_betas: tuple[float, ...]
     moves: tuple[Move, ...]  # The identity first. V prepares the roots of their |weights|,
-    per_cell: Case | None = None  # or else each cell's own, which encoding/weights.py gives.
+    cellwise_case: Case | None = None  # or else each cell's own, which encoding/weights.py gives.
 
     @property
     def outcomes(self) -> int:
         """The ancilla values in use. A V that depends on the cell needs two spare ones."""
-        return len(self.moves) + (0 if self.per_cell is None else 2)
+        return len(self.moves) + (0 if self.cellwise_case is None else 2)
 
     @property
     def registers(self) -> Registers:

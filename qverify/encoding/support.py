@@ -32,11 +32,11 @@ def require_encodable(case: Case) -> None:
     limits.require_at_most(qubits, limits.QUBITS, "qubits, too many for memory", fewer)
     limits.require_at_most(case.steps, limits.STEPS, "steps", "Lower steps or t_end.")
     needed = _BYTES_PER_AMPLITUDE_AND_TERM * 2**qubits * (terms + 2)
-    if step.per_cell is not None:
+    if step.cellwise_case is not None:
         needed += _BYTES_PER_ENTRY_OF_V * terms**2 * 2**working
     if (entries := terms**3 * 2**working) <= MOST_ENTRIES:
         needed += _BYTES_PER_ENTRY_OF_W * entries
-    elif step.per_cell is None:  # Its factors are not kept, and Ṽ is the largest of them.
+    elif step.cellwise_case is None:  # Its factors are not kept, and Ṽ is the largest of them.
         needed = _BYTES_PER_AMPLITUDE * 2**qubits + _BYTES_PER_TERM_PAIR * terms**2 * 2**working
     is_factorised = case.obstacle_walls or case.has_offsets or case.varying is not None
     factorised = case.grid.cells if is_factorised else 0

@@ -1,4 +1,4 @@
-"""What every kind of encoding offers: an LCU, or a dense dilation."""
+"""What every kind of encoding offers: an LCU, one with a V for each cell, or a dense dilation."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

@@ -6,6 +6,7 @@ would reach through it goes to the cell itself.
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -37,10 +38,11 @@ class CellWeights:
     def amplitudes(self, shape: tuple[int, ...]) -> "Amplitudes":
         """The roots of A's entries, on a grid that is padded to `shape` with cells that stay."""
         by_row = np.abs(self.by_term())
+        # A term's entry in a cell's row stands in the column of the neighbour that it reaches.
+        shifts = product(reversed(range(self.stay.ndim)), (1, -1))
         by_column = [by_row[0]]
-        for axis in reversed(range(self.stay.ndim)):
-            for reach in (1, -1):
-                by_column.append(np.roll(by_row[len(by_column)], reach, axis))
+        for weights, (axis, reach) in zip(by_row[1:], shifts, strict=True):
+            by_column.append(np.roll(weights, reach, axis))
         rows, columns = np.zeros((2, len(by_row), *shape))
         rows[0] = columns[0] = 1
         cells = (slice(None), *map(slice, self.stay.shape))
@@ -99,12 +101,13 @@ def cell_weights(
 
         # A cell gains the flux through its low face, and loses that through its high face.
         stay += both_sides(of_above, axis)[0] - both_sides(of_below, axis)[1]
-        below = both_sides(of_below, axis)[0], both_sides(wall_below, axis)[0], from_below
-        above = -both_sides(of_above, axis)[1], both_sides(wall_above, axis)[1], from_above
-        for weight, wall, found in (below, above):
+        low_weight, low_wall = both_sides(of_below, axis)[0], both_sides(wall_below, axis)[0]
+        high_weight, high_wall = -both_sides(of_above, axis)[1], both_sides(wall_above, axis)[1]
+        for weight, wall in ((low_weight, low_wall), (high_weight, high_wall)):
             stay += weight * betas[wall]
             source += weight * offsets[wall]
-            found.append(np.where(is_open & (wall == 0), weight, 0.0))
+        from_below.append(np.where(is_open & (low_wall == 0), low_weight, 0.0))
+        from_above.append(np.where(is_open & (high_wall == 0), high_weight, 0.0))
     stay = np.where(is_open, stay, 1.0)
     return CellWeights(stay, tuple(from_above), tuple(from_below), source * is_open)
 

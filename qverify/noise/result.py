@@ -15,6 +15,7 @@ from qverify.noise.engines.model import NoiseHistory
 from qverify.noise.engines.trajectories import SAMPLER
 from qverify.noise.trust import QUANTITIES, Doubt, Intervals, intervals_of
 from qverify.problem.case import Case
+from qverify.simulation.march import LARGEST_LOG
 from qverify.simulation.preparation import TRANSIENT_ONLY
 from qverify.verification import notebook
 from qverify.verification.check import Check, all_hold
@@ -63,7 +64,7 @@ class NoisyMarch:
 
     @property
     def p_c(self) -> float:
-        return math.exp(min(self.series.log_p_c[-1], 700))
+        return math.exp(min(self.series.log_p_c[-1], LARGEST_LOG))
 
     @property
     def log10_p_c(self) -> float:

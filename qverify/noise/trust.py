@@ -8,9 +8,10 @@ import numpy as np
 
 from qverify.arrays import UNDERFLOW
 from qverify.classical.spectrum import largest_moduli
-from qverify.noise.engines.density import Step, march_density
+from qverify.noise.engines.density import DensityMap, march_density
 from qverify.noise.engines.model import NoiseHistory, NoiseProblem, Sampling, Spread
 from qverify.problem.case import Case
+from qverify.simulation.march import LARGEST_LOG
 from qverify.verification.rounding import UNIT, log_accumulated, step_error
 
 QUANTITIES = ("p_c", "fidelity", "leak")
@@ -44,7 +45,9 @@ def slowest_decay(case: Case, problem: NoiseProblem) -> float:
     return min(1.0, largest_moduli(case)[0] / problem.encoding.alpha) if confined else 1.0
 
 
-def density_rounding(case: Case, problem: NoiseProblem, history: NoiseHistory, step: Step) -> float:
+def density_rounding(
+    case: Case, problem: NoiseProblem, history: NoiseHistory, step: DensityMap
+) -> float:
     """The relative change that rounding in ρ could make to p_c or the fidelity.
 
     Where no bound shows it to be small, the march is repeated with that much added on purpose.
@@ -82,7 +85,7 @@ def intervals_of(history: NoiseHistory, sampling: Sampling, rounding: float) -> 
         low, high = np.clip([value - half_width, value + half_width], 0, 1).tolist()
         return low, high
 
-    p_c = math.exp(min(history.log_p_c[-1], 700))
+    p_c = math.exp(min(history.log_p_c[-1], LARGEST_LOG))
     return Intervals(
         around(p_c, p_c * (sampling.p_c.half_width + rounding) if p_c else 0.0),
         around(history.fidelity[-1], sampling.fidelity.half_width + rounding),

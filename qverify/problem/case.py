@@ -141,7 +141,7 @@ class Case(_Parts):
             keys["courant"] = [float(as_number(number)) / factor for number in as_list(courant)]
         return self.replace(points=[cells * factor for cells in self.points], **keys)
 
-    def constant_twin(self, /, **changes: Any) -> "Case":
+    def with_constant_coefficients(self, /, **changes: Any) -> "Case":
         """As `replace`, but with `r` and `courant` for coefficients, which suit any grid."""
         plain = {"r": self.r, "dt": self.dt, "courant": self.courant}
         return self.replace(**{"diffusivity": None, "velocity": None, **plain, **changes})

@@ -82,7 +82,8 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise InputError("its brackets are nested too deeply.") from None
     except ValueError as error:
         place = re.search(r"line (\d+)", str(error))
-        line = f" The line is {shown(text.split(chr(10))[int(place[1]) - 1])}." if place else ""
+        lines = text.split("\n")
+        line = f" The line is {shown(lines[int(place[1]) - 1])}." if place else ""
         raise InputError(
             f"is not valid TOML: {error}.{line} Text goes in straight quotes, "
             "paths use /, and decimals take a point."

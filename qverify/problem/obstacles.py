@@ -116,7 +116,8 @@ def parse_obstacles(tables: tuple[Any, ...], grid: Grid) -> tuple[Obstacles, lis
             wall, shape = parse_wall(keys.wall), keys.shape(grid)
         if wall not in walls:
             walls.append(wall)
-        if shape == whole_grid if isinstance(shape, Box) else shape.all():
+        covers_all = shape == whole_grid if isinstance(shape, Box) else shape.all()
+        if covers_all:
             raise InputError(_ALL_SOLID)
         if isinstance(shape, Box) or shape.any():
             pieces.append(Obstacle(walls.index(wall) + 1, shape))

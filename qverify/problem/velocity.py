@@ -169,14 +169,14 @@ class OnCells(_OnFaces):
     """A face takes the mean of its two cells. An open wall takes its edge cell's value."""
 
     kind = "cells"
-    open: Entries | None = None
+    open_walls: Entries | None = None
 
     def places(self, grid: Grid, axis: int) -> tuple[str, tuple[int, ...]]:
         return "the cells", grid.points
 
     def faces(self, grid: Grid) -> Faces:
         faces = []
-        for axis, is_open in enumerate(self._open_walls(grid)):
+        for axis, is_open in enumerate(self._passable(grid)):
             below, above = cells_at_faces(self.paths[axis], axis, grid.boundaries[axis] is None)
             faces.append((below + above) / 2)
             for edge, passes in zip((0, -1), is_open, strict=True):
@@ -185,21 +185,21 @@ class OnCells(_OnFaces):
         return tuple(faces)
 
     def notes(self, grid: Grid) -> list[str]:
-        if self.open is not None or not any(grid.boundaries):
+        if self.open_walls is not None or not any(grid.boundaries):
             return []
         walls = [
             f"the {end} wall of axis {axis}"
-            for axis, is_open in enumerate(self._open_walls(grid))
+            for axis, is_open in enumerate(self._passable(grid))
             for end, passes in zip(("low", "high"), is_open, strict=True)
             if passes and grid.boundaries[axis] is not None
         ]
         crossed = " and ".join(walls) or "no wall"
-        return [f"The flow was taken to cross {crossed}. If that is wrong, set its key `open`."]
+        return [f"The flow was taken to cross {crossed}. If that is wrong, set `open_walls`."]
 
-    def _open_walls(self, grid: Grid) -> list[tuple[bool, bool]]:
-        if self.open is not None:
-            require_per_axis("open", self.open, len(grid.points))
-            return [_both_ends(entry) for entry in self.open]
+    def _passable(self, grid: Grid) -> list[tuple[bool, bool]]:
+        if self.open_walls is not None:
+            require_per_axis("open_walls", self.open_walls, len(grid.points))
+            return [_both_ends(entry) for entry in self.open_walls]
         # Next to a closed wall the normal velocities cancel, since no mass can gather there.
         layers = [
             np.moveaxis(u, axis, 0).reshape(u.shape[axis], -1) for axis, u in enumerate(self.paths)
@@ -232,5 +232,7 @@ def _curl(stream: Array, dx: float) -> Faces:
 def _both_ends(entry: object) -> tuple[bool, bool]:
     ends = list(entry) if isinstance(entry, list | tuple) else [entry, entry]
     if len(ends) != 2 or not all(isinstance(end, bool) for end in ends):
-        raise InputError(f"open has {shown(entry)}, but an axis takes true, false or [low, high].")
+        raise InputError(
+            f"open_walls has {shown(entry)}, but an axis takes true, false or [low, high]."
+        )
     return bool(ends[0]), bool(ends[1])

@@ -16,19 +16,13 @@ from qverify.regression.fields import (
     load_fields,
     summary_differences,
 )
+from qverify.regression.first_release import LATER_CHECKS
 from qverify.regression.thresholds import THRESHOLDS, judge_value
 
 Folders = tuple[Path | None, Path | None]  # Where the old and the new results' other files are.
 _COLUMNS = ["section", "item", "quantity", "old", "new", "status", "regression", "detail"]
 _FLAGS = ("trusted", "p_c_resolved", "exact")
 _FAILING = ("failed", "error")
-_LATER_CHECKS = (
-    "saved_fields",
-    "walls_as_given",
-    "reported_probabilities",
-    "lean_block",
-    "lean_work_qubits",
-)  # Those that the first release did not have.
 _NEW = Judgement("new")
 
 
@@ -97,7 +91,7 @@ def _record_differences(pair: Pair) -> Iterator[Difference]:
     for name in {**old, **new}:
         was, now = old.get(name), new.get(name)
         # A later release's check that fails where others failed already tells nothing new.
-        is_old_news = was is None and "failed" in old.values() and name in _LATER_CHECKS
+        is_old_news = was is None and "failed" in old.values() and name in LATER_CHECKS
         judgement = _NEW if is_old_news else _judge_status(pair, was, now)
         yield Difference(f"check {name}", was, now, judgement)
 

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from qverify import limits
 from qverify.files.results import Record
-from qverify.regression.differences import SAME, Judgement, Pair, is_number, number_in, table_in
+from qverify.regression.differences import SAME, Judgement, Pair, is_number, number_in
+from qverify.regression.first_release import why_changed
 from qverify.regression.unresolved import judge_unresolved
 
 
@@ -25,7 +25,6 @@ _ANGLE = Threshold(absolute=1e-8)
 _TIMING = Threshold(1.0, rise_only=True)  # On a shared machine even ratios vary nearly twofold.
 _COUNTS = ("qubits", "ancillas", "terms", "toffoli", "toffoli_per_run", "expected_order")
 _COUNTS_OF_LEAN = ("lean_toffoli", "lean_qubits")
-_SIZES = ("qubits", "ancillas", "terms")
 _COSTS = (
     *("steps_per_attempt", "expected_steps", "log10_expected_steps", "expected_toffolis"),
     *("expected_t_gates", "operations"),
@@ -49,8 +48,6 @@ THRESHOLDS = {
     "rate": Threshold(0.02),
 }
 
-_BY_THE_LEAN_CIRCUIT = ("gate-scaling", "qualified", "confirmed")
-
 # Two 95 % intervals fail to meet now and then. Stretched so, they reach about six standard errors.
 _INTERVAL_STRETCH = 3
 _NO_WIDTH = 1e-12  # Relative. So narrow an interval only says that no draw held an error.
@@ -64,29 +61,14 @@ def judge_value(pair: Pair, quantity: str, old: Any, new: Any) -> Judgement:
         return judgement  # Neither sampling nor rounding excuses a value whose inputs changed.
     if quantity not in pair.new:
         return judgement
-    if quantity in _SIZES and _had_many_terms(pair.old) and is_number(new) and new < old:
-        return Judgement("new", detail="Its many Robin walls now share a V for each cell.")
-    if (pair.old.get("id"), old, new) == _BY_THE_LEAN_CIRCUIT and "basis" not in pair.old:
-        return Judgement(
-            "new", detail="The first release had only the paper's circuit to judge by."
-        )
+    if reason := why_changed(pair.old, quantity, old, new):
+        return Judgement("new", detail=reason)
     is_budget_rate = pair.section == "budget" and quantity == "rate"
     if pair.other_draws and (threshold.of_the_state or is_budget_rate):
         return _against_intervals(pair, quantity, old, new)
     if threshold.of_the_state and pair.old.get("p_c_resolved") is False:
         return judge_unresolved(pair, quantity)
     return judgement
-
-
-def _had_many_terms(record: Record) -> bool:
-    """The first release gave each Robin wall terms of its own, however many there were."""
-    inputs = table_in(record, "inputs")
-    points = inputs.get("points")
-    if "v_per_cell" in record or inputs.get("encoding") != "lcu" or not isinstance(points, list):
-        return False
-    index_qubits = sum(math.ceil(math.log2(n)) for n in points if is_number(n) and n > 0)
-    is_direct = inputs.get("method") == "direct"
-    return is_direct and number_in(record, "qubits") - index_qubits > math.log2(limits.LCU_TERMS)
 
 
 def _against_threshold(pair: Pair, threshold: Threshold, old: Any, new: Any) -> Judgement:

@@ -33,7 +33,7 @@ def compare_report(
         verdict += f" {skipped} of them could not be made."
     libraries = changed_versions(results[0], results[-1])
     remarks = [f"{labels[0]} → {labels[-1]}"]
-    remarks += ["{name} went from {old} to {new}.".format(**library) for library in libraries]
+    remarks += [_library_text(**library) for library in libraries]
     if (changes["status"] == "input changed").any():
         remarks.append("Where an input changed on purpose, update the baseline.")
     if names := _cases_without_fields(table):
@@ -67,6 +67,14 @@ def compare_report(
         {"report.md": markdown.encode(), "junit.xml": _junit(table)},
         sections,
     )
+
+
+def _library_text(name: str, old: object, new: object) -> str:
+    if old is None or new is None:
+        return (
+            f"{name} {old or new} is listed in the {'new' if old is None else 'old'} results alone."
+        )
+    return f"{name} went from {old} to {new}."
 
 
 def _cases_without_fields(table: pd.DataFrame) -> list[str]:

@@ -58,11 +58,11 @@ def cost_report(result: Cost) -> Report:
         "cost",
         result.passed,
         verdict,
-        {"cost": rows, "classical": [classical], "finer": finer, "cases": [verified]},
+        {"cost": rows, "classical": [classical], "extrapolated": finer, "cases": [verified]},
         {"": table_of(map(_summary_row, result.rows))},
         {
             "cost.csv": table_of(rows),
-            "finer.csv": table_of(finer),
+            "extrapolated.csv": table_of(finer),
             "checks.csv": checks_table([verified, *rows]),
         },
         [*failed, beside, *result.notes, *(() if finer else result.finer_notes)],

@@ -24,7 +24,7 @@ def noise_report(results: Sequence[NoisyMarch], budgets: Sequence[Budget]) -> Re
     failed, doubted = failures(records), sum(not result.trusted for result in results)
     verdict = f"{records[0]['case']} under {records[0]['channel']} noise: "
     low, high = pd.Series([result.fidelity for result in results]).agg(["min", "max"])
-    span = f"fidelity {low:.7g}" + (f" to {high:.7g}" if high > low else "")
+    span = f"fidelity {_fidelity_text(low)}" + (f" to {_fidelity_text(high)}" if high > low else "")
     verdict += "no run survives post-selection" if pd.isna(low) else span
     verdict += f"; {doubted} of {len(results)} estimates not to be trusted." if doubted else "."
     remarks = [_budget_text(budget) for budget in budgets]
@@ -71,6 +71,12 @@ def _budget_text(budget: Budget) -> str:
     return text if budget.trusted else f"{text} Do not trust this: it rests on an untrusted run."
 
 
+def _fidelity_text(fidelity: float) -> str:
+    """Near 1, enough digits to give three of what is lost."""
+    nines = int(-math.log10(1 - fidelity)) if 0 < fidelity < 1 else 0
+    return f"{fidelity:.{min(3 + nines, 12)}g}"
+
+
 def _interval_columns(record: Record) -> Record:
     columns = {}
     for quantity in QUANTITIES:
@@ -89,7 +95,7 @@ def _interval_text(low: float, high: float) -> str:
 def _summary_row(record: Record) -> Record:
     row = {key: record[key] for key in ("variant", "rate", "engine")}
     row["p_c"] = probability_text(record["p_c"], record["log10_p_c"])
-    row |= {"fidelity": f"{record['fidelity']:.8g}", "leak": f"{record['leak']:.3g}"}
+    row |= {"fidelity": _fidelity_text(record["fidelity"]), "leak": f"{record['leak']:.3g}"}
     if "fidelity_interval" in record:
         row["interval"] = _interval_text(*record["fidelity_interval"])
         row["ESS"] = round(record["fidelity_effective_sample_size"])

@@ -4,8 +4,9 @@ import base64
 
 from qverify.reporting.readable import readable
 from qverify.reporting.report import Report, versions
-from qverify.reporting.tables import cell_text, status_counts
+from qverify.reporting.tables import Table, cell_text, status_counts
 
+_LONGEST_LABEL = 36  # Characters. A longer cell is a sentence, and may be folded.
 _TONES = {
     **dict.fromkeys(("passed", "confirmed"), "good"),
     **dict.fromkeys(
@@ -27,6 +28,16 @@ def render_page(report: Report) -> str:
     environment.filters["readable"] = readable
     environment.filters["status_counts"] = status_counts
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.tests["prose"] = _is_prose
+    environment.tests["has_prose"] = _has_prose
     template = environment.get_template("page.html.jinja")
     sections = list(report.sections())
     return template.render(report=report, sections=sections, versions=versions(), tones=_TONES)
+
+
+def _is_prose(cell: str) -> bool:
+    return len(cell) > _LONGEST_LABEL
+
+
+def _has_prose(table: Table) -> bool:
+    return any(_is_prose(cell) for row in table.rows for cell in row)

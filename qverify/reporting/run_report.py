@@ -106,9 +106,9 @@ def _gates_table(result: Verification) -> Table | None:
             "CX": counts.cx,
             "depth": counts.depth,
             "Toffolis": counts.toffoli,
-            "T gates": counts.t,
+            "T gates": counts.t_gates,
             "rotations": counts.rotations,
-            "qubits for those": counts.qubits_with_work,
+            "qubits, with work qubits": counts.qubits_with_work,
         }
         for name, counts in built.items()
         if counts is not None

@@ -140,9 +140,11 @@ def _gates(table: pd.DataFrame) -> Picture:
     with canvas(3, len(by_dimension), (9.5, 7), sharex="col", sharey="row") as drawing:
         for panels, (d, rows) in zip(drawing.axes.T, by_dimension, strict=True):
             for axes, (column, label) in zip(panels, labels.items(), strict=True):
-                legend = axes is drawing.axes[0, 0]
+                legend = axes is drawing.axes[0, -1]
                 lines(axes, rows, "cells", column, "circuit", markers=True, legend=legend)
                 scale = "linear" if column == "qubits" else "log"
                 axes.set(xscale="log", yscale=scale, xlabel="N", ylabel=label)
+                axes.label_outer()
             panels[0].set_title(f"d = {d}")
+        legend_beside(drawing.axes[0, -1])
         return drawing.picture("Growth with the number of cells N and the dimension d.")

@@ -66,13 +66,13 @@ def intrinsic_findings(rows: Sequence[Refinement]) -> list[str]:
     found = []
     if all(row.passed for row in rows):
         found.append("At a fixed end time p_c converges in every refinement tried.")
-    for row in rows:
-        if row.passed:
-            how = "settled to rounding"
-            if row.order is not None:
-                how = f"at an observed order of {row.order:.2f}"
-            values = f"from {row.p_c_coarsest:.6g} to {row.p_c:.6g}"
-            found.append(f"For {row.name}, p_c goes {values}, {how}.")
+    orders = [
+        f"{row.order:.2f} for {row.name}" for row in rows if row.passed and row.order is not None
+    ]
+    if orders:
+        found.append(f"The observed order is {'; '.join(orders)}.")
+    if settled := [row for row in rows if row.passed and row.order is None]:
+        found.append(f"It has settled to rounding for: {_names(settled)}.")
     return found + _failed(rows)
 
 
@@ -125,13 +125,14 @@ def flow_findings(rows: Sequence[FlowRun]) -> list[str]:
 def gate_findings(rows: Sequence[GateCount]) -> list[str]:
     good = [row for row in rows if row.passed]
     found = []
-    for method, axes in dict.fromkeys((row.method, row.d) for row in good):
-        series = [row for row in good if (row.method, row.d) == (method, axes)]
-        first, last = series[0], series[-1]
-        found.append(
-            f"{method}, d = {axes}: from {first.cells:,} to {last.cells:,} cells, a step goes from "
-            f"{first.qubits} to {last.qubits} qubits and from {first.cx:,} to {last.cx:,} CX."
-        )
+    for axes in dict.fromkeys(row.d for row in good):
+        cells = max(row.cells for row in good if row.d == axes)
+        counts = [
+            f"{row.cx:,} CX on {row.qubits} qubits ({row.method})"
+            for row in good
+            if (row.d, row.cells) == (axes, cells)
+        ]
+        found.append(f"With d = {axes} and {cells:,} cells, a step takes {', '.join(counts)}.")
     return found + _failed(rows)
 
 

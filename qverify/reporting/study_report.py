@@ -15,11 +15,11 @@ from qverify.studies.variants import Refusal, Variant
 _SHOWN = {
     "variants": "name qubits terms alpha norm spectral_gap p_step_limit p_c attempts",
     "convergence": "name expected_order order finest_error",
-    "intrinsic": "name p_c_coarsest p_c last_change expected_order order",
+    "intrinsic": "name p_c_coarsest p_c last_change",
     "shifted": "name p_c limit",
     "encodings": "name alpha ancillas encoding_error relative_field_error p_last p_c",
     "flows": "name alpha log10_p_c plain_alpha plain_log10_p_c",
-    "gates": "name qubits cx depth toffoli t rotations qubits_with_work toffoli_per_run",
+    "gates": "name qubits cx depth toffoli t_gates rotations qubits_with_work toffoli_per_run",
 }
 _IN_THE_TERMINAL = ("variants", "convergence", "encodings")
 _HEADINGS = {

@@ -15,6 +15,11 @@ from qverify.sweeps.sweep import Sweep, SweepRow
 from qverify.verification.rounding import SUNK
 
 _MOST_FACETS = 12
+_CAPTIONS = {
+    "log10_p_c": "Cumulative success",
+    "fidelity": "Fidelity",
+    "max_error": "The largest ε",
+}
 _PLOTTED = {"log10_p_c": r"$\log_{10}\,p_c$", "fidelity": "fidelity", "max_error": "max ε"}
 
 
@@ -104,4 +109,4 @@ def _pictures(table: pd.DataFrame, parameters: list[str]) -> Iterator[Picture]:
                 if x in numeric and 0 < 20 * table[x].min() < table[x].max():
                     axes.set_xscale("log")
             legend_beside(drawing.axes[0, -1])
-            yield drawing.picture(f"{y} against {x}.{omitted}")
+            yield drawing.picture(f"{_CAPTIONS[y]} against {x}.{omitted}")

@@ -21,7 +21,7 @@ from qverify.simulation.sector import Sector
 PROJECTION_INTERVAL = 256
 PROJECTION_DECAY = 4
 
-_LARGEST_LOG = 500  # A faulty encoding can grow without end. It must fail checks, not overflow.
+LARGEST_LOG = 500  # A faulty encoding can grow without end. It must fail checks, not overflow.
 _SEGMENT_VALUES = 2**17  # Fields handed to an observer at once: they should stay in cache.
 _SEGMENT_GROWTH = 200  # In powers of two, so that an observer's squares stay finite.
 
@@ -66,7 +66,7 @@ class March:
 
     @property
     def p_c(self) -> float:
-        return math.exp(min(self.log_p_c[-1], _LARGEST_LOG))
+        return math.exp(min(self.log_p_c[-1], LARGEST_LOG))
 
     @property
     def log10_p_c(self) -> float:
@@ -170,7 +170,7 @@ def run_march(
                 steps = np.arange(span.start, span.stop) + 1
                 fields *= start.gain
                 observe(Segment(steps, fields, stepper.exponent + steps * log2_alpha))
-        scale = np.exp2(min(stepper.exponent + done * log2_alpha, _LARGEST_LOG))
+        scale = np.exp2(min(stepper.exponent + done * log2_alpha, LARGEST_LOG))
         whole = engine.state.real * start.gain * scale
         flat = whole[register.cells] + start.set_aside(np.array([done]))
         snapshots[time] = flat.reshape(case.points)

@@ -21,7 +21,7 @@ class GateCount(Row):
     depth: int
     cx: int
     toffoli: int
-    t: int
+    t_gates: int
     rotations: int
     qubits_with_work: int
     depth_per_run: int
@@ -56,7 +56,7 @@ def count_gates(method: str, axes: int, points: int) -> GateCount:
         depth=counts.depth,
         cx=counts.cx,
         toffoli=counts.toffoli,
-        t=counts.t,
+        t_gates=counts.t_gates,
         rotations=counts.rotations,
         qubits_with_work=counts.qubits_with_work,
         depth_per_run=counts.depth * case.steps,

@@ -20,13 +20,13 @@ def closed_form_check(case: Case, stencil: Stencil) -> Check:
     detail = "Av = λv for four closed-form modes, and a straight line that meets each wall."
     if case.varying is not None:
         detail += " These coefficients have no modes, so: the same walls, with constant ones."
-        case = case.constant_twin(r=1 / (4 * len(case.points)))
+        case = case.with_constant_coefficients(r=1 / (4 * len(case.points)))
         stencil = assemble(case)
     residuals = [_line_residual(case, wall) for wall in set(case.walls) if not wall.is_homogeneous]
     if case.obstacle_walls:
         detail += " Obstacles have none, so: the open box, and a ring cut by each kind of obstacle."
         residuals += [_cut_ring_residual(case, wall) for wall in case.obstacle_walls]
-        case = case.constant_twin(obstacles=[], initial=np.ones(case.points))
+        case = case.with_constant_coefficients(obstacles=[], initial=np.ones(case.points))
         stencil = assemble(case)
     for choose in (lambda _: 0, lambda _: 1, lambda n: n // 3, lambda n: n - 1):
         eigenvalue, mode = eigenpair(case, tuple(map(choose, case.points)))

@@ -38,7 +38,7 @@ _LEAST_THREADED_QUBITS = 19  # With fewer the time goes to Python, which runs on
 _THREADED_BYTES_PER_AMPLITUDE = 200
 _RECORDED = (
     *("passed", "qubits", "alpha", "p_c", "log10_p_c", "p_last", "max_error", "engine"),
-    *("ancillas", "transient_only", "p_c_resolved", "p_c_rounding", "v_per_cell"),
+    *("ancillas", "transient_only", "p_c_resolved", "p_c_rounding", "prepare_per_cell"),
 )
 
 
@@ -64,7 +64,7 @@ class Verification:
     march: March
     history: dict[str, Array] = field(repr=False)
     ancillas: int = field(repr=False)
-    v_per_cell: bool = field(repr=False)
+    prepare_per_cell: bool = field(repr=False)
     transient_only: bool = field(repr=False)
     p_c_resolved: bool = field(repr=False)
     p_c_rounding: float = field(repr=False)  # The bound on p_c's relative error, while resolved.
@@ -192,7 +192,7 @@ def verify_encoding(
         march=march,
         history=_history(case, march, fd, bounds),
         ancillas=encoding.ancillas,
-        v_per_cell=encoding.step is not None and encoding.step.per_cell is not None,
+        prepare_per_cell=encoding.step is not None and encoding.step.cellwise_case is not None,
         transient_only=start.particular is not None,
         p_c_resolved=bounds.resolved_steps == case.steps,
         p_c_rounding=P_C_PER_STATE_ERROR * float(bounds.relative[bounds.resolved_steps]),

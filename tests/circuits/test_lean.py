@@ -31,7 +31,7 @@ def lean(case):
 def test_the_papers_cases(name):
     counts = gate_counts(lean(name))
     assert counts.cx <= 112
-    assert (counts.toffoli, counts.t, counts.rotations, counts.qubits) == (22, 98, 2, 20)
+    assert (counts.toffoli, counts.t_gates, counts.rotations, counts.qubits) == (22, 98, 2, 20)
 
 
 def test_the_counting_rule():
@@ -42,7 +42,7 @@ def test_the_counting_rule():
         circuit.ry(angle, 0)
     assert vars(fault_tolerant_counts(circuit)) == {
         "toffoli": 1 + 5,
-        "t": 4 + (4 * 4 + 7) + 1,
+        "t_gates": 4 + (4 * 4 + 7) + 1,
         "rotations": 1,
         "qubits_with_work": 7,
     }

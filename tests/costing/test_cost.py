@@ -158,7 +158,9 @@ def test_finer_grids_keep_the_end_time(monkeypatch):
 
 def test_compare_takes_costs(cli):
     assert cli("cost", write_case("case.toml"), "--error", 1e-3, "--out", "old").code == 0
-    assert {"report.html", "cost.csv", "finer.csv"} <= {path.name for path in Path("old").iterdir()}
+    assert {"report.html", "cost.csv", "extrapolated.csv"} <= {
+        path.name for path in Path("old").iterdir()
+    }
     assert cli("compare", "old", "old", *QUICK).code == 0
     results = json.loads(Path("old/results.json").read_text())
     results["cost"][0]["expected_t_gates"] *= 1.01

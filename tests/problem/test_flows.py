@@ -86,7 +86,7 @@ def test_cell_values_cross_only_the_walls_that_carry_a_net_flow():
     assert_allclose(u[1], 1 + noise[0, :2].mean(axis=0))
     assert not v[:, [0, -1]].any()
     assert "low wall of axis 0 and the high wall of axis 0." in case.equation.flow.notes[0]
-    closed = case.replace(velocity={**given, "open": [[True, False], False]})
+    closed = case.replace(velocity={**given, "open_walls": [[True, False], False]})
     assert not faces(closed)[0][-1].any()
 
 
@@ -151,7 +151,10 @@ RAMP = np.arange(9)[:, None] * np.ones(4)
         ({"velocity": {"kind": "faces", "paths": [RAMP, ONES]}}, r"faces across axis 1.*\(8, 5\)"),
         ({"velocity": {"kind": "cells", "paths": [RAMP, ONES]}}, r"the cells.*\(8, 4\)"),
         ({"velocity": {"kind": "cells", "paths": [ONES]}}, "paths"),
-        ({"velocity": {"kind": "cells", "paths": [ONES, ONES], "open": [1, 2]}}, "true, false"),
+        (
+            {"velocity": {"kind": "cells", "paths": [ONES, ONES], "open_walls": [1, 2]}},
+            "true, false",
+        ),
         ({"velocity": {"kind": "vortex"}}, "taylor-green"),
         ({"velocity": {"kind": "couette", "speed": 1, "across": 0}}, "two different axes"),
         ({"velocity": [1, 0], "courant": [0, 0]}, "Keep one"),

@@ -98,10 +98,10 @@ def test_the_conclusions_quote_the_results(sound):
     found = {part: " ".join(sentences) for part, sentences in findings(sound).items()}
     assert "in 12 of 12 variants" in found["variants"]
     assert "Order 2.00, where theory has 2: dirichlet." in found["convergence"]
-    assert f"to {sound.intrinsic[0].p_c:.6g}, at an observed order of 1.00" in found["intrinsic"]
+    assert f"order is 1.00 for {sound.intrinsic[0].name}" in found["intrinsic"]
     assert f"{sound.shifted[1].limit:.4g} for c = 0.5" in found["shifted"]
     assert f"pauli is exact, but α = {sound.encodings[2].alpha:.4g}" in found["encodings"]
-    assert f"to {sound.gates[1].cx:,} CX" in found["gates"]
+    assert f"takes {sound.gates[1].cx:,} CX" in found["gates"]
     report = study_report("small", sound)
     assert report.passed
     assert report.verdict.startswith("The march matches finite differences in 12 boundary variants")

@@ -140,13 +140,13 @@ def robin_pins(count):
     return model([16, 16], "neumann", steps=5, obstacles=[{**p, "high": p["low"]} for p in pins])
 
 
-def test_many_robin_walls_share_one_v_per_cell_and_few_keep_their_terms(cli, tmp_path):
+def test_many_robin_walls_share_one_prepare_per_cell_and_few_keep_their_terms(cli, tmp_path):
     assert encode(robin_pins(2)).outcomes == 1 + 4 * 3
     result = verify(robin_pins(25))
     assert (result.passed, result.qubits, result.engine) == (True, 11, "kernel")
     new = result.record()
     old = {**new, "qubits": 15, "ancillas": 7}
-    for saved, code in ((old, 1), ({k: v for k, v in old.items() if k != "v_per_cell"}, 0)):
+    for saved, code in ((old, 1), ({k: v for k, v in old.items() if k != "prepare_per_cell"}, 0)):
         for name, record in (("old", saved), ("new", new)):
             (tmp_path / name).write_text(json.dumps({"schema": 1, "cases": [record]}))
         assert cli("compare", "old", "new", *QUICK).code == code

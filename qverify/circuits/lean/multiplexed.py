@@ -27,10 +27,12 @@ def multiplexed_circuit(case: Case) -> tuple[QuantumCircuit, float]:
     axes = len(case.points)
     varies = _varying_axes(case)
     ancillas = qubits_for(2 * axes + 3)
-    selectors = sum(
-        qubits_for(cells) if varying else 0 if ends is None else 2
-        for cells, varying, ends in zip(case.points, varies, case.boundaries, strict=True)
-    )
+    selectors = 0
+    for cells, varying, ends in zip(case.points, varies, case.boundaries, strict=True):
+        if varying:
+            selectors += qubits_for(cells)
+        elif ends is not None:
+            selectors += 2  # Whether the cell is the first, and whether it is the last.
     remedy = "Use fewer points along the axes on which the mask or the coefficients vary."
     rotations = 2 * (2**ancillas - 1) * 2**selectors
     limits.require_at_most(rotations, limits.ROTATIONS, "rotations for the lean circuit", remedy)

@@ -37,11 +37,15 @@ def multiplexed_ry(builder: Builder, controls: Sequence[int], target: int, angle
     by_parity = walsh_transform(table.ravel()) / table.size
     # Each angle needs its set of controls XORed into the target. In Gray code they differ by one.
     gray = np.arange(table.size) ^ (np.arange(table.size) >> 1)
-    reached = 0
-    for code in [*gray[np.abs(by_parity[gray]) > _NO_ANGLE].tolist(), None]:
-        for bit in equal_to([controls[k] for k in used], reached ^ (code or 0)):
+
+    def toggle(changed: int) -> None:
+        for bit in equal_to([controls[k] for k in used], changed):
             if bit.value:
                 builder.add("cx", bit.qubit, target)
-        if code is not None:
-            builder.ry(target, float(by_parity[code]))
-            reached = code
+
+    reached = 0
+    for code in gray[np.abs(by_parity[gray]) > _NO_ANGLE].tolist():
+        toggle(reached ^ code)
+        builder.ry(target, float(by_parity[code]))
+        reached = code
+    toggle(reached)

@@ -69,8 +69,8 @@ class _Writer:
         self.builder.add("h", self.direction)
         for number, axis in enumerate(self.step.axes):
             if axis.from_above != axis.from_below:
-                lean = _angle(abs(axis.from_below), abs(axis.from_above)) - math.pi / 4
-                for half in (lean, -lean):
+                bias = _angle(abs(axis.from_below), abs(axis.from_above)) - math.pi / 4
+                for half in (bias, -bias):
                     self.builder.ry(self.direction, half)
                     self.builder.add("cx", number, self.direction)
 
@@ -143,11 +143,8 @@ class _Writer:
 
     def _absorb(self, when: Bit, up_angle: float, down_angle: float) -> None:
         """Ry(θ)·Z·Ry(−θ) on the sink, a reflection that leaves cos θ = β in its 0."""
-        builder, mean, half_gap = (
-            self.builder,
-            (up_angle + down_angle) / 2,
-            (up_angle - down_angle) / 2,
-        )
+        builder = self.builder
+        mean, half_gap = (up_angle + down_angle) / 2, (up_angle - down_angle) / 2
         first = builder.written
         builder.ry(self.sink, -mean)
         if half_gap:

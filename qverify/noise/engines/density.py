@@ -21,7 +21,7 @@ from qverify.noise.engines.model import Advance, NoiseHistory, NoiseProblem
 from qverify.permutations import qubits_for
 from qverify.problem.case import Case
 
-Step = Callable[[Array], Array]  # From the working register's ρ to the next, unnormalised.
+DensityMap = Callable[[Array], Array]  # From the working register's ρ to the next, unnormalised.
 # Up to here one superoperator does a whole step. Beyond, none acts on more than two qubits.
 _SMALL_QUBITS = 4
 
@@ -29,7 +29,7 @@ _SMALL_QUBITS = 4
 @plain_qutip()
 def march_density(
     problem: NoiseProblem,
-    step: Step,
+    step: DensityMap,
     advance: Advance,
     dust: float = 0.0,
     observe: Callable[[Array, Array], None] | None = None,
@@ -64,7 +64,7 @@ def march_density(
 
 
 @plain_qutip()
-def per_step_noise(problem: NoiseProblem) -> Step:
+def per_step_noise(problem: NoiseProblem) -> DensityMap:
     """ρ → channels(Σ_b w_b Ã_b ρ Ã_b†): the ancillas never enter the matrix."""
     channel, qubits = problem.channel, qubits_for(problem.encoding.parts.size)
     branches = [(w, _operator(b)) for w, b in weighted_branches(problem.encoding, channel).values()]
@@ -108,7 +108,7 @@ def noisy_gates(case: Case, encoding: BlockEncoding, construction: str) -> GateL
 
 
 @plain_qutip()
-def per_gate_noise(problem: NoiseProblem, circuit: GateList) -> Step:
+def per_gate_noise(problem: NoiseProblem, circuit: GateList) -> DensityMap:
     """The channel follows each gate, on the qubits that it touches."""
     encoding, noise = problem.encoding, problem.channel.superoperator
     after = {1: noise, 2: qutip.super_tensor(noise, noise)}

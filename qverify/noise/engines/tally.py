@@ -11,7 +11,7 @@ from qverify.noise.engines.model import Spread
 from qverify.noise.engines.walkers import Runs, Span
 
 _CONFIDENCE = 0.95
-_MOST = 0.9  # Of p_c.
+_MOSTLY_SAMPLED = 0.9  # Of p_c.
 
 
 class Tally:
@@ -133,7 +133,7 @@ def spreads(groups: list[Tally], log_p_c: float, infidelity: float, leak: float)
         deviations.append(_within_strata(deviation, group.strata))
     columns = zip(np.concatenate(parts).T, np.concatenate(deviations).T, strict=True)
     of_p_c, *ratios = (_spread(part, deviation) for part, deviation in columns)
-    if of_p_c.sampled_part > _MOST:
+    if of_p_c.sampled_part > _MOSTLY_SAMPLED:
         # The sample then suggests that p_c's error cancels in a ratio. But what is left of the
         # signal hangs on second errors that bring a leak back, and few of those are drawn.
         least = (of_p_c.half_width * min(value, 1 - value) for value in (infidelity, leak))
