@@ -95,8 +95,8 @@ def crosscheck(session):
 def libraries(session, library):
     """Encodings built by other libraries, and OpenQASM against another interpreter."""
     install(session, "-e", ".", "pytest", library)
-    name = "braket" if library == BRAKET else "recipes"
-    session.run("pytest", f"crosschecks/libraries/test_{name}.py")
+    names = ["braket"] if library == BRAKET else ["recipes", "controls"]
+    session.run("pytest", *(f"crosschecks/libraries/test_{name}.py" for name in names))
 
 
 @nox.session(default=False)

@@ -47,6 +47,9 @@ class Sample:
         sine = sine_of(overlap, weight, own_weight)
         return Fit(scale, *worst_entry(found / scale - wanted), largest, sine)
 
+    def entry(self, row: int, column: int) -> complex | None:
+        return None if (block := self.block) is None else complex(block[row, column])
+
     def worst_entry(self, target: Target, fit: Fit) -> tuple[int, complex, complex]:
         column = int(target.columns[fit.column])
         found = self.outputs[fit.row, fit.column] / fit.divisor

@@ -60,6 +60,9 @@ class Diagrams:
         sine = sine_of(overlap, weight, self.found.overlap(self.found).real)
         return Fit(scale, miss.largest, *miss.worst_entry(), wanted.largest, sine)
 
+    def entry(self, row: int, column: int) -> complex:
+        return self.found.entry(row, column)
+
     def worst_entry(self, target: Target, fit: Fit) -> tuple[int, complex, complex]:
         found = self.found.entry(fit.row, fit.column) / fit.divisor
         return fit.column, complex(found), complex(self.stencil(target).entry(fit.row, fit.column))

@@ -14,6 +14,7 @@ from qverify.verification.residuals import probes
 
 BYTES_PER_AMPLITUDE = 100
 _PROBES = 8
+_SECONDS_PER_AMPLITUDE = 2e-8  # For each gate, roughly.
 # An entry off by k tolerances passes one probe with probability below 0.8/k. One probe is spent
 # on fitting α.
 _CONFIDENCE = (
@@ -27,6 +28,10 @@ class DenseBlock:
     gates: list[Gate]
     qubits: int
     states: Array  # The basis state of each index.
+
+    @property
+    def seconds_to_probe(self) -> float:
+        return float(_PROBES * len(self.gates) * 2**self.qubits * _SECONDS_PER_AMPLITUDE)
 
     def apply(
         self, vector: Array, adjoint: bool = False, disagreements: list[float] | None = None

@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import SupportsFloat
 
@@ -62,14 +62,28 @@ class Judge:
         return 10 * self.rounding
 
     def judged_fit(self, evidence: Evidence, target: Target, fitted: Fit) -> Fit:
-        """An approximate claim is about α·block for the α that it names, and the phase too."""
+        """An approximate claim is about α·block for the α that it names, and the phase too.
+
+        A wrong block is shown at the claimed α as well, where that fails no less.
+        """
         claim = self.claim
         alpha = fitted.alpha if claim.alpha is None else float(claim.alpha)
+        if self.error_explains_alpha(fitted):
+            claimed = evidence.fit(target, cmath.rect(1 / alpha, fitted.phase))
+            return claimed if claimed.residual > self.entry_tolerance(claimed) else fitted
         is_fixed = claim.alpha is not None or claim.strict_phase
         if not (claim.is_approximate and is_fixed and math.isfinite(alpha)):
             return fitted
         phase = 0.0 if claim.strict_phase else fitted.phase
         return evidence.fit(target, cmath.rect(1 / alpha, phase))
+
+    def error_explains_alpha(self, fitted: Fit) -> bool:
+        """Whether the block is wrong, by enough to pull the fit away from a right claim."""
+        if self.claim.alpha is None or self.claim.is_approximate or not fitted.scale:
+            return False
+        apart = abs(float(self.claim.alpha) / fitted.alpha - 1)
+        is_wrong = fitted.residual > self.entry_tolerance(fitted)
+        return is_wrong and apart <= fitted.residual / fitted.largest + fitted.sine
 
     def entry_tolerance(self, fit: Fit) -> float:
         """In the target's units."""
@@ -105,7 +119,10 @@ class Judge:
             yield measured("outcomes_agree", evidence.disagreement, self.rounding, detail)
         precision = self.precision(fitted)
         if claim.alpha is not None and claim.epsilon is None:  # Or ε is measured at that α.
-            yield _alpha_check(claim.alpha, fitted.alpha, precision)
+            check = _alpha_check(claim.alpha, fitted.alpha, precision)
+            if not check.passed and self.error_explains_alpha(fitted):
+                check = replace(check, detail=f"{check.detail} The block's error may be the cause.")
+            yield check
         if claim.strict_phase:
             yield measured("global_phase", abs(fitted.phase), precision, "In radians.")
 

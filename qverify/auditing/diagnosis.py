@@ -1,8 +1,9 @@
 """Says what a failed block encodes instead, where a common mistake fits it."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from qverify.auditing.claim import LOOSEST
 from qverify.auditing.evidence import Evidence, Fit
 from qverify.auditing.layouts import Layout
 from qverify.auditing.targets import Target
+from qverify.classical.diagram import first_column
 from qverify.errors import InputError
 from qverify.problem.case import Case
 from qverify.problem.walls import describe
@@ -35,7 +37,7 @@ def diagnose(evidence: Evidence, target: Target, per_entry: float) -> str | None
 
     if holds(evidence.fit(target)):
         return None
-    for description, other in _mistakes(target, evidence.block is not None):
+    for description, other in _mistakes(target, evidence):
         if holds(fit := evidence.fit(other)):
             return f"{description} (α = {fit.alpha:.9g})."
     if (block := evidence.block) is None:
@@ -63,7 +65,7 @@ def _first_ratio(block: Sparse, target: Target) -> complex:
     return complex(wanted[row] / (block[row, 0] or 1))
 
 
-def _mistakes(target: Target, has_matrix: bool) -> Iterator[tuple[str, Target]]:
+def _mistakes(target: Target, evidence: Evidence) -> Iterator[tuple[str, Target]]:
     corner = target.corner
     if target.case is not None:
         yield "The block is the target transposed", replace(target, transposed=True)
@@ -74,12 +76,52 @@ def _mistakes(target: Target, has_matrix: bool) -> Iterator[tuple[str, Target]]:
             adjoint = Target(corner.conj().T.tocsr())
             yield "The block is the target's adjoint: transposed and conjugated", adjoint
             yield from ((text, Target(matrix)) for text, matrix in _other_corners(corner))
+    has_matrix = evidence.block is not None
     if has_matrix and target.matrix.shape[0] == target.columns.size == 2**target.qubits:
         reversal = Layout(target.qubits, tuple(range(target.qubits))[::-1], "little").states()
         reversed_bits = Target(target.matrix[reversal][:, reversal])
         yield "The block is the target bit-reversed: use the other bit order", reversed_bits
     if target.case is not None and not target.lacks_reflections and target.case.varying is None:
-        yield from ((text, replace(target, case=case)) for text, case in _other_walls(target.case))
+        case = target.case
+        others = chain(_other_walls(case), _other_axes(case))
+        if target.steps is None:
+            others = chain(_other_time_step(case, evidence), others)
+        yield from ((text, replace(target, case=other)) for text, other in others)
+
+
+def _other_time_step(case: Case, evidence: Evidence) -> Iterator[tuple[str, Case]]:
+    """A step that is k times as long is I + k(A − I). Two entries of a column give k, at any α."""
+    column = dict(first_column(case))
+    stays = column.pop(0, 0.0)
+    row = max(column, key=lambda each: abs(column[each]), default=0)
+    found_stays, found_moves = evidence.entry(0, 0), evidence.entry(row, 0)
+    if not row or found_stays is None or not found_moves:
+        return
+    inverse = (found_stays / found_moves * column[row] + 1 - stays).real
+    if inverse <= 0:
+        return
+    r, courant = case.r / inverse, [c / inverse for c in case.courant]
+    text = f"It has r = {r:.6g}, not {case.r:.6g}"
+    if any(courant):
+        text = f"Its time step is {1 / inverse:.6g} times the case's"
+    with suppress(InputError):  # No case has an unstable step.
+        yield text, case.with_constant_coefficients(r=r, courant=courant)
+
+
+def _other_axes(case: Case) -> Iterator[tuple[str, Case]]:
+    if len(case.points) > 1 and not case.obstacle_walls:
+        keys = {key: getattr(case, key)[::-1] for key in ("points", "boundaries", "courant")}
+        turned = case.with_constant_coefficients(**keys, initial=_flat(case))
+        yield (
+            "It has the axes in the reverse order: the case's first is the most significant",
+            turned,
+        )
+
+
+def _flat(case: Case) -> dict[str, object]:
+    """A start that suits any walls."""
+    axes = len(case.points)
+    return {"kind": "box", "low": [0] * axes, "high": [case.dx * max(case.points)] * axes}
 
 
 def _other_walls(case: Case) -> Iterator[tuple[str, Case]]:
@@ -91,11 +133,12 @@ def _other_walls(case: Case) -> Iterator[tuple[str, Case]]:
         for ends in (*_WALLS, *product(_WALLS[1:], repeat=2))
     )
     seen = {case.boundaries}
-    flat = {"kind": "box", "low": [0] * axes, "high": [case.dx * n for n in case.points]}
     wanted = ", ".join(map(describe, case.boundaries))
     for boundaries in (*one_changed, *choices):
         try:
-            other = case.with_constant_coefficients(boundaries=list(boundaries), initial=flat)
+            other = case.with_constant_coefficients(
+                boundaries=list(boundaries), initial=_flat(case)
+            )
         except InputError:  # Advection allows no wall on its axis.
             continue
         if other.boundaries not in seen:

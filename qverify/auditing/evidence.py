@@ -76,6 +76,9 @@ class Evidence(Protocol):
     def fit(self, target: Target, scale: complex | None = None) -> Fit:
         """By least squares, unless the scale is given."""
 
+    def entry(self, row: int, column: int) -> complex | None:
+        """Of the block, if it is known."""
+
     def worst_entry(self, target: Target, fit: Fit) -> tuple[int, complex, complex]:
         """Its column, α times the block's entry, and the target's."""
 

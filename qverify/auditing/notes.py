@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 from qverify.auditing.claim import Judge
 from qverify.auditing.evidence import Fit, Norm
-from qverify.auditing.search import Attempt
+from qverify.auditing.search import FAR_SINE, Attempt
 from qverify.verification.check import Check
 
-_FAR = 0.5  # The sine of the angle between block and target, past which a layout means nothing.
 _NEAR = 1e-5  # A relative miss that few digits could explain.
 NO_LAYOUT = (
     "No layout that was tried came close. If the system's qubits are not side by side, name the "
@@ -29,13 +28,13 @@ def plain_diagnosis(judge: Judge, checks: list[Check], fitted: Fit) -> str | Non
         return (
             "A measurement's outcomes give different operators: a correction is missing or wrong."
         )
-    is_right = fitted.residual <= judge.recognisable * fitted.alpha and fitted.sine < _FAR
+    is_right = fitted.residual <= judge.recognisable * fitted.alpha and fitted.sine < FAR_SINE
     if is_right and judge.claim.alpha is not None and failed.keys() - {"unitary", "global_phase"}:
         return (
             f"Wrong α: the block is right, but with α = {fitted.alpha:.9g}, not "
             f"{judge.claim.alpha}."
         )
-    if fitted.sine > _FAR:
+    if fitted.sine > FAR_SINE:
         return NO_LAYOUT
     miss = max(failed.get("unitary", 0.0), fitted.residual / fitted.largest)
     if (
@@ -56,10 +55,11 @@ def figure_notes(
     block_holds: bool,
 ) -> Iterator[str]:
     claim, fitted = judge.claim, best.fit
+    alpha = f"{'α =' if block_holds else 'The α that comes nearest is'} {fitted.alpha:.9g}"
     if norm:
-        yield f"α = {fitted.alpha:.9g}, which is {fitted.alpha / norm:.6g} times ‖T‖₂."
+        yield f"{alpha}, which is {fitted.alpha / norm:.6g} times the target's norm ‖T‖₂."
     else:
-        yield f"α = {fitted.alpha:.9g}. ‖T‖₂ is left out at this size."
+        yield f"{alpha}. The target's norm ‖T‖₂ is left out at this size."
     if miss is None:
         yield "ε is left out, as probes find it only slowly. Give --epsilon to have it."
     else:

@@ -1,7 +1,7 @@
 """Finds the layout under which a subject's block is the target, or comes nearest to it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _FEW_QUBITS = 10  # Up to here every layout is tried.
 _MOST_ATTEMPTS, _MOST_ENTRIES = 24, 64
 _FURTHER_EFFORT = 0.1  # Once one layout has been examined, others get a share of the budgets.
 _SAME_SINE, _NEAR_SINE = 1e-6, 1e-3
+FAR_SINE = 0.5  # Of the angle between block and target, past which a layout means nothing.
 _MOST_DIAGNOSED = 8
 
 
@@ -30,33 +31,52 @@ class Attempt:
     fit: Fit
 
 
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    target: Target
+    layout: Layout
+    sine: float = 0.0  # Between its first column and the target's. 0 where that is not known.
+
+    @property
+    def is_ruled_out(self) -> bool:
+        """The target's first column is found as if there were no obstacle."""
+        case = self.target.case
+        return self.sine > _SAME_SINE and not (case and case.obstacle_walls)
+
+
 def search(
     judge: Judge, targets: list[Target], ancillas: Sequence[int] | None, bit_order: str | None
 ) -> tuple[Attempt, str | None]:
     """The first layout that fits; else one that a known mistake fits; else the nearest."""
     subject = judge.subject
     attempts: list[Attempt] = []
-    refusals: list[TooCostlyError] = []
-    for target, layout in _worth_trying(subject, targets, ancillas, bit_order):
-        near = [each.layout for each in attempts if each.fit.sine < _NEAR_SINE]
-        if near and near[0].ancillas != layout.ancillas and len(layout.system) > _FEW_QUBITS:
-            continue  # The system has been found, and a work qubit in it would blow a diagram up.
-        try:
-            evidence = subject.examine(
-                layout, target, _FURTHER_EFFORT if attempts or refusals else 1.0
-            )
-        except TooCostlyError as refusal:
-            refusals.append(refusal)
+    examined: list[_Candidate] = []
+    refusals: dict[_Candidate, TooCostlyError] = {}
+    for candidate in _worth_trying(subject, targets, ancillas, bit_order):
+        target, layout = candidate.target, candidate.layout
+        pairs = zip(examined, attempts, strict=True)
+        if any(_settles_system(earlier, attempt.fit, candidate) for earlier, attempt in pairs):
             continue
+        effort = _FURTHER_EFFORT if attempts or refusals else 1.0
+        try:
+            evidence = subject.examine(layout, target, effort)
+        except TooCostlyError as refusal:
+            refusals[candidate] = refusal
+            continue
+        examined.append(candidate)
         attempts.append(Attempt(target, layout, evidence, evidence.fit(target)))
         # A loose tolerance may admit a wrong layout too, so then the nearest is sought.
         exact = min(judge.rounding * attempts[-1].fit.alpha, LOOSEST * attempts[-1].fit.largest)
         if attempts[-1].fit.residual <= exact and evidence.disagreement <= judge.rounding:
             return attempts[-1], None
-    # A failure under the other layouts says nothing if the likeliest could not be examined.
-    nearest = min(attempts, key=lambda each: _distance(each.fit), default=None)
-    if nearest is None or (refusals and nearest.fit.sine > _NEAR_SINE):
-        raise refusals[0]
+    if not attempts:
+        raise next(iter(refusals.values()))
+    nearest = min(attempts, key=lambda each: _distance(each.fit))
+    for candidate, unexamined in refusals.items():
+        # A failure under other layouts says nothing of one that might have passed.
+        might_pass = judge.claim.is_approximate or not candidate.is_ruled_out
+        if might_pass and nearest.fit.sine > _NEAR_SINE:
+            raise unexamined
     if nearest.evidence.disagreement > judge.rounding:
         return nearest, None
     if judge.claim.is_approximate:
@@ -67,17 +87,25 @@ def search(
     return nearest, None
 
 
+def _settles_system(earlier: _Candidate, fit: Fit, later: _Candidate) -> bool:
+    """Whether to pass over other system qubits: a work qubit among them blows a diagram up."""
+    if later.layout.ancillas == earlier.layout.ancillas or len(later.layout.system) <= _FEW_QUBITS:
+        return False
+    is_no_better = later.is_ruled_out and later.sine >= earlier.sine - _SAME_SINE
+    return fit.sine < (FAR_SINE if is_no_better else _NEAR_SINE)
+
+
 def _distance(fit: Fit) -> tuple[float, float]:
     return round(fit.sine, 6), fit.residual / fit.largest
 
 
 def _worth_trying(
     subject: Subject, targets: list[Target], ancillas: Sequence[int] | None, bit_order: str | None
-) -> list[tuple[Target, Layout]]:
+) -> list[_Candidate]:
     """Those under which the first column fits best. That is one run of the circuit for them all."""
     hints = subject.hints
     candidates = [
-        (target, layout)
+        _Candidate(target, layout)
         for target in targets
         for layout in candidate_layouts(subject.qubits, hints, target, ancillas, bit_order)
     ]
@@ -91,10 +119,13 @@ def _worth_trying(
     if amplitude is None:
         return candidates[:_MOST_ATTEMPTS]
     columns = {target: _first_column(target) for target in targets}
-    sines = [_sine(amplitude, layout, columns[target]) for target, layout in candidates]
-    limit = 2 * min(sines) + _SAME_SINE
-    best = [each for each, sine in zip(candidates, sines, strict=True) if sine <= limit]
-    if min(sines) > _SAME_SINE:  # None fits, so it may be the first column that is wrong.
+    candidates = [
+        replace(each, sine=_sine(amplitude, each.layout, columns[each.target]))
+        for each in candidates
+    ]
+    least = min(each.sine for each in candidates)
+    best = [each for each in candidates if each.sine <= 2 * least + _SAME_SINE]
+    if least > _SAME_SINE:  # None fits, so it may be the first column that is wrong.
         best = [candidates[0], *(each for each in best[:4] if each is not candidates[0])]
     if subject.qubits - len(hints.idle) <= _FEW_QUBITS:
         return best + [each for each in candidates if each not in best][: 4 * _MOST_ATTEMPTS]

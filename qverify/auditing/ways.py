@@ -1,5 +1,6 @@
 """Chooses how to find a circuit's block: by columns, by diagrams or, failing those, by probes."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
@@ -28,6 +29,7 @@ _SPARSE_ENTRIES, _SPARSE_WORK = 2**23, 2**31
 _SHORT_WORK = WORK // 12  # For a diagram, where there is another way to fall back on.
 _MATRIX_QUBITS = 16  # Up to here a diagram is written out, since a matrix tells more.
 _COARSEST = 1e-10
+_LONG_WAIT = 2  # Minutes, from which a user is told why.
 
 
 class TooCostlyError(InputError):
@@ -85,7 +87,14 @@ class _Examination:
                 f"the circuit cannot be checked: {self._outgrown}, and probes on {qubits} qubits "
                 "would not fit in memory. Audit a smaller instance, or one that is less decomposed."
             )
-        return probed(DenseBlock(self._fused, qubits, self._layout.states()), self._target)
+        block = DenseBlock(self._fused, qubits, self._layout.states())
+        if (minutes := block.seconds_to_probe / 60) > _LONG_WAIT:
+            warnings.warn(
+                f"{self._outgrown}. Probes are used instead, and may take {minutes:.0f} minutes. "
+                "A circuit that is less decomposed is far quicker.",
+                stacklevel=2,
+            )
+        return probed(block, self._target)
 
     def _dense(self, work: int) -> Evidence | None:
         qubits, target = self._layout.qubits, self._target

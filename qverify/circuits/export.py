@@ -43,7 +43,7 @@ def export_step(
 ) -> Export:
     """A circuit is made without any array of the grid's size. A matrix is not.
 
-    With an `error`, it is all the case's steps at once, fast-forwarded to within that of A^T.
+    With an `error`, it is all the case's steps at once, fast-forwarded to within that of A^N.
     """
     if suffix not in SUFFIXES:
         raise unknown("file type", suffix, SUFFIXES)

@@ -4,13 +4,14 @@ Neither is a dependency. Whoever holds one of their objects has imported its lib
 """
 
 import sys
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qverify import limits
-from qverify.circuits.gates import Gate, GateList, phase_gate
+from qverify.arrays import Array
+from qverify.circuits.gates import PAULI_X, Gate, GateList, phase_gate
 from qverify.circuits.tape import NOT_UNITARY, SMALLER, Measurement, Tape, branches
 from qverify.errors import InputError, shown
 
@@ -28,48 +29,74 @@ def from_other_library(given: object) -> GateList | None:
     return None
 
 
+class _CirqStep(NamedTuple):
+    operation: Any
+    controls: tuple[tuple[Any, int], ...]  # Each a qubit and the value that it must have.
+    conditions: frozenset[Any]  # On measured bits.
+
+    @property
+    def qubits(self) -> list[Any]:
+        return [*self.operation.qubits, *(qubit for qubit, _ in self.controls)]
+
+
+def _cirq_steps(cirq: Any, tree: Any) -> Iterator[_CirqStep]:
+    """Controls stay controls: Cirq would make thousands of gates of an X with ten."""
+
+    def is_small(plain: Any) -> bool:
+        if isinstance(plain.gate, cirq.MeasurementGate | cirq.ResetChannel):
+            return True
+        return len(plain.qubits) <= _DENSE_QUBITS and bool(cirq.has_unitary(plain))
+
+    def is_kept(operation: Any) -> bool:
+        plain = operation.without_classical_controls().untagged
+        return isinstance(plain, cirq.ControlledOperation) or is_small(plain)
+
+    for operation in cirq.decompose(tree, keep=is_kept, on_stuck_raise=None):
+        plain = operation.without_classical_controls().untagged
+        if is_small(plain) or not isinstance(plain, cirq.ControlledOperation):
+            yield _CirqStep(plain, (), operation.classical_controls)
+            continue
+        parts = list(_cirq_steps(cirq, plain.sub_operation))
+        if not all(cirq.has_unitary(part.operation) for part in parts):
+            raise InputError(f"{shown(plain)} controls what is not unitary. {NOT_UNITARY}")
+        for values in plain.control_values.expand():  # No two of these hold at once.
+            outer = tuple(zip(plain.controls, map(int, values), strict=True))
+            for part in parts:
+                yield _CirqStep(part.operation, outer + part.controls, operation.classical_controls)
+
+
 def _from_cirq(cirq: Any, circuit: Any) -> GateList:
     """Qubits are numbered in Cirq's sorted order, those that decomposing allocates included."""
     if cirq.is_parameterized(circuit):
         raise InputError("the circuit has a symbol with no value. Resolve it first.")
 
-    def is_simple(operation: Any) -> bool:
-        plain = operation.without_classical_controls()
-        if isinstance(plain.gate, cirq.MeasurementGate | cirq.ResetChannel):
-            return True
-        return len(plain.qubits) <= _DENSE_QUBITS and bool(cirq.has_unitary(plain))
-
-    operations = cirq.decompose(circuit, keep=is_simple, on_stuck_raise=None)
-    qubits = sorted(
-        {qubit for operation in operations for qubit in operation.qubits}
-        | set(circuit.all_qubits())
-    )
+    steps = list(_cirq_steps(cirq, circuit))
+    qubits = sorted({*circuit.all_qubits(), *(q for step in steps for q in step.qubits)})
     if any(qubit.dimension != 2 for qubit in qubits):
         raise InputError("the circuit has a qudit, but only qubits are taken.")
     numbers, tape = {qubit: number for number, qubit in enumerate(qubits)}, Tape()
     measured: dict[Any, list[Measurement]] = {}
-    for operation in operations:
-        wires = [numbers[qubit] for qubit in operation.qubits]
-        plain = operation.without_classical_controls()
-        conditions = operation.classical_controls
+    for plain, controls, conditions in steps:
+        wires = [numbers[qubit] for qubit in plain.qubits]
         if any(
             not isinstance(c, cirq.KeyCondition) or c.index != -1 or c.key not in measured
             for c in conditions
         ):
-            raise InputError(f"{shown(operation)} has a condition that is not read. {NOT_UNITARY}")
+            raise InputError(f"{shown(plain)} has a condition that is not read. {NOT_UNITARY}")
         keys = [measured[condition.key] for condition in conditions]
         for outcomes, holds in branches(lambda read: all(any(map(read, bits)) for bits in keys)):  # noqa: B023
             if not holds:
                 continue
             if isinstance(plain.gate, cirq.MeasurementGate):
                 if any(plain.gate.invert_mask) or plain.gate.confusion_map:
-                    raise InputError(f"{shown(operation)} alters its outcome. Measure plainly.")
+                    raise InputError(f"{shown(plain)} alters its outcome. Measure plainly.")
                 measured[plain.gate.mkey] = [tape.measure(wire, outcomes) for wire in wires]
             elif isinstance(plain.gate, cirq.ResetChannel):
                 tape.reset(wires[0], outcomes)
             else:
                 _require_dense(plain, len(wires), cirq.has_unitary(plain))
-                tape.add([Gate(np.asarray(cirq.unitary(plain)), tuple(wires))], wires, outcomes)
+                gate = _gate(cirq.unitary(plain), wires, [(numbers[q], v) for q, v in controls])
+                tape.add([gate], gate.qubits, outcomes)
     gates, records = tape.finish(len(qubits))
     return GateList(len(qubits), gates, records=records, notes=tape.notes)
 
@@ -94,6 +121,10 @@ def _pennylane_gates(operator: Any, numbers: dict[Any, int]) -> Iterator[Gate]:
         return
     if operator.name == "GlobalPhase":
         yield phase_gate(-float(operator.data[0]))
+    elif width > _DENSE_QUBITS and isinstance(operator, sys.modules["pennylane"].ops.Controlled):
+        wires = [numbers.setdefault(wire, len(numbers)) for wire in operator.control_wires]
+        controls = list(zip(wires, map(int, operator.control_values), strict=True))
+        yield from (gate.controlled(controls) for gate in _pennylane_gates(operator.base, numbers))
     elif operator.has_decomposition and not (operator.has_matrix and width <= _DENSE_QUBITS):
         for part in operator.decomposition():
             yield from _pennylane_gates(part, numbers)
@@ -103,7 +134,12 @@ def _pennylane_gates(operator: Any, numbers: dict[Any, int]) -> Iterator[Gate]:
         matrix = np.asarray(operator.matrix(), dtype=complex)
         if matrix.shape != (2**width, 2**width):
             raise InputError(f"{shown(operator)} is a batch of gates. Give it one value.")
-        yield Gate(matrix, targets)
+        yield _gate(matrix, targets)
+
+
+def _gate(matrix: Array, targets: Sequence[int], controls: Sequence[tuple[int, int]] = ()) -> Gate:
+    known = PAULI_X if np.array_equal(matrix, PAULI_X) else np.asarray(matrix)
+    return Gate(known, tuple(targets), tuple(controls))
 
 
 def _require_dense(operation: object, width: int, has_matrix: bool) -> None:

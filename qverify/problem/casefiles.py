@@ -53,6 +53,8 @@ def read_case(path_or_name: str | os.PathLike[str], **overrides: Any) -> Case:
 
 
 def as_case(case: Case | str | os.PathLike[str]) -> Case:
+    if not isinstance(case, Case | str | os.PathLike):
+        raise InputError(f"case = {shown(case)}, but it must be a Case(**keys), a path or a name.")
     return case if isinstance(case, Case) else load_case(case)
 
 

@@ -57,4 +57,9 @@ def require_stable(
             f"{problem}, where there is flow but no diffusion. "
             'No dt will do: use scheme = "upwind".'
         )
-    raise InputError(f"{problem}. The largest dt that would do is {rounded_down(dt / load[cell])}.")
+    speed = max(float(np.abs(c).max()) for c in coefficients.courant) * grid.dx / dt
+    figures = (
+        f"r reaches {coefficients.r.max():.3g}, and the speed {speed:.3g} with dx = {grid.dx:g}"
+    )
+    largest = rounded_down(dt / load[cell])
+    raise InputError(f"{problem}: {figures}. The largest dt that would do is {largest}.")

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qverify import limits
 from qverify.arrays import Array
-from qverify.errors import InputError, located
+from qverify.errors import InputError, located, shown
 from qverify.files.fields import field_from, first_position
 from qverify.problem.grid import Grid
 from qverify.problem.schema import Entries, NonNegative, Numbers, Table, parse, take_kind, tidy_keys
@@ -41,6 +42,9 @@ class _Material(Table):
 
 
 def parse_diffusivity(given: object, grid: Grid) -> Diffusivity:
+    if isinstance(given, str) and Path(given).suffix[1:].isalpha():
+        form = f'{{ kind = "file", path = "{given[:80]}" }}'
+        raise InputError(f"diffusivity = {shown(given)}, but a file is given as {form}.")
     if not isinstance(given, Mapping | list | tuple) and np.ndim(given) == 0:  # type: ignore[arg-type]
         number = parse(_Constant, {"diffusivity": given}).diffusivity
         return Diffusivity(number, given)

@@ -1,6 +1,6 @@
 """The equation's coefficients, per time step and cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,18 +25,20 @@ class Equation:
     r: float  # diffusivity · dt / dx². Where that varies, the largest.
     courant: tuple[float, ...]  # velocity · dt / dx, per axis. 0 where the coefficients vary.
     scheme: str
-    varying: Coefficients | None = None  # None where the paper's constant weights will do.
-    velocity: Velocity | None = None
-    flow: Flow | None = None
+    # These are None where the paper's constant weights will do.
+    varying: Coefficients | None = field(default=None, repr=False)
+    velocity: Velocity | None = field(default=None, repr=False)
+    flow: Flow | None = field(default=None, repr=False)
+    relative_diffusivity: Array | None = field(default=None, repr=False)  # To the largest.
 
     def varying_inputs(self) -> dict[str, Any]:
         """What decides the coefficients beyond `r` and `courant`. Arrays appear as digests."""
         inputs: dict[str, Any] = {}
-        if self.varying is not None and self.varying.r.size > 1:
-            inputs["diffusivity"] = {"sha256": digest(self.varying.r)}
+        if self.relative_diffusivity is not None and self.relative_diffusivity.size > 1:
+            inputs["diffusivity"] = {"sha256": digest(self.relative_diffusivity)}
         if self.varying is not None and self.velocity is not None:
             table = {key: _as_json(value) for key, value in self.velocity.as_table().items()}
-            inputs["velocity"] = {**table, "dt": self.dt}
+            inputs |= {"velocity": table, "dt": self.dt}
         return inputs
 
 
@@ -72,7 +74,7 @@ def parse_equation(
     if _is_constant(varying, grid) and not is_obstructed:
         courant = tuple(float(component.flat[0]) for component in varying.courant)
         return _constant(keys, dt, r, courant, scheme), loaded
-    return Equation(dt, r, (0.0,) * axes, scheme, varying, velocity, flow), loaded
+    return Equation(dt, r, (0.0,) * axes, scheme, varying, velocity, flow, relative), loaded
 
 
 def _constant(

@@ -32,6 +32,7 @@ class Flow:
     notes: tuple[str, ...]
     unprojected: Divergence | None = None  # With `project`: what it removed,
     projection_change: float | None = None  # and ‖u − u_given‖₂/‖u_given‖₂.
+    crosses_obstacle: bool = False
 
     def crosses_edges(self, axis: int) -> bool:
         return bool(self.faces[axis].take([0, -1], axis).any())
@@ -67,7 +68,8 @@ def fit_flow(velocity: Velocity, grid: Grid, obstacles: Obstacles) -> Flow:
                 raise InputError(f"the {velocity.kind} flow {crossing}")
             notes.append(f"The flow {crossing}")
             break
-    return Flow(wetted, _divergence(wetted, grid.dx, is_open), tuple(notes))
+    divergence = _divergence(wetted, grid.dx, is_open)
+    return Flow(wetted, divergence, tuple(notes), crosses_obstacle=face is not None)
 
 
 def _joined(component: Array, grid: Grid, axis: int, peak: float) -> Array:

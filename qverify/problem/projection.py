@@ -82,7 +82,8 @@ def _balanced(speeds: Array, outflow: Sparse, region: Array, grid: Grid, peak: f
         crossing = "leaves" if outward[stuck[0]] > 0 else "enters"
         raise InputError(
             f"the flow {crossing} through the wall at cell {cell}, but no other opening is "
-            "connected to that cell, so it cannot be free of divergence. Open a way, or close it."
+            "connected to that cell, so it cannot be free of divergence. Open a way, or close it "
+            "(for cell values, by open_walls). Or are the components or the axes exchanged?"
         )
     factors = np.where(outward > 0, entering / np.where(one_way, 1, leaving), 1)
     return np.where(one_way, 0.0, speeds * factors)

@@ -15,7 +15,8 @@ def resolve_time_step(
     """r = diffusivity · dt / dx², and dt. Given r alone, the diffusivity is 1."""
     if r is None:
         if diffusivity is None or dt is None:
-            raise InputError("the key 'r' is missing. Give r, or both diffusivity and dt.")
+            missing = "r" if diffusivity is None else "dt"
+            raise InputError(f"the key {missing!r} is missing. Give r, or both diffusivity and dt.")
         return diffusivity * dt / dx**2, dt
     if diffusivity is not None and dt is not None:
         raise InputError("r, diffusivity and dt are all given. Leave one out: two fix the third.")

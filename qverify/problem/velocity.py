@@ -4,6 +4,7 @@ A component has length 1 along the axes on which it does not depend, so a shear 
 of the grid's size.
 """
 
+import os
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -152,7 +153,8 @@ class _OnFaces(Velocity):
         axes = len(grid.points)
         paths = (self.paths,) if axes == 1 and len(self.paths) > 1 else self.paths  # One array.
         keys = self.keys or (None,) * axes
-        require_per_axis("paths", paths, axes)
+        named = tuple(os.fspath(path) if isinstance(path, os.PathLike) else path for path in paths)
+        require_per_axis("paths", named, axes)
         require_per_axis("keys", keys, axes)
         arrays = []
         for axis, (path, key) in enumerate(zip(paths, keys, strict=True)):
@@ -217,6 +219,8 @@ _KINDS: dict[str, type[Velocity]] = {
 def parse_velocity(given: object, grid: Grid) -> Velocity:
     """A list of numbers is a uniform flow."""
     is_list = isinstance(given, list | tuple | np.ndarray | int | float)
+    if isinstance(given, list | tuple) and any(isinstance(u, np.ndarray) and u.ndim for u in given):
+        raise InputError('arrays go in {"kind": "cells", "paths": [u, v]}, or "faces".')
     keys = {"kind": "uniform", "value": given} if is_list else tidy_keys(given)
     form = _KINDS[take_kind(keys, "kind", _KINDS)]
     if "paths" in form.model_fields and "paths" not in keys and "path" in keys:

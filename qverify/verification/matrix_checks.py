@@ -79,7 +79,8 @@ def _alpha(case: Case, encoding: BlockEncoding, operator: Sparse, tolerance: flo
         elif terms:
             detail += " The weights do not sum to 1."
         cost = -2 * case.steps * math.log10(alpha)
-        detail += f" Over {case.steps:,} steps that multiplies p_c by 10^{cost:.4g}."
+        factor = f"{10**cost:.6g}" if abs(cost) < 1 else f"10^{cost:.4g}"
+        detail += f" Over {case.steps:,} steps that multiplies p_c by {factor}."
     return measured("alpha_is_one", abs(alpha - 1), tolerance, detail)
 
 

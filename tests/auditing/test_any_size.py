@@ -114,7 +114,9 @@ def test_a_diagram_that_outgrows_its_budget(monkeypatch):
     monkeypatch.setattr(ways, "_SHORT_WORK", 20_000)
     monkeypatch.setattr(ways, "_SPARSE_ENTRIES", 2**14)
     there = random_circuit(12, 6, max_operands=2, seed=0)
-    assert audit(there.compose(there.inverse()), sparse.eye_array(2**12)).checked_by == "probes"
+    monkeypatch.setattr(ways, "_LONG_WAIT", 0)
+    with pytest.warns(UserWarning, match="at about gate .* Probes are used instead"):
+        assert audit(there.compose(there.inverse()), sparse.eye_array(2**12)).checked_by == "probes"
     with pytest.raises(InputError, match=r"outgrew its budget at about gate \d+, on qubits \d"):
         audit(random_circuit(60, 8, max_operands=2, seed=0), HUGE)
 
@@ -159,3 +161,16 @@ def test_measured_uncomputation_at_full_size():
     assert audit(by_measurement(lean(HUGE)), HUGE, alpha=1)
     case = model([N], "neumann")
     assert "outcomes_agree" in failed(audit(by_measurement(lean(case), skip=1), case))
+
+
+@pytest.mark.parametrize("cells", [8, N])
+def test_another_r_is_named_and_entries_are_shown_at_the_claimed_alpha(cells):
+    case = model([cells, 4], ["neumann", "dirichlet"], r=0.15)
+    result = audit(lean(case.replace(r=0.16)), case, alpha=1)
+    assert result.diagnosis == "It has r = 0.16, not 0.15 (α = 1)."
+    assert result.residual == pytest.approx(0.05)  # Beside a cold wall the diagonal is 1 − 5r.
+
+
+def test_axes_in_the_reverse_order_are_named():
+    case = model([8, 4], ["neumann", "dirichlet"])
+    assert "reverse order" in audit(lean(model([4, 8], ["dirichlet", "neumann"])), case).diagnosis

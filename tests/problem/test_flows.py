@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 import pytest
-from helpers import QUICK, failed
+from helpers import QUICK, check_named, failed
 from numpy.testing import assert_allclose
 
 from qverify import Case, InputError, load_case, verify
 from qverify.sweeps.scales import time_keys
+from qverify.verification.flow_notes import flow_notes
 from qverify.verification.models import model
 
 CHANNEL = [["dirichlet", "neumann"], "neumann"]
@@ -226,3 +227,20 @@ def test_a_uniform_flow_through_an_obstacle_is_no_constant_step():
     result = verify(model([8, 8], "periodic", r=0.1, steps=5, obstacles=speck, velocity=faces))
     assert set(failed(result)) <= {"alpha_is_one"}
     assert any("crosses an obstacle" in note for note in result.notes)
+    assert "crosses an obstacle" in check_named(result, "alpha_is_one").detail
+
+
+def test_transposed_cell_values_get_a_warning():
+    x, y = np.meshgrid(*[np.pi * (np.arange(8) + 0.5) / 8] * 2, indexing="ij")
+    u, v = np.sin(x) * np.cos(y), -np.cos(x) * np.sin(y)
+    for paths, is_suspect in (([u, v], False), ([u.T, v.T], True)):
+        given = {"kind": "cells", "paths": paths, "project": True, "open_walls": [False, False]}
+        notes = flow_notes(model([8, 8], "neumann", velocity=given))
+        assert any("WARNING" in note for note in notes) is is_suspect
+
+
+def test_a_new_dt_leaves_the_digests_of_the_data_alone():
+    diffusivity = np.random.default_rng(0).uniform(0.01, 0.02, (4, 4))
+    keys = {"diffusivity": diffusivity, "velocity": {"kind": "taylor-green"}, "scheme": "upwind"}
+    old, new = (model([4, 4], "periodic", r=None, dt=dt, **keys).inputs for dt in (0.01, 0.011))
+    assert {key for key in old if old[key] != new[key]} == {"r", "dt"}
