@@ -1,8 +1,8 @@
 """Many steps in one circuit, by quantum fast-forwarding (Apers and Sarlette, arXiv:1804.02321).
 
-For symmetric A, A^T = Σ_l q_l·T_l(A), with the Chebyshev polynomials T_l, and q_l the chance that a
-coin walk of T steps ends at distance l. Reflecting the ancillas between W and W† gives the T_l(A).
-The q_l fall off past l ≈ √T, so that an LCU over l can stop there.
+For symmetric A, A^N = Σ_l q_l·T_l(A), with the Chebyshev polynomials T_l, and q_l the chance that a
+coin walk of N steps ends at distance l. Reflecting the ancillas between W and W† gives the T_l(A).
+The q_l fall off past l ≈ √N, so that an LCU over l can stop there.
 """
 
 import math
@@ -27,7 +27,7 @@ def why_not_symmetric(case: Case) -> str | None:
 
 
 def walk_chances(steps: int, degree: int) -> Array:
-    """q_l for l up to the degree. Only those l that have the parity of T occur.
+    """q_l for l up to the degree. Only those l that have the parity of N occur.
 
     >>> walk_chances(4, 4).round(3)
     array([0.375, 0.5  , 0.125])

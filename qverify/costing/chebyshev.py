@@ -16,7 +16,7 @@ LEFT_FOR_SYNTHESIS = 1e-3  # Of the error, at least.
 @dataclass(frozen=True, eq=False)
 class FastForwarded:
     degree: int
-    state: Array  # Σ q_l·T_l(A/α)·ψ, which stands for (A/α)^T·ψ.
+    state: Array  # Σ q_l·T_l(A/α)·ψ, which stands for (A/α)^N·ψ.
     weight: float  # Σ q_l, which is the LCU's α.
 
     @property

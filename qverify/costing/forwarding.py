@@ -72,7 +72,7 @@ def checked_forwarding(
             "fast_forward_p_c",
             abs(ratio - 1),
             error * (2 + error),
-            "Its chance of success against FD's ‖φ^T‖²/‖φ⁰‖².",
+            "Its chance of success against FD's ‖φ^N‖²/‖φ⁰‖².",
         ),
     )
     return Forwarding(found.degree, found.p_success, miss, checks)

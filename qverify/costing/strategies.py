@@ -45,7 +45,7 @@ def marching(
     sensitivity: Sensitivity,
     error: float,
 ) -> Work:
-    """An attempt ends at its first failed post-selection, after Σ_{t<T} p_c(t) steps on average."""
+    """An attempt ends at its first failed post-selection, after Σ_{t<N} p_c(t) steps on average."""
     log_steps = log_survival - log_p_c
     gates = step.times(exp_or_inf(log_steps)) + start.times(exp_or_inf(-log_p_c))
     log_growth = np.logaddexp(

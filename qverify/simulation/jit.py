@@ -100,9 +100,13 @@ class Program:
         )
         module = binding.parse_assembly(str(self._module))
         module.verify()
+        # The standard pipelines take twice as long, and give no faster code.
+        passes = binding.create_new_module_pass_manager()
+        passes.add_sroa_pass()  # Puts the variables in registers.
+        passes.add_simplify_cfg_pass()
+        passes.add_loop_rotate_pass()
         options = binding.create_pipeline_tuning_options(speed_level=1)
-        passes = binding.create_pass_builder(machine, options)
-        passes.getModulePassManager().run(module, passes)
+        passes.run(module, binding.create_pass_builder(machine, options))
         compiler = binding.create_mcjit_compiler(module, machine)
         compiler.finalize_object()
         c_types = [ctypes.c_int64 if a.type == INDEX else ctypes.c_void_p for a in self.arguments]
