@@ -14,8 +14,7 @@ from qverify.reporting.report import Picture
 from qverify.verification.verify import Verification
 
 _SIZE = (5.6, 4.6)
-# Making ticks is most of a figure's time.
-_FEW_TICKS: Any = {"nbins": 4, "steps": [1, 2, 5, 10]}
+_ROUND_STEPS = [1, 2, 5, 10]
 _PLOT = {"left": 0.17, "right": 0.96, "bottom": 0.11, "top": 0.96, "hspace": 0.15}
 _MAPS = {"left": 0.13, "right": 0.83, "bottom": 0.11, "top": 0.94, "wspace": 0.55, "hspace": 0.25}
 
@@ -97,9 +96,9 @@ def _heatmap(axes: Any, case: Case, field: Array) -> None:
     image = axes.imshow(plane, colours, vmin=low, vmax=high, origin="lower", extent=extent)
     axes.set(xlabel="x₁ (axis 0)", ylabel="x₂ (axis 1)")
     axes.grid(False)
-    axes.locator_params(**_FEW_TICKS)
+    axes.locator_params(nbins=4, steps=_ROUND_STEPS)  # Making ticks is most of a figure's time.
     scale = axes.inset_axes((1.05, 0, 0.05, 1))
-    axes.figure.colorbar(image, cax=scale, format="%.2g", ticks=MaxNLocator(**_FEW_TICKS))
+    axes.figure.colorbar(image, cax=scale, format="%.2g", ticks=MaxNLocator(5, steps=_ROUND_STEPS))
     scale.xaxis.set_visible(False)
 
 
