@@ -107,7 +107,9 @@ def pictures(table):
         ways = ways.assign(way=[name.rpartition(", ")[0] for name in ways.index])
         lines(axes, ways, "qubits", "seconds", "way", markers=True)
         axes.set(yscale="log")
-        yield drawing.picture("Checking the lean step. QCEC is stopped after 10 s.")
+        undecided = ways.loc[ways["verdict"] == "no_information", "qubits"]
+        qcec = f" From {undecided.min():.0f} qubits it gave no verdict." if len(undecided) else ""
+        yield drawing.picture(f"Checking the lean step. QCEC has a limit of 10 s.{qcec}")
 
 
 def benchmark_report(timings):
