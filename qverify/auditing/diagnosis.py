@@ -21,6 +21,7 @@ from qverify.problem.walls import describe
 
 _WALLS = ("periodic", "neumann", "dirichlet", "dirichlet-node")
 _MOST_COLUMNS = 0.6  # A compiler that takes all qubits to start in 0 spoils more than this share.
+_REVERSED_AXES = "It has the axes in the reverse order: the case's first is the most significant"
 _REAL_PART = (
     "Only the block's real part is the target{}. PennyLane's qsvt makes such a block: "
     "average it with its conjugate by one more ancilla."
@@ -51,11 +52,9 @@ def diagnose(evidence: Evidence, target: Target, per_entry: float) -> str | None
     )
     is_wrong = misses.max(axis=0).toarray() > LOOSEST * abs(target.matrix).max()
     is_telling = target.matrix[:, [0]].count_nonzero() > 1 and is_wrong.size > 2
-    return (
-        _ZERO_INPUT
-        if is_telling and not is_wrong[0] and is_wrong[1:].mean() > _MOST_COLUMNS
-        else None
-    )
+    if is_telling and not is_wrong[0] and is_wrong[1:].mean() > _MOST_COLUMNS:
+        return _ZERO_INPUT
+    return None
 
 
 def _first_ratio(block: Sparse, target: Target) -> complex:
@@ -112,10 +111,7 @@ def _other_axes(case: Case) -> Iterator[tuple[str, Case]]:
     if len(case.points) > 1 and not case.obstacle_walls:
         keys = {key: getattr(case, key)[::-1] for key in ("points", "boundaries", "courant")}
         turned = case.with_constant_coefficients(**keys, initial=_flat(case))
-        yield (
-            "It has the axes in the reverse order: the case's first is the most significant",
-            turned,
-        )
+        yield _REVERSED_AXES, turned
 
 
 def _flat(case: Case) -> dict[str, object]:

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from helpers import check_named, write_case
+from in_aer import marched_in_aer
 from numpy.testing import assert_allclose
-from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import library
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator
-from qiskit_aer import AerSimulator
 from scipy import sparse
 from scipy.io import mmread
 
@@ -64,18 +64,8 @@ def test_exports_load_in_stock_qiskit(case, version):
 def test_an_export_marches_in_aer(cli, tmp_path, version):
     case = load_case(write_case(tmp_path / "a.toml", ("steps = 20", "steps = 5")))
     assert cli("export", "a.toml", "a.qasm", "--qasm-version", version).code == 0
-    simulator, cells = AerSimulator(method="statevector"), encode(case).register.cells
-    step = LOADERS[version]((tmp_path / "a.qasm").read_text()).reverse_bits()
-    step = transpile(step, simulator, optimization_level=0, qubits_initially_zero=False)
-    field = case.start.ravel()
-    for _ in range(case.steps):
-        state, norm = np.zeros(2**step.num_qubits, complex), np.linalg.norm(field)
-        state[cells] = field / norm
-        circuit = QuantumCircuit(step.num_qubits)
-        circuit.set_statevector(state)
-        circuit.compose(step, inplace=True)
-        circuit.save_statevector()
-        field = simulator.run(circuit).result().get_statevector().data[cells] * norm
+    step = LOADERS[version]((tmp_path / "a.qasm").read_text())
+    field = marched_in_aer(step, case, encode(case).register.cells)
     wanted = march_fields(assemble(case).operator, case.start.ravel(), case.steps)[-1]
     assert_allclose(field, wanted, atol=1e-11)
 

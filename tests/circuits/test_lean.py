@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from helpers import failed
+from in_aer import marched_in_aer
 from numpy.testing import assert_allclose
-from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.quantum_info import Operator
-from qiskit_aer import AerSimulator
 
 import qverify
 from qverify import InputError, load_case, march_noisy, verify
@@ -107,19 +107,7 @@ def test_an_export_marches_in_aer(cli, tmp_path, version, load):
     step = load(tmp_path / "a.qasm")
     assert [register.name for register in step.qregs] == ["ancilla", "field", "work"]
     cells = np.arange(case.start.size) << step.qregs[2].size
-    simulator = AerSimulator(method="statevector")
-    step = transpile(
-        step.reverse_bits(), simulator, optimization_level=0, qubits_initially_zero=False
-    )
-    field = case.start.ravel()
-    for _ in range(case.steps):
-        state, norm = np.zeros(2**step.num_qubits, complex), np.linalg.norm(field)
-        state[cells] = field / norm
-        circuit = QuantumCircuit(step.num_qubits)
-        circuit.set_statevector(state)
-        circuit.compose(step, inplace=True)
-        circuit.save_statevector()
-        field = simulator.run(circuit).result().get_statevector().data[cells] * norm
+    field = marched_in_aer(step, case, cells)
     assert_allclose(field, fd_field(case).ravel(), atol=1e-12)
 
 

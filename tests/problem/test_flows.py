@@ -206,7 +206,7 @@ def test_a_solvers_table_gives_each_component_by_its_name(tmp_path):
     u, v = np.random.default_rng(0).random((2, 4, 3))
     rows = [f"{v[i, j]},{j},wall,{i},{u[i, j]}" for j in range(3) for i in range(4)]
     path = tmp_path / "flow.csv"
-    path.write_text("\n".join(["v,y,zone,x,u", *rows]))
+    path.write_text("\n".join(["V,y,zone,x,u", "m/s,m,name,m,m/s", *rows]))
 
     def flow(**given):
         return model([4, 3], "periodic", velocity={"kind": "cells", **given})
@@ -214,9 +214,9 @@ def test_a_solvers_table_gives_each_component_by_its_name(tmp_path):
     assert flow(paths=[path, path], keys=["u", "v"]) == flow(paths=[u, v])
     with pytest.raises(InputError, match="unknown column 'w'"):
         flow(paths=[path, path], keys=["u", "w"])
-    with pytest.raises(InputError, match="line 2, column 3 is 'wall'"):
+    with pytest.raises(InputError, match="line 3, column 3 is 'wall'"):
         flow(paths=[path, path], keys=["u", "zone"])
-    path.write_text(path.read_text().replace("wall", "0"))
+    path.write_text(path.read_text().replace("wall", "0").replace("m/s,m,name,m,m/s\n", ""))
     with pytest.raises(InputError, match="Name one as its key"):
         flow(paths=[path, path])
 
