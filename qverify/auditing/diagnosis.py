@@ -100,9 +100,10 @@ def _other_time_step(case: Case, evidence: Evidence) -> Iterator[tuple[str, Case
     if inverse <= 0:
         return
     r, courant = case.r / inverse, [c / inverse for c in case.courant]
-    text = f"It has r = {r:.6g}, not {case.r:.6g}"
+    digits = 6 if abs(inverse - 1) > 1e-4 else 12  # Enough to show the difference.
+    text = f"It has r = {r:.{digits}g}, not {case.r:.{digits}g}"
     if any(courant):
-        text = f"Its time step is {1 / inverse:.6g} times the case's"
+        text = f"Its time step is {1 / inverse:.{digits}g} times the case's"
     with suppress(InputError):  # No case has an unstable step.
         yield text, case.with_constant_coefficients(r=r, courant=courant)
 

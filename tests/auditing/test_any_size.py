@@ -174,3 +174,8 @@ def test_another_r_is_named_and_entries_are_shown_at_the_claimed_alpha(cells):
 def test_axes_in_the_reverse_order_are_named():
     case = model([8, 4], ["neumann", "dirichlet"])
     assert "reverse order" in audit(lean(model([4, 8], ["dirichlet", "neumann"])), case).diagnosis
+
+
+def test_an_r_that_is_barely_off_gets_enough_digits():
+    case = model([8], "periodic", r=0.1)
+    assert "r = 0.100000001, not 0.1 " in audit(lean(case.replace(r=0.100000001)), case).diagnosis
