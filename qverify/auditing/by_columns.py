@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ class Sample:
     detail: str
     disagreement: float = 0.0
 
-    @property
+    @cached_property
     def block(self) -> Sparse | None:
         return sparse.csr_array(self.outputs @ self.inputs.T)
 

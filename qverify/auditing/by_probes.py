@@ -1,6 +1,7 @@
 """A block that is known only by what it does to random states."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -46,7 +47,7 @@ class DenseBlock:
 class Probed(Sample):
     dense: DenseBlock = field(kw_only=True)
 
-    @property
+    @cached_property
     def block(self) -> None:
         return None
 

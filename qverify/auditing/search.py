@@ -29,6 +29,7 @@ class Attempt:
     layout: Layout
     evidence: Evidence
     fit: Fit
+    first_sine: float  # As its candidate's `sine`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +51,10 @@ def search(
     """The first layout that fits; else one that a known mistake fits; else the nearest."""
     subject = judge.subject
     attempts: list[Attempt] = []
-    examined: list[_Candidate] = []
     refusals: dict[_Candidate, TooCostlyError] = {}
     for candidate in _worth_trying(subject, targets, ancillas, bit_order):
         target, layout = candidate.target, candidate.layout
-        pairs = zip(examined, attempts, strict=True)
-        if any(_settles_system(earlier, attempt.fit, candidate) for earlier, attempt in pairs):
+        if any(_settles_system(attempt, candidate) for attempt in attempts):
             continue
         effort = _FURTHER_EFFORT if attempts or refusals else 1.0
         try:
@@ -63,8 +62,7 @@ def search(
         except TooCostlyError as refusal:
             refusals[candidate] = refusal
             continue
-        examined.append(candidate)
-        attempts.append(Attempt(target, layout, evidence, evidence.fit(target)))
+        attempts.append(Attempt(target, layout, evidence, evidence.fit(target), candidate.sine))
         # A loose tolerance may admit a wrong layout too, so then the nearest is sought.
         exact = min(judge.rounding * attempts[-1].fit.alpha, LOOSEST * attempts[-1].fit.largest)
         if attempts[-1].fit.residual <= exact and evidence.disagreement <= judge.rounding:
@@ -87,12 +85,12 @@ def search(
     return nearest, None
 
 
-def _settles_system(earlier: _Candidate, fit: Fit, later: _Candidate) -> bool:
+def _settles_system(earlier: Attempt, later: _Candidate) -> bool:
     """Whether to pass over other system qubits: a work qubit among them blows a diagram up."""
     if later.layout.ancillas == earlier.layout.ancillas or len(later.layout.system) <= _FEW_QUBITS:
         return False
-    is_no_better = later.is_ruled_out and later.sine >= earlier.sine - _SAME_SINE
-    return fit.sine < (FAR_SINE if is_no_better else _NEAR_SINE)
+    is_no_better = later.is_ruled_out and later.sine >= earlier.first_sine - _SAME_SINE
+    return earlier.fit.sine < (FAR_SINE if is_no_better else _NEAR_SINE)
 
 
 def _distance(fit: Fit) -> tuple[float, float]:

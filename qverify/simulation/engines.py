@@ -226,8 +226,9 @@ class KernelEngine:
                 share(0)
                 for other in others:
                     other.result()
+                # With no block to step, the kernel only records the field.
                 field = {"cells": cells.ctypes.data, "fields": fields[step].ctypes.data}
-                self._call(norms[step], last_block=0, cell_count=cells.size, **field)  # Only this.
+                self._call(norms[step], last_block=0, cell_count=cells.size, **field)
                 self._swap_buffers()
                 # Block by block, as one thread sums them, so that not a bit differs.
                 norms[step] = self._sums.cumsum(axis=0)[-1]

@@ -244,3 +244,21 @@ def test_a_new_dt_leaves_the_digests_of_the_data_alone():
     keys = {"diffusivity": diffusivity, "velocity": {"kind": "taylor-green"}, "scheme": "upwind"}
     old, new = (model([4, 4], "periodic", r=None, dt=dt, **keys).inputs for dt in (0.01, 0.011))
     assert {key for key in old if old[key] != new[key]} == {"r", "dt"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"diffusivity": "d.npy"}, 'a file is given as { kind = "file"'),
+        ({"velocity": (ONES, ONES)}, "arrays go in"),
+        ({"r": None, "diffusivity": 0.1}, "the key 'dt' is missing"),
+    ],
+)
+def test_a_refusal_shows_the_right_form(keys, cause):
+    with pytest.raises(InputError, match=cause):
+        model([8, 4], "periodic", **keys)
+
+
+def test_keys_are_no_case():
+    with pytest.raises(InputError, match="it must be a Case"):
+        verify({"points": [4]})
