@@ -59,7 +59,7 @@ TUTORIALS = {
 }
 for name, out in TUTORIALS.items():
     with TemporaryDirectory() as folder, chdir(folder):
-        run_examples(DOCS / f"tutorial-{name}.md", main)
+        run_examples(DOCS / "tutorials" / f"{name}.md", main)
         first = re.search('base64,(.*?)"', Path(out, "report.html").read_text("utf-8"))[1]
     (FIGURES / f"tutorial-{name}.png").write_bytes(base64.b64decode(first))
 
@@ -68,6 +68,6 @@ for name, cells, construction, fold in (("step", 4, "paper", 18), ("lean", 8, "l
     drawing = step.draw("mpl", fold=fold, scale=0.7)
     drawing.savefig(FIGURES / f"{name}.png", dpi=90, bbox_inches="tight")
 
-page = DOCS / "claims.md"
+page = DOCS / "reference" / "claims.md"
 table = claims_report(list(evaluate_claims())).files["claims.md"].decode()
 page.write_text(f"{page.read_text('utf-8').partition(GENERATED)[0]}{GENERATED}\n{table}", "utf-8")

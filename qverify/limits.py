@@ -1,4 +1,4 @@
-"""Every limit on the size of input. docs/limits.md lists them for users."""
+"""Every limit on the size of input. docs/reference/limits.md lists them for users."""
 
 from qverify.errors import InputError
 from qverify.memory import available_memory

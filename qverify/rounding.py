@@ -1,4 +1,4 @@
-"""The rounding-error model from which every tolerance follows. docs/method.md derives it."""
+"""The rounding-error model from which every tolerance follows (docs/explanation/method.md)."""
 
 import math
 
@@ -50,7 +50,7 @@ def gate_error(gates: int) -> float:
 
 
 def gate_norm_error(gates: int) -> float:
-    """Return the rounding allowed in the 2-norm of a circuit's block. docs/proof.md derives it."""
+    """Return the rounding allowed in a circuit's block, in 2-norm (docs/explanation/proof.md)."""
     return 16 * gate_error(gates)
 
 

@@ -83,7 +83,7 @@ def test_refused_under_a_memory_cap(tmp_path, name):
 
 
 def test_the_manual_states_every_limit():
-    page = (ROOT / "docs/limits.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/limits.md").read_text(encoding="utf-8")
     for name, value in vars(limits).items():
         if name.isupper() and isinstance(value, int):
             assert (f"{value >> 20} MiB" if name.endswith("BYTES") else f"| {value:,} ") in page, (

@@ -7,14 +7,18 @@ import pytest
 from helpers import ROOT
 from manual import examples, run_examples
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LONG = {"noise": pytest.mark.slow}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+LONG = {"docs/how-to/noise.md": pytest.mark.slow}
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.stem, marks=LONG.get(page.stem, ()))
+        pytest.param(page, id=name_of(page), marks=LONG.get(name_of(page), ()))
         for page in filter(examples, PAGES)
     ],
 )
@@ -29,7 +33,7 @@ def test_printed_results(cli, page):
     assert doctest.DocTestRunner().run(session).failed == 0
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links(page):
     targets = re.findall(r'(?:\]\(|src=")([^)#"]+)', page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,4 +1,7 @@
-"""What is claimed of an encoding, and the tolerances that follow. docs/proof.md derives them."""
+"""What is claimed of an encoding, and the tolerances that follow.
+
+docs/explanation/proof.md derives them.
+"""
 
 import math
 from dataclasses import dataclass

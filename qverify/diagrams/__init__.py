@@ -1,4 +1,4 @@
 """Decision diagrams: matrices on many qubits, each with a bound on its own rounding error.
 
-docs/proof.md gives the argument that this package carries out.
+docs/explanation/proof.md gives the argument that this package carries out.
 """

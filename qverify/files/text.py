@@ -23,7 +23,7 @@ def require_file(path: Path, limit: int) -> None:
     try:
         if not path.is_file():
             raise InputError("is not a file." if path.exists() else "no such file.")
-        require_at_most(path.stat().st_size, limit, "bytes", "See docs/limits.md.")
+        require_at_most(path.stat().st_size, limit, "bytes", "See docs/reference/limits.md.")
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.") from None
 

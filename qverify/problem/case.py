@@ -51,8 +51,9 @@ class Case(_Parts):
 
     Args:
         name: What results call it.
-        **keys: The keys of a case file (docs/case-files.md). An array may stand in for a file.
-            With `matrix` in place of a grid, a `MatrixCase` is returned (docs/own-matrix.md).
+        **keys: The keys of a case file (docs/reference/case-files.md). An array may stand in for
+            a file. With `matrix` in place of a grid, a `MatrixCase` is returned
+            (docs/how-to/own-matrix.md).
 
     Attributes:
         name, title: As given. The title defaults to the name.

@@ -36,7 +36,7 @@ class Expected(Table):
 
 
 class CaseKeys(Table):
-    """The top-level keys of a case file, as docs/case-files.md describes them."""
+    """The top-level keys of a case file, as docs/reference/case-files.md describes them."""
 
     title: str | None = None
     points: Wholes
@@ -62,7 +62,7 @@ class CaseKeys(Table):
 
 
 class MatrixKeys(Table):
-    """The top-level keys of a case that gives a matrix, as docs/own-matrix.md describes them."""
+    """The top-level keys of a case that gives a matrix (docs/how-to/own-matrix.md)."""
 
     title: str | None = None
     matrix: Any

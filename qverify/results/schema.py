@@ -14,7 +14,7 @@ class Field:
 
     Attributes:
         name: Its key in results.json, and its column in a CSV file.
-        meaning: What docs/results.md says of it.
+        meaning: What docs/reference/results.md says of it.
         rule: How `qverify compare` treats it.
         title: Its heading in a table for people, if that is not its name.
         digits: The significant digits that such a table shows, if not the usual ones.

@@ -47,7 +47,7 @@ class RoundingBounds:
 def rounding_bounds(
     referee: Referee, encoding: BlockEncoding, start: Preparation, march: March, fd: Comparison
 ) -> RoundingBounds:
-    """Return the bounds on rounding for a march that has run, as docs/method.md derives them."""
+    """Return the bounds on rounding for a march that has run (docs/explanation/method.md)."""
     per_step = step_error(encoding)
     operator_norm = error_growth(referee, encoding)
     steps = np.arange(referee.problem.steps + 1)

@@ -103,7 +103,7 @@ def test_the_claims_and_the_manuals_table(cli):
         return re.sub(r"\d\.\de-1\d", "rounding", text)
 
     generated = Path("reports/claims/claims.md").read_text("utf-8")
-    manual = (ROOT / "docs/claims.md").read_text("utf-8")
+    manual = (ROOT / "docs/reference/claims.md").read_text("utf-8")
     assert without_roundings(generated) in without_roundings(manual), "Run: nox -s figures"
 
 

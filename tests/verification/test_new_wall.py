@@ -1,4 +1,4 @@
-"""Follows "Adding a wall" in docs/architecture.md, with φ + R·∂φ/∂n = value as the new kind."""
+"""Follows the steps of "Adding a wall", with φ + R·∂φ/∂n = value as the new kind."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,7 @@
-"""The estimate from sampled trajectories, and its error. docs/trajectories.md has the formulas."""
+"""The estimate from sampled trajectories, and its error.
+
+docs/explanation/trajectories.md has the formulas.
+"""
 
 import math
 from dataclasses import replace

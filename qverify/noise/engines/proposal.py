@@ -1,4 +1,4 @@
-"""Importance sampling of the jumps of a trajectory. docs/trajectories.md has the formulas.
+"""Importance sampling of the jumps of a trajectory (docs/explanation/trajectories.md).
 
 At their true probabilities, few jumps would be the ones that matter: late ones, which diffusion has
 not healed; early ones, whose leak post-selection amplifies; and two in one step, which can pass the

@@ -1,4 +1,4 @@
-"""Noise by sampled quantum trajectories. docs/trajectories.md derives the estimator.
+"""Noise by sampled quantum trajectories. docs/explanation/trajectories.md derives the estimator.
 
 A run is split into a prefix and a suffix, which is its last tenth. Diffusion heals the prefix's
 jumps, so those of the suffix decide the fidelity. A suffix is cheap, so one prefix is continued by

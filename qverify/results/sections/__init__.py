@@ -1,7 +1,7 @@
 """Every field of results.json is declared once, in this package.
 
 A declaration decides how `qverify compare` treats the field, how tables title and round it, and
-what docs/results.md says of it. After changing one, run `python docs/field_tables.py`.
+what docs/reference/results.md says of it. After changing one, run `python docs/field_tables.py`.
 """
 
 from qverify.results.sections import audit, cost, noise, others, run, study

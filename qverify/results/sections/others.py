@@ -72,7 +72,7 @@ CHANGES = Section(
         Field("item", "that record's name", rules.TEXT),
         Field("quantity", "the field or check", rules.TEXT),
         *_OLD_AND_NEW,
-        Field("status", "[the kind of difference](ci.md#what-compare-does)", _A_FINDING),
+        Field("status", "[the kind of difference](../how-to/ci.md#what-compare-does)", _A_FINDING),
         Field("regression", "it fails the comparison", _A_FINDING),
         Field("detail", "how far it moved, and what is allowed", rules.TEXT),
     ),

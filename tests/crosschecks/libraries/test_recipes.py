@@ -1,4 +1,4 @@
-"""Each library's recipe in docs/libraries.md passes its audit, and fails with a seeded bug."""
+"""Each recipe in docs/how-to/libraries.md passes its audit, and fails with a seeded bug."""
 
 import re
 from importlib.util import find_spec
@@ -9,7 +9,7 @@ import pytest
 
 from qverify import audit
 
-PAGE = (Path(__file__).parents[3] / "docs" / "libraries.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/how-to/libraries.md").read_text("utf-8")
 # For each heading: its module, and the changes to its recipe that must each make it fail.
 RECIPES = {
     "PennyLane": ("pennylane", [("[0.5, -0.3, 0.2]", "[0.5, 0.3, 0.2]")]),
