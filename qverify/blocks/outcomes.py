@@ -28,7 +28,7 @@ class Response:
     """What a block does to eigenvectors of a matrix A, beside the function f that was meant.
 
     Attributes:
-        eigenvalues, found, wanted: For each eigenvector v: λ, v†·α·block·v, and f(λ).
+        eigenvalues, found, wanted: For each eigenvector v: μ, v†·α·block·v, and f(μ).
         curve, on_curve: Points across the spectrum, and f at those.
         is_fitted: Whether `found` was fitted to probes, and so is only an estimate.
     """

@@ -86,7 +86,7 @@ def repeated_steps() -> Iterator[Claim]:
     yield Claim(
         "repeated-uc",
         "Sec. V",
-        "N_t steps amount to N_t applications of U_c.",
+        "N steps amount to N applications of SELECT (U_c).",
         "equivalent",
         f"{cells} cells, 2 steps: {gap(selected)} with post-selection between them, "
         f"{gap(unmeasured)} without",

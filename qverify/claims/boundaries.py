@@ -103,7 +103,7 @@ def table_one() -> Iterator[Claim]:
     """Judge each cell of Table I, by marching its method with its walls."""
     for cell in _SUPPORTED:
         error = checked_march(cell.case(cell.walls)).error
-        yield cell.claim("yes", f"FD's field, {gap(error)}", verdict(error <= EXACT))
+        yield cell.claim("yes", f"its field and FD's are {gap(error)}", verdict(error <= EXACT))
     yield from map(_unsupported, _UNSUPPORTED)
 
 
@@ -116,7 +116,7 @@ def _unsupported(cell: _Unsupported) -> Claim:
         outcome = f"is {gap(further)}"
     except InputError:
         further, outcome = math.inf, "has no encoding"
-    computed = f"as printed it matches FD for its own walls, and is {gap(error)} for these; "
+    computed = f"the paper's construction is {gap(error)}; "
     computed += f"{cell.means} {outcome}"
     judged = verdict(error > EXACT and further > EXACT, error > EXACT)
     return cell.claim("no", computed, judged).provided(
@@ -149,7 +149,7 @@ def table_two() -> Iterator[Claim]:
             yield Claim(
                 f"table-2-{wall}-{corner}",
                 "Table II",
-                f"The {wall} operator's entry ({corner.upper().replace('-', ', ')}).",
+                f"Entry ({corner.replace('n', 'M').replace('-', ', ')}) of the {wall} step.",
                 _in_r(published, diagonal),
                 computed,
                 verdict(holds, at_node),

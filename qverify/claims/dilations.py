@@ -26,7 +26,7 @@ _VANISHED = 1e-9  # As a share of the p_c that α = 1 gives.
 
 def other_encodings() -> Iterator[Claim]:
     """Judge the claims about the dilations, Hamiltonian simulation and the Pauli sum."""
-    # Both have ‖M‖₂ = 1, so no scaling stands between M and a block.
+    # Both have ‖A‖₂ = 1, so no scaling stands between A and a block.
     heat = fd_operator(model([_CELLS], "neumann")).toarray()
     flow = model([_CELLS], "periodic", r=0, courant=[0.3], scheme="upwind")
     upwind = fd_operator(flow).toarray()
@@ -35,7 +35,7 @@ def other_encodings() -> Iterator[Claim]:
     completed = qr_completion(upwind)
     block = completed.alpha * completed.branch(0).toarray()
     error = worst([distance(block, upwind), unitarity_error(completed.matrix)])
-    yield identity_claim("eq-11", "Eq. 11", "QR completes sM and F to a unitary.", error)
+    yield identity_claim("eq-11", "Eq. 11", "QR completes the scaled matrix to a unitary.", error)
 
     closed_form = hamiltonian_dilation(upwind, 1.0).matrix.toarray()
     error = distance(closed_form, expm(-1j * hamiltonian(upwind)))
@@ -55,13 +55,13 @@ def _square_root(heat: Array, upwind: Array) -> Claim:
         "The square-root dilation is unitary.",
         "U†U = I",
         f"{_CELLS} cells: {gap(hermitian)} for heat, which is Hermitian; {gap(general)} for "
-        f"upwind; {gap(amended)} for upwind with √(I − MM†) and −M† on the right",
+        f"upwind; {gap(amended)} for upwind with √(I − AA†) and −A† on the right",
         verdict(worst([hermitian, general]) <= EXACT, worst([hermitian, amended]) <= EXACT),
     )
 
 
 def _as_printed(matrix: Array) -> Array:
-    """Eq. 10, with the dilation's own √(I − M†M)."""
+    """Eq. 10, with the dilation's own √(I − A†A)."""
     size = len(matrix)
     root = square_root_dilation(matrix).matrix.toarray()[size:, :size]
     return np.block([[matrix, root], [root, -matrix]])
@@ -81,10 +81,10 @@ def _hamiltonian_block(heat: Array) -> Claim:
     return Claim(
         "eq-12-14",
         "Eqs. 12–14",
-        "Hamiltonian simulation at θ = π/2 block-encodes M.",
-        "the block is M",
-        f"{_CELLS} cells: {gap(for_unitary)} for a unitary M, {gap(for_heat)} for heat, where the "
-        f"block and u·sin(θσ)·v† are {gap(from_sine)}. An eigenvalue of {slow:.6f} becomes "
+        "Hamiltonian simulation at θ = π/2 block-encodes A.",
+        "the block is A",
+        f"{_CELLS} cells: {gap(for_unitary)} for a unitary A, {gap(for_heat)} for heat, whose "
+        f"singular values σ become sin(θσ) ({gap(from_sine)}). An eigenvalue of {slow:.6f} becomes "
         f"{encoded:.6f}",
         verdict(worst([for_unitary, for_heat]) <= EXACT, worst([for_unitary, from_sine]) <= EXACT),
     )

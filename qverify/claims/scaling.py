@@ -41,9 +41,9 @@ def qubits() -> Iterator[Claim]:
     yield Claim(
         "qubit-scaling",
         "Sec. IV",
-        "Qubits: the index, the LCU's ancillas, and one per walled axis.",
-        "log₂N + log₂(2d + 1) + d",
-        f"{index:.2f}·log₂N + {ancilla:.2f}·⌈log₂(2d + 1)⌉ + {image:.2f}·d, "
+        "A step needs the index qubits, the ancillas, and a qubit for each walled axis.",
+        "log₂M + log₂(2d + 1) + d",
+        f"{index:.2f}·log₂M + {ancilla:.2f}·⌈log₂(2d + 1)⌉ + {image:.2f}·d, "
         f"fitted to {len(counts)} encodings of FD's step",
         verdict(exact and np.allclose(fitted, 1)),
     ).provided(worst(errors) <= EXACT, f"an encoding and FD's step are {gap(worst(errors))}")
@@ -62,9 +62,9 @@ def steps() -> Iterator[Claim]:
     yield Claim(
         "step-scaling",
         "Sec. IV",
-        "At the stability bound, the steps to a fixed time grow as a power of N.",
+        "At the stability bound, the steps to a fixed time grow as a power of the cell count.",
         "exponent 2/d",
-        f"exponents {listed} for d = 1, 2, 3, in the steps that halve a marched cosine's p_c",
+        f"exponents {listed} for d = 1, 2, 3, from the steps that halve a cosine's p_c",
         verdict(np.allclose(exponents, published, atol=_EXPONENT_TOLERANCE)),
     ).provided(all_work, NOT_FD)
 
@@ -117,7 +117,7 @@ def _per_step(counts: list[float]) -> Claim:
         "Sec. IV",
         "A step has a constant number of gates.",
         "constant",
-        f"constant in time, {'and' if constant else 'not'} in N: {toffolis[4]} Toffolis at 4 "
+        f"constant in time, {'and' if constant else 'not'} in M: {toffolis[4]} Toffolis at 4 "
         f"cells, {toffolis[16]} at 16, {toffolis[1024]} at 1,024",
         # Every step has the same circuit, so the statement always holds in time.
         verdict(constant, with_qualification=True),
@@ -131,7 +131,7 @@ def _in_qubits(paper: list[float], lean: list[float]) -> Claim:
         "gate-scaling",
         "Sec. IV",
         "A step costs gates in proportion to its qubits.",
-        "O(n), n = log₂N",
+        "O(n), n = log₂M",
         f"Toffolis in 1-D: {lean_text} with work qubits (the lean circuit), and "
         f"{_polynomial(paper)[1]} with cascades of controlled X",
         verdict(lean_degree == 1, lean_degree == 2),

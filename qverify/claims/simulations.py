@@ -47,12 +47,12 @@ def simulations() -> Iterator[Claim]:
         "Secs. V and VI",
         "The quantum march reproduces finite differences under Neumann, Dirichlet and mixed walls.",
         "4 runs agree",
-        f"{held} of {len(runs)} runs hold every check, at full size",
+        f"{held} of {len(runs)} runs pass every check, at full size",
         verdict(held == len(runs)),
     )
     formulas = (
         ("p-step-formula", "p_step", "p^t = ‖φ^{t+1}‖²/‖φ^t‖²"),
-        ("p-c-formula", "p_c", "p_c = ‖φ^T‖²/‖φ⁰‖²"),
+        ("p-c-formula", "p_c", "p_c = ‖φ^N‖²/‖φ⁰‖²"),
     )
     for id, check, formula in formulas:
         held = sum(_is_ratio_of_norms(run, check) for run in runs.values())
@@ -91,7 +91,7 @@ def _qubits(name: str, run: Verification) -> Claim:
     claim = Claim(
         f"qubits-{name}",
         published.where,
-        f"The qubits of the {name} run.",
+        f"The number of qubits in the {name} run.",
         str(published.qubits),
         str(run.qubits),
         verdict(run.qubits == published.qubits),
@@ -104,7 +104,7 @@ def _error(name: str, run: Verification) -> Claim:
     return Claim(
         f"error-{name}",
         PUBLISHED[name].where,
-        f"The largest ε^t of the {name} run.",
+        f"The largest field error of the {name} run.",
         f"about {level:.0e}",
         f"{run.max_error:.1e}",
         verdict(run.max_error <= level, run.max_error < 10 * level),

@@ -31,7 +31,7 @@ _BYTES_PER_AMPLITUDE = 70
 
 
 class MatrixEncoder(Encoder):
-    """Szegedy's construction for √v·A/√v, with a term for each colour of the entries."""
+    """Szegedy's construction for √Ω·A/√Ω, with a term for each colour of the entries."""
 
     def __init__(self, case: MatrixCase) -> None:
         self.case = case

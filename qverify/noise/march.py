@@ -119,7 +119,7 @@ def plan_engine(
         return "exact" if working <= _ALWAYS_EXACT_QUBITS or affordable else "trajectories"
     engine = one_of("engine", options.engine, _ENGINES)
     if engine == "exact":
-        what, remedy = "working qubits for the exact engine", "Use the trajectories engine."
+        what, remedy = "field qubits for the exact engine", "Use the trajectories engine."
         limits.require_at_most(working, limits.EXACT_NOISE_WORKING_QUBITS, what, remedy)
         # This allows for ten complex matrices of the size of ρ.
         limits.require_memory(160 * 4**working, "the exact engine", remedy)

@@ -83,7 +83,7 @@ class Reference:
         return float((passing.data * rho[passing.col, passing.row]).sum().real)
 
     def per_step(self, rho: Array) -> Array:
-        """Return tr_ancillas(E·WρW†), with the channel then applied to each working qubit."""
+        """Return tr_ancillas(E·WρW†), with the channel then applied to each field qubit."""
         total = np.zeros(rho.shape, dtype=complex)
         for first in range(0, self._columns.shape[0], self.size):
             rows = slice(first, first + self.size)

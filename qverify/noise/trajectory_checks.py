@@ -66,7 +66,7 @@ def _choices_error(
 ) -> float:
     """Return the largest error of a step's choices against the literal step.
 
-    For given Kraus operators on the working qubits, both sides compute ⟨g|ρ|g⟩ for a random probe
+    For given Kraus operators on the field qubits, both sides compute ⟨g|ρ|g⟩ for a random probe
     g, where ρ is the part of the next state in which those operators acted.
     """
     kraus, qubits = reference.working_kraus, reference.working_qubits

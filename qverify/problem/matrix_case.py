@@ -40,8 +40,8 @@ _ROUNDING = 2.0**-48  # Of an assembled entry, relative to the largest.
 class MatrixCase(LinearProblem):
     """What `Case` returns if it is given a `matrix` in place of a grid.
 
-    The register holds √v·φ, where v is each cell's volume over the mean volume. So the step that
-    is encoded is √v·A/√v.
+    The register holds √Ω·φ, where Ω is each cell's volume over the mean volume. So the step that
+    is encoded is √Ω·A/√Ω.
 
     Attributes:
         name, title, steps, dt, encoding, start: As in a `Case`. `dt` is 1 unless it was given.

@@ -39,14 +39,14 @@ def _response(response: Response) -> Picture:
     with canvas(1, 2, (10.5, 3.6)) as drawing:
         both, apart = drawing.axes[0]
         for name, part in parts.items():
-            both.plot(response.curve, part(curve), label=f"f(λ), as meant{name}")
+            both.plot(response.curve, part(curve), label=f"f(μ), as meant{name}")
             both.plot(response.eigenvalues, part(response.found), "o", label=f"α · block{name}")
         if np.median(sizes) < sizes.max() / 20:
             both.set_yscale("symlog", linthresh=max(np.median(sizes) / 5, 1e-3 * sizes.max()))
-        both.set(xlabel="eigenvalue λ", ylabel="response")
+        both.set(xlabel="eigenvalue μ", ylabel="response")
         both.legend()
         apart.plot(response.eigenvalues, misses, "o", color="C1")
-        apart.set(xlabel="eigenvalue λ", ylabel="|response − f(λ)|")
+        apart.set(xlabel="eigenvalue μ", ylabel="|response − f(μ)|")
         how = " They are estimated from the probes." if response.is_fitted else ""
         return drawing.picture(
             f"The responses v†·α·block·v to {misses.size} eigenvectors v of the matrix, beside the "

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
+import pandas as pd
+
 from qverify.claims.claim import Claim, Verdict
 from qverify.reporting.report import Report, Section
 from qverify.reporting.tables import markdown_table, table_of
@@ -12,6 +14,11 @@ _LEGEND = (
     "can do more than the paper says. Not reproduced: our computation gives something else. "
     "Not evaluated: our computation, or its control, failed."
 )
+_OTHER_VERDICTS: dict[Verdict, str] = {
+    "not-evaluated": "Not evaluated",
+    "not-reproduced": "Not reproduced",
+    "qualified": "Qualified",
+}
 _MOST_NAMED = 3  # More statements than this are given by their place in the paper.
 
 
@@ -34,9 +41,19 @@ def claims_report(claims: Sequence[Claim]) -> Report:
         {"All but the confirmed ones": others[["id", "verdict", "published", "computed"]]},
         {"claims.csv": table},
         remarks,
-        {"claims.md": f"{verdict}\n\n{markdown_table(table)}".encode()},
+        {"claims.md": f"{verdict}\n\n{_by_verdict(table)}".encode()},
         lambda: [Section("Every statement", table=table.drop(columns=["id", "basis"]))],
         broken=not evaluated and not a_check_failed,
+    )
+
+
+def _by_verdict(table: pd.DataFrame) -> str:
+    """Return a Markdown table for each verdict that occurs, with the confirmed statements last."""
+    columns = ["where", "statement", "published", "computed"]
+    return "\n".join(
+        f"## {label}\n\n{markdown_table(rows[columns])}"
+        for verdict, label in (_OTHER_VERDICTS | {"confirmed": "Confirmed"}).items()
+        if len(rows := table[table["verdict"] == verdict])
     )
 
 
@@ -49,12 +66,7 @@ def headline(claims: Sequence[Claim]) -> str:
         sentences = ["The paper's runs did not verify."]
     else:
         sentences = ["The paper's runs were not evaluated."]
-    labels: dict[Verdict, str] = {
-        "not-evaluated": "Not evaluated",
-        "not-reproduced": "Not reproduced",
-        "qualified": "Qualified",
-    }
-    for verdict, label in labels.items():
+    for verdict, label in _OTHER_VERDICTS.items():
         if found := [claim for claim in claims if claim.verdict == verdict]:
             sentences.append(f"{label}: {_named(found)}.")
     return " ".join(sentences)

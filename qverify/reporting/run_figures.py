@@ -131,7 +131,7 @@ def _error(history: pd.DataFrame) -> Picture:
         errors = history.rename(columns=labels).melt("step", list(labels.values()), "curve")
         errors["value"] = errors["value"].where(errors["value"] > 0)  # 0 has no logarithm.
         lines(axes, errors, "step", "value", "curve")
-        axes.set(ylabel="εᵗ")
+        axes.set(ylabel="field error")
         _along_steps(axes)
         _logarithmic(axes)
-        return drawing.picture("ε^t = ‖φ_FD − φ_QM‖₂, and the most that rounding could give.")
+        return drawing.picture("The error ‖φ_FD − φ_QM‖₂, and the most that rounding could give.")

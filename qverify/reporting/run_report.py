@@ -27,8 +27,8 @@ from qverify.verification.verify import Verification
 
 _TERMS = (
     "A step's circuit holds the finite-difference matrix divided by α, and less is better. p^t "
-    "is the chance that step t succeeds, and p_c the chance that all do. ε is the distance between "
-    "the quantum march's field and that of finite differences."
+    "is the chance that step t succeeds, and p_c the chance that all do. The field error is the "
+    "distance between the quantum march's field and that of finite differences."
 )
 
 

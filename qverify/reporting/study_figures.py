@@ -153,18 +153,16 @@ def _flows(rows: pd.DataFrame, curves: pd.DataFrame) -> Picture:
 
 def _gates(rows: pd.DataFrame) -> Picture:
     labels = {"cx": "CX per step", "toffoli": "Toffolis per step", "qubits": "qubits"}
-    table = rows.melt(["cells", "d", "method"], list(labels), "count").rename(
-        columns={"cells": "N"}
-    )
+    table = rows.melt(["cells", "d", "method"], list(labels), "count")
     table["circuit"] = [m if m == "lean" else f"the paper's, {m}" for m in table["method"]]
     shared = {"sharex": "col", "sharey": "row"}
     layout = {"row": "count", "col": "d", "height": 2.3, "aspect": 1.15, "facet_kws": shared}
-    with facets(table, "N", "value", "circuit", markers=True, **layout) as grid:
+    with facets(table, "cells", "value", "circuit", markers=True, **layout) as grid:
         grid.set(xscale="log")
         for axes, (count, label) in zip(grid.axes[:, 0], labels.items(), strict=True):
             axes.set(ylabel=label, yscale="linear" if count == "qubits" else "log")
         _title_columns(grid, "d = {}")
-        return picture(grid.figure, "Growth with the number of cells N and the dimension d.")
+        return picture(grid.figure, "Growth with the number of cells and the dimension d.")
 
 
 def _title_columns(grid: sns.FacetGrid, template: str) -> None:

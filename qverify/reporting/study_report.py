@@ -37,9 +37,9 @@ _HEADINGS = {
 # What was run, and what the columns mean. What came of it is in study_findings.py.
 _EXPLANATIONS = {
     "variants": (
-        "The gap is |λ₁| − |λ₂|. The limit of p^t is (|λ₁|/α)², for a start that holds the slowest "
-        "mode. Both are left out for a flow that varies, whose A is not normal. The expected "
-        "number of attempts is 1/p_c."
+        "With A's two largest eigenvalues, the gap is |μ₁| − |μ₂|. The limit of p^t is (|μ₁|/α)², "
+        "for a start that holds the slowest mode. Both are left out for a flow that varies, whose "
+        "A is not normal. The expected number of attempts is 1/p_c."
     ),
     "least_alpha": (
         'Each variant again, with encoding = "szegedy", whose α is ‖|A|‖₂. Finding its weights is '
@@ -60,8 +60,8 @@ _EXPLANATIONS = {
         "and the order comes from the last two."
     ),
     "shifted": (
-        "The field and its cold walls are raised by c, which the register holds too. The limit is "
-        "that constant's share of the start, c²N/(c²N + ‖φ⁰ − c‖²)."
+        "The field and its cold walls are raised by a constant, which the register holds too. The "
+        "limit is that constant's share of the squared norm of the start."
     ),
     "encodings": (
         "Heat between insulated walls, and Lax–Wendroff advection, on 32 cells for 300 steps. The "

@@ -18,7 +18,7 @@ _LOGARITHMIC_RATIO = 20  # A parameter whose values span a larger ratio gets a l
 _CAPTIONS = {
     "log10_p_c": "Cumulative success",
     "fidelity": "Fidelity",
-    "max_error": "The largest ε",
+    "max_error": "The largest field error",
 }
 
 
@@ -104,7 +104,7 @@ def _pictures(table: pd.DataFrame, parameters: list[str]) -> Iterator[Picture]:
     layout = {"col": "facet", "col_order": titles[:_MOST_FACETS], "col_wrap": min(3, len(titles))}
     size = {"height": 3.2, "aspect": 1.05 if len(titles) > 1 else 1.5}
     markers = {"markers": True} if hue else {"marker": "o"}
-    labels = {"log10_p_c": LOG_P_C, "fidelity": "fidelity", "max_error": "max ε"}
+    labels = {"log10_p_c": LOG_P_C, "fidelity": "fidelity", "max_error": "field error"}
     for y in table.filter(list(_CAPTIONS)):
         with facets(table, x, y, hue, **layout, **size, **markers) as grid:
             grid.set_titles("{col_name}").set_axis_labels(literal(x), labels[y])

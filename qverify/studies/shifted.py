@@ -1,4 +1,4 @@
-"""Cold walls send p_c to 0. Raising walls and field by c should leave c²N/(c²N + ‖φ⁰ − c‖²)."""
+"""Cold walls send p_c to 0. A constant added to walls and field should keep its share of p_c."""
 
 from dataclasses import dataclass
 
@@ -34,7 +34,7 @@ def shifted_run(value: float, steps: int = 2000) -> ShiftedRun:
     constant = value**2 * cold.start.size
     limit = constant / (constant + float(np.square(cold.start).sum()))
     error = abs(result.p_c - limit)
-    reaches = measured("p_c_reaches_limit", error, _REACHED, "c²N/(c²N + ‖φ⁰ − c‖²).")
+    reaches = measured("p_c_reaches_limit", error, _REACHED, "The constant's share of the start.")
     return ShiftedRun(
         name=f"c = {value:g}",
         p_c=result.p_c,

@@ -159,7 +159,7 @@ class FunctionTarget(Target):
     def description(self) -> Prediction:
         if (condition := self.condition_number) is None:
             return Prediction()
-        note = f"The matrix has the condition number κ = {condition:.6g}."
+        note = f"The matrix has the condition number {condition:.6g}."
         return Prediction({"condition_number": condition}, [note])
 
     def response(self, block: Block, fit: Fit) -> Response | None:

@@ -15,7 +15,7 @@ from qverify.targets.success import success_probability
 
 
 class OwnStepTarget(Target):
-    """The step as the register has it, √v·A/√v. The columns of the padding do not count."""
+    """The step as the register has it, √Ω·A/√Ω. The columns of the padding do not count."""
 
     is_time_step = True
 
@@ -37,7 +37,7 @@ class OwnStepTarget(Target):
     def mistakes(self, block: Block) -> Iterator[tuple[str, Target]]:
         if self.case.volumes is not None:
             text = (
-                "It encodes A itself, but with volumes v the register holds √v·φ and needs √v·A/√v"
+                "It encodes A itself, but with volumes Ω the register holds √Ω·φ and needs √Ω·A/√Ω"
             )
             yield text, OwnStepTarget(self.case.replace(volumes=None))
         yield from super().mistakes(block)

@@ -178,7 +178,7 @@ class Exponential(Series):
 
 @dataclass(frozen=True, eq=False)
 class Polynomial(Series):
-    """Σ c_k·B^k, or Σ c_k·T_k(B) for Chebyshev's polynomials, where B = offset + scale·A."""
+    """Σ c_k·B^k, or Σ c_k·P_k(B) for Chebyshev's polynomials, where B = offset + scale·A."""
 
     coefficients: Array
     is_chebyshev: bool
@@ -232,7 +232,7 @@ class Polynomial(Series):
                 about_centre + abs(self.scale) * where.radius,
             )
             return norm**degrees, norm**degrees
-        # On the ellipse with foci ±1 and semi-axis cosh s, |T_k| ≤ cosh ks ≥ |U_k|/(k + 1).
+        # On the ellipse with foci ±1 and semi-axis cosh s, |P_k| ≤ cosh ks ≥ |U_k|/(k + 1).
         semi_axis = max(1.0, *((abs(z - 1) + abs(z + 1)) / 2 for z in corners)) * (1 + 8 * UNIT)
         sizes = np.cosh(degrees * math.acosh(semi_axis))
         sizes[1:] *= _CROUZEIX if any(z.imag for z in corners) else 1

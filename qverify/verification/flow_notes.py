@@ -64,7 +64,7 @@ def why_alpha_exceeds_one(case: Case, operator: Sparse) -> str:
         cell = tuple(map(int, np.unravel_index(entries.row[worst], case.points)))
         causes.append(
             f"Cell {cell} has the negative weight {between_cells[worst]:.3g}: central differences "
-            'need |u|·dx ≤ 2D. Use scheme = "upwind", or a finer grid.'
+            'need |v|·dx ≤ 2D. Use scheme = "upwind", or a finer grid.'
         )
     if (flow := case.equation.flow) is not None:
         if _exceeds_rounding(case, flow.divergence):

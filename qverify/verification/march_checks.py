@@ -33,7 +33,7 @@ from qverify.verification.comparison import Comparison
 class RoundingBounds:
     """Bounds on the errors that rounding alone can cause, for each step from step 0."""
 
-    log_field: Array  # The logarithm of the bound on ε^t.
+    log_field: Array  # The logarithm of the bound on the field error.
     log_register: Array  # The same for the register's share of the field.
     relative: Array  # That, relative to the register's norm.
 
@@ -169,7 +169,7 @@ def _field(fd: Comparison, bounds: RoundingBounds) -> Check:
         decades = 0 if unit_log > math.log(UNDERFLOW) else math.ceil(-unit_log / math.log(10))
         error, tolerance = np.exp(logs + decades * math.log(10))
     unit = f" In units of 1e-{decades}." if decades else ""
-    detail = f"ε^t = ‖φ_FD − φ_QM‖₂ at every step; nearest its bound at step {step:,}.{unit}"
+    detail = f"‖φ_FD − φ_QM‖₂ at every step; nearest its bound at step {step:,}.{unit}"
     return measured("field_error", error, tolerance, detail)
 
 

@@ -85,7 +85,7 @@ def _cause(
     own: ProblemChecks, encoding: BlockEncoding, difference: Sparse, tolerance: float
 ) -> str:
     if encoding_kind(own.problem).is_exponential:
-        return " Hamiltonian simulation encodes u·sin(θσ)·v†, which is M only where M is unitary."
+        return " Hamiltonian simulation turns singular values σ into sin(θσ), so A must be unitary."
     if cause := own.why_entries_differ(difference, tolerance):
         return cause
     for k, term in enumerate(encoding.parts.terms):

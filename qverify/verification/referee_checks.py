@@ -20,7 +20,7 @@ _RING = 16  # Open cells in the ring on which an obstacle's wall is checked.
 
 def closed_form_check(pde: Discretisation, stencil: Stencil) -> Check:
     """Check the stencil against closed-form eigenmodes, and against a line that meets each wall."""
-    detail = "Av = λv for four closed-form modes, and a straight line that meets each wall."
+    detail = "Four closed-form eigenmodes, and a straight line that meets each wall."
     if not pde.has_constant_coefficients:
         detail += " These coefficients have no modes, so: the same walls, with constant ones."
         pde = pde.with_constant_coefficients(r=1 / (4 * len(pde.points)))

@@ -104,7 +104,7 @@ class Verification(Result):
 
     def _summary_rows(self) -> list[dict[str, object]]:
         row = {"case": self.problem.name, "passed": self.passed, "qubits": self.qubits}
-        return [{**row, "α": self.alpha, "p_c": self.p_c, "max ε": f"{self.max_error:.1e}"}]
+        return [{**row, "α": self.alpha, "p_c": self.p_c, "field error": f"{self.max_error:.1e}"}]
 
     def record(self) -> dict[str, Any]:
         """Return this result as results.json saves it."""

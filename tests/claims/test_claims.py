@@ -15,7 +15,7 @@ from qverify.problem.casefiles import load_case
 from qverify.reporting.claims_report import headline
 
 RELEASED = json.loads((ROOT / "tests/formats/schema-1/claims.json").read_text("utf-8"))["claims"]
-# The first release had only the paper's circuit to judge this by.
+# The saved sample judges this by the paper's circuit alone.
 next(claim for claim in RELEASED if claim["id"] == "gate-scaling")["verdict"] = "confirmed"
 RELEASED.insert(3, {"id": "success-is-optimal", "where": "", "verdict": "qualified"})  # Came later.
 GATES = ["gates-in-time", "gates-per-step", "gate-scaling"]

@@ -294,7 +294,7 @@ def test_an_audit_wants_the_step_scaled_by_the_volumes():
     assert result.record()["p_c"] == pytest.approx(march(COLD).p_c, rel=1e-9)
     unscaled = audit(encode(COLD.replace(volumes=None)).unitary, COLD)
     assert not unscaled.passed
-    assert "√v·A/√v" in str(unscaled.record())
+    assert "√Ω·A/√Ω" in str(unscaled.record())
 
 
 def test_it_survives_pickling_and_later_changes_to_the_users_arrays():

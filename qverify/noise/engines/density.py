@@ -21,7 +21,7 @@ from qverify.permutations import qubits_for
 from qverify.problem.linear import LinearProblem
 from qverify.readers.from_qiskit import gate_list
 
-DensityMap = Callable[[Array], Array]  # From the working register's ρ to the next, unnormalised.
+DensityMap = Callable[[Array], Array]  # From the field register's ρ to the next, unnormalised.
 # Up to here one superoperator does a whole step. Beyond, none is_noisy on more than two qubits.
 _SMALL_QUBITS = 4
 
@@ -34,7 +34,7 @@ def march_density(
     round_off: float = 0.0,
     observe: Callable[[Array, Array], None] | None = None,
 ) -> NoiseHistory:
-    """March the working register's density matrix by `step`, and return its history.
+    """March the field register's density matrix by `step`, and return its history.
 
     `round_off` is a weight spread over all states at each step, to see what rounding could do.
     `observe` is shown ρ before and after each step, ahead of any symmetry check.

@@ -22,7 +22,7 @@ from qverify.simulation.engines import NO_CELLS, Engine, kernel_if_possible
 class Unravelling:
     """A noisy step, written as independent random choices at a number of sites.
 
-    Site 0 is the ancillas, whose choices are branches. The other sites are the working qubits,
+    Site 0 is the ancillas, whose choices are branches. The other sites are the field qubits,
     whose choices are the channel's Kraus operators. `probabilities` has an array for each site,
     with the likeliest choice first.
     """

@@ -5,7 +5,7 @@ from qverify.results.rules import OwnRule, Within
 from qverify.results.schema import Field, Section
 from qverify.results.sections import common
 
-MAX_ERROR = Field("max_error", "the largest ε^t", rules.ROUNDING_ERROR, "max ε", 2)
+MAX_ERROR = Field("max_error", "the largest field error", rules.ROUNDING_ERROR, "field error", 2)
 T_END = Field("t_end", "the time at the last step", rules.CONSTANT)
 FINAL_FIELD = Field(
     "field",

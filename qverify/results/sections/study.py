@@ -21,7 +21,7 @@ VARIANTS = Section(
         common.REASON,
         Field("terms", "the terms of the LCU", rules.EQUAL),
         Field("norm", "‖A‖₂", rules.CONSTANT, "‖A‖₂"),
-        Field("spectral_gap", "|λ₁| − |λ₂|", Within(1e-8, 1e-9), "gap", 3),
+        Field("spectral_gap", "|μ₁| − |μ₂|", Within(1e-8, 1e-9), "gap", 3),
         Field("p_step_limit", "the limit of p^t", rules.CONSTANT, "limit of p^t"),
         Field("attempts", "1/p_c", NotCompared("it follows from p_c"), "1/p_c", 3),
     ),
