@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from qverify.simulation.march import march
     from qverify.verification.verify import verify
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Case",
     "InputError",
@@ -62,4 +64,4 @@ if not TYPE_CHECKING:
         return getattr(import_module(f"qverify.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:
-        return __all__
+        return [*__all__, "__version__"]

@@ -1,21 +1,15 @@
 """Every command and flag. This module imports nothing heavy."""
 
 import re
-from argparse import SUPPRESS, Action, ArgumentParser, ArgumentTypeError, Namespace
+from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from qverify import __version__
+
 _CONSTRUCTIONS = "paper (the default), or lean, which has O(n) gates and work qubits"
 _CASE = "a case file, or the name of a shipped case"
-
-
-class _Version(Action):
-    def __call__(self, parser: ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(f"qverify {version('qverify')}")
-        parser.exit()
 
 
 class _Function(Action):
@@ -48,7 +42,7 @@ def build_parser() -> ArgumentParser:
         "3 qverify or its machine broke.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action=_Version, nargs=0, default=SUPPRESS, help="show it")
+    parser.add_argument("--version", action="version", version=f"qverify {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
 
     def command(name: str, handler: str, summary: str, results: bool = True) -> ArgumentParser:

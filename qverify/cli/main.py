@@ -26,10 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A legacy console has no α.
-    try:
-        arguments = build_parser().parse_args(argv)
-    except Exception as error:  # --version, where the package's metadata is lost.
-        return _broke(error)
+    arguments = build_parser().parse_args(argv)
     try:
         return _run(arguments)
     except InputError as refusal:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,12 @@ def load_results(path: Path) -> Record:
             raise InputError("versions must be a table of names and version numbers.")
         records_of(results)
         return results
+
+
+def release_of(results: Record) -> tuple[int, int]:
+    """The major and minor version of the qverify that saved these results, or else the oldest."""
+    match = re.match(r"(\d{1,9})\.(\d{1,9})", str(results.get("versions", {}).get("qverify")))
+    return (int(match[1]), int(match[2])) if match else (0, 1)
 
 
 def records_of(results: Record) -> dict[tuple[str, str], Record]:

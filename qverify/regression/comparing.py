@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from qverify.files.results import Record, records_of
+from qverify.files.results import Record, records_of, release_of
 from qverify.regression.differences import (
     NEW,
     SAME,
@@ -40,6 +40,7 @@ def compare_results(old: Record, new: Record, folders: Folders = (None, None)) -
     before = records_of(old)
     after = records_of(new)
     samplers_differ = _samplers(before) != _samplers(after)
+    release = release_of(old)
     table = _join(old, new)
     # Grouped by the columns themselves, pandas would refuse a name that is not valid UTF-8.
     keys = pd.Series(zip(table["section"], table["item"], strict=True), table.index, dtype=object)
@@ -51,7 +52,7 @@ def compare_results(old: Record, new: Record, folders: Folders = (None, None)) -
             rows.append(_row(section, item, "record", _added(after[key])))
         else:
             sampled = _is_sampled(before[key]) and _is_sampled(after[key])
-            pair = Pair(section, before[key], after[key], sampled and samplers_differ)
+            pair = Pair(section, before[key], after[key], release, sampled and samplers_differ)
             for row in joined.itertuples():
                 if found := _difference(pair, row):
                     rows.append(_row(section, item, row.kind, found))

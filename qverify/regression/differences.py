@@ -45,6 +45,7 @@ class Pair:
     section: str
     old: Record
     new: Record
+    old_release: tuple[int, int]  # The major and minor version that saved the old results.
     samplers_differ: bool = False  # Both are sampled, but by different versions of the sampler.
 
     @property

@@ -1,7 +1,7 @@
 """The changes that were made on purpose, and must not count against a baseline saved before them.
 
-The version number does not tell which code saved a record. So each excuse looks for a field that
-came with its change, and applies only to records that lack that field.
+An excuse applies only to baselines from a version before its change. Two releases share the number
+0.1.0, so an excuse for that version also asks that the record lack a field that came with it.
 """
 
 import math
@@ -12,14 +12,14 @@ from qverify.files.results import Record
 from qverify.regression.differences import NEW, Judgement, Pair, is_number, number_in, table_in
 from qverify.results.rules import EXPECTED_COUNT
 
-# The checks that some baselines lack.
-LATER_CHECKS = (
-    "saved_fields",
-    "walls_as_given",
-    "reported_probabilities",
-    "lean_block",
-    "lean_work_qubits",
-)
+# The checks that some baselines lack, each with the version from which every baseline has it.
+LATER_CHECKS = {
+    "saved_fields": (0, 2),
+    "walls_as_given": (0, 2),
+    "reported_probabilities": (0, 2),
+    "lean_block": (0, 2),
+    "lean_work_qubits": (0, 2),
+}
 _SIZES = ("qubits", "ancillas", "terms")
 # The values and checks of an audit that depend on the α and the layout at which it is shown.
 _VALUES_OF_THE_FIT = (
@@ -43,6 +43,8 @@ _OTHER_FIT = Judgement(
 
 def excuse_value(pair: Pair, quantity: str, old: Any, new: Any) -> Judgement | None:
     """Return the judgement on a value that was expected to change, or None for any other."""
+    if pair.old_release >= (0, 2):
+        return None
     if quantity in _SIZES and _had_many_terms(pair.old) and is_number(new) and new < old:
         return Judgement("new", detail="The baseline gave each Robin wall terms of its own.")
     is_confirmed = (pair.old.get("id"), old, new) == ("gate-scaling", "qualified", "confirmed")
@@ -65,7 +67,7 @@ def excuse_value(pair: Pair, quantity: str, old: Any, new: Any) -> Judgement | N
 def excuse_check(pair: Pair, name: str, old: str | None) -> Judgement | None:
     """Return the judgement on a check whose status was expected to change, or else None."""
     had_failed = any(check["status"] == "failed" for check in pair.old.get("checks", ()))
-    if old is None and had_failed and name in LATER_CHECKS:
+    if old is None and had_failed and pair.old_release < LATER_CHECKS.get(name, (0, 0)):
         return NEW  # If it fails where others failed already, that is no news.
     if _is_audit_without_layout(pair):
         if old is None and name == "epsilon":
@@ -84,7 +86,7 @@ def _had_counted_zeros(pair: Pair, old: Any, new: Any) -> bool:
 
 
 def _is_audit_without_layout(pair: Pair) -> bool:
-    return pair.section == "audit" and "layout" not in pair.old
+    return pair.old_release < (0, 2) and pair.section == "audit" and "layout" not in pair.old
 
 
 def _is_tolerated_bound(audit: Record) -> bool:

@@ -8,9 +8,10 @@ from importlib.metadata import PackageNotFoundError, version
 
 import pandas as pd
 
+from qverify import __version__
 from qverify.files.results import SCHEMA, Record, to_json
 
-_LIBRARIES = ("qverify", "numpy", "scipy", "llvmlite", "qutip", "qiskit", "pandas")
+_LIBRARIES = ("numpy", "scipy", "llvmlite", "qutip", "qiskit", "pandas")
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,8 @@ class Report:
 
 
 def versions() -> dict[str, str]:
-    """Return the versions of Python, and of the libraries that results depend on."""
-    found = {"python": platform.python_version()}
+    """Return the versions of Python, of qverify, and of the libraries that results depend on."""
+    found = {"python": platform.python_version(), "qverify": __version__}
     for name in _LIBRARIES:
         with suppress(PackageNotFoundError):  # qverify runs without llvmlite.
             found[name] = version(name)

@@ -75,6 +75,13 @@ def test_help_imports_nothing_heavy():
     assert "numpy" not in run.stderr
 
 
+def test_the_command_and_its_results_give_the_packages_version(cli):
+    assert cli("--version").out == f"qverify {qverify.__version__}\n"
+    assert (
+        cli("run", write_case("a.toml"), *QUICK).json["versions"]["qverify"] == qverify.__version__
+    )
+
+
 def test_the_public_names():
     wanted = "Case InputError audit circuit cost encode lcu load_case march march_noisy operators"
     assert qverify.__all__ == [*wanted.split(), "targets", "verify"]
@@ -194,6 +201,7 @@ def test_an_old_page_does_not_pose_as_the_new_runs(cli):
     assert Path("out/report.previous.html").read_bytes() == page
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows allows no <, >, | or * in a file's name")
 def test_users_text_stays_text(cli):
     name, title = "=1+1 <b>$x^$ [red]|*", "=HYPERLINK(1) <script>alert(1)</script> $\\frac$"
     for out, steps in (("old", "20"), ("new", "21")):
@@ -268,6 +276,7 @@ def test_a_run_draws_with_seaborn(cli):
     assert "seaborn" in loaded
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows reports a closed pipe as EINVAL, not EPIPE")
 def test_a_reader_that_stops_early_is_no_failed_check(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)

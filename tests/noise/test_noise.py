@@ -356,7 +356,7 @@ def test_one_command_compares_the_methods(cli, tmp_path):
     )
     images, checked, direct = (row["fidelity"] for row in run.json["noise"])
     assert images < 1e-4 < 0.9999 < min(checked, direct)
-    assert "data:image/png" in (tmp_path / "reports/noise/report.html").read_text()
+    assert "data:image/png" in (tmp_path / "reports/noise/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -180,9 +180,13 @@ def test_released_case_files_give_their_released_results(cli):
     assert cli("compare", FORMATS / "run.json", "now", *QUICK).code == 0
 
 
-@pytest.mark.parametrize(("failed_before", "code"), [(True, 0), (False, 1)])
-def test_a_later_check_may_fail_a_case_that_failed_already(cli, failed_before, code):
-    results = json.loads((FORMATS / "run.json").read_text())
+@pytest.mark.parametrize(
+    ("version", "failed_before", "code"),
+    [("0.1.0", True, 0), ("0.1.0", False, 1), ("0.2.0", True, 1), ("0.10.0", True, 1)],
+)
+def test_a_later_check_may_fail_a_case_that_failed_already(cli, version, failed_before, code):
+    results = json.loads((FORMATS / "run.json").read_text("utf-8"))
+    results["versions"]["qverify"] = version
     checks = results["cases"][0]["checks"]
     checks[0]["status"] = "failed" if failed_before else "passed"
     Path("old.json").write_text(json.dumps(results))

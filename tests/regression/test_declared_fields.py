@@ -176,6 +176,8 @@ OTHER_FIT = {"alpha": 3.0, "epsilon": 99, "ancillas": [0], "bit_order": "little"
 )
 def test_only_an_audit_saved_without_a_layout_is_excused(old, new, excused):
     assert regressions(old, new) == set()
+    assert regressions(old | {"versions": {"qverify": "0.1.0"}}, new) == set()
+    assert regressions(old | {"versions": {"qverify": "0.2.0"}}, new) == excused
     old = copy.deepcopy(old)
     old["audit"]["layout"] = "any"
     assert regressions(old, new) == excused

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -21,6 +22,15 @@ def test_both_engines_agree():
     kernel, literal = march(case, engine="kernel"), march(case, engine="sparse")
     assert_allclose(kernel.final, literal.final, atol=1e-14)
     assert_allclose(kernel.p_fail, literal.p_fail, rtol=1e-10)
+
+
+@both_widths
+def test_a_whole_verification_at_either_width(monkeypatch, lanes):
+    host_lanes = Mock(return_value=lanes)
+    monkeypatch.setattr("qverify.simulation.jit.host_lanes", host_lanes)
+    case = model([16, 8], ["neumann", "dirichlet"], steps=30, method="images")
+    assert verify(case, engine="kernel").passed
+    assert host_lanes.called
 
 
 def test_terms_that_the_kernel_cannot_take_go_to_the_sparse_engine():
