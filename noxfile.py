@@ -1,9 +1,12 @@
 """`nox` runs the sessions that CI runs; `nox -l` lists the others too."""
 
+import shutil
+from functools import partial
 from pathlib import Path
 
 import nox
 
+nox.needs_version = ">=2025.2.9"
 nox.options.default_venv_backend = "uv|virtualenv"
 nox.options.reuse_venv = "yes"
 
@@ -21,6 +24,13 @@ BASELINE_CASES = [
     *("heated-channel", "disk-mesh"),
 ]
 BASELINE_PARTS = ("", "audit", "cost")  # A run's results are in the folder itself.
+SCHEMAS = {
+    "vendor.github-workflows": ".github/workflows/ci.yml",
+    "vendor.citation-file-format": "CITATION.cff",
+}
+# Nox gives each session an environment. These sessions have none, and use that of `environment`.
+in_shared_environment = partial(nox.session, venv_backend="none", requires=["environment"])
+shared = {}
 
 
 def install(session, *packages):
@@ -33,66 +43,88 @@ def install_anew(session, source):
     install(session, "--reinstall-package=qverify" if is_uv else "--force-reinstall", source)
 
 
+def run(session, program, *arguments, **options):
+    """Run a program of the shared environment."""
+    session.run(shutil.which(program, path=shared["bin"]), *arguments, **options)
+
+
 def run_baseline_jobs(session, out):
-    install(session, "-e", ".[mesh]")
     step = f"{session.create_tmp()}/step.qasm"
-    session.run("qverify", "export", "two-ends", step, "--construction", "lean")
+    run(session, "qverify", "export", "two-ends", step, "--construction", "lean")
     jobs = (
         ["run", *BASELINE_CASES],
         ["audit", step, "--target", "two-ends", "--alpha", "1"],
         ["cost", "neumann-1d", "--error", "1e-3"],
     )
     for part, job in zip(BASELINE_PARTS, jobs, strict=True):
-        session.run("qverify", *job, "--out", f"{out}/{part}", "--no-report")
+        run(session, "qverify", *job, "--out", f"{out}/{part}", "--no-report")
 
 
-@nox.session
+@nox.session(default=False)
+def environment(session):
+    """Install qverify and its tools once, for all the sessions that share them."""
+    install(session, "-e", ".[test,dev]")
+    shared["bin"] = session.bin
+
+
+@in_shared_environment
 def lint(session):
-    """Ruff, on all code."""
-    session.install("ruff")
-    session.run("ruff", "check", ".")
-    session.run("ruff", "format", "--check", ".")
+    """Ruff on all code, and the workflow and the citation file against their schemas."""
+    run(session, "ruff", "check", ".")
+    run(session, "ruff", "format", "--check", ".")
+    for schema, file in SCHEMAS.items():
+        run(session, "check-jsonschema", "--builtin-schema", schema, file)
 
 
-@nox.session
+@in_shared_environment
 def types(session):
     """Strict mypy, on the source."""
-    session.install("-e", ".[dask]", "mypy", "scipy-stubs")
-    session.run("mypy")
+    run(session, "mypy")
 
 
-@nox.session
+@in_shared_environment
 def layers(session):
     """Imports point one way, and the quantum side never imports the referee."""
-    session.install("import-linter")
-    session.run("lint-imports", "--no-cache")
+    run(session, "lint-imports", "--no-cache")
 
 
-@nox.session
+@in_shared_environment
 def tests(session):
     """The tests, the doctests and the manual's examples."""
-    install(session, "-e", ".[test]")
-    session.run("pytest", *(session.posargs or ON_EVERY_CORE), env=ONE_THREAD)
+    run(session, "pytest", *(session.posargs or ON_EVERY_CORE), env=ONE_THREAD)
 
 
-@nox.session
+@in_shared_environment
 def regression(session):
     """Today's results against the committed baselines."""
     run_baseline_jobs(session, "reports/current")
-    session.run("qverify", "compare", FROZEN_BASELINE, "reports/current", "--no-report")
+    run(session, "qverify", "compare", FROZEN_BASELINE, "reports/current", "--no-report")
     for part in BASELINE_PARTS:
         folders = f"{BASELINE}/{part}", f"reports/current/{part}"
-        session.run("qverify", "compare", *folders, "--out", f"reports/compare/{part}")
+        run(session, "qverify", "compare", *folders, "--out", f"reports/compare/{part}")
 
 
-@nox.session(default=False)
+@in_shared_environment(default=False)
 def slow(session):
     """The long tests: interrupted sweeps, memory caps, sampling, and work at full size."""
-    install(session, "-e", ".[test]")
-    session.run("pytest", "-m", "slow", *ON_EVERY_CORE, env=ONE_THREAD)
+    run(session, "pytest", "-m", "slow", *ON_EVERY_CORE, env=ONE_THREAD)
 
 
-@nox.session(default=False)
+@in_shared_environment(default=False)
+def line_coverage(session):
+    """Which lines of the source the tests run, into reports/line-coverage."""
+    reports = ["--cov", "--cov-report=term", "--cov-report=html:reports/line-coverage/html"]
+    run(session, "pytest", *reports, *(session.posargs or ON_EVERY_CORE), env=ONE_THREAD)
+
+
+@nox.session(default=False, python="3.11", venv_backend="uv", reuse_venv=False)
+def lowest(session):
+    """The tests, with the oldest Python and libraries that pyproject.toml allows."""
+    install(session, "--resolution=lowest-direct", "-e", ".[test]")
+    session.run("pytest", *(session.posargs or ON_EVERY_CORE), env=ONE_THREAD)
+
+
+@in_shared_environment(default=False)
 def update_baseline(session):
     """Replace the committed baseline with today's results."""
     run_baseline_jobs(session, BASELINE)
@@ -132,7 +164,7 @@ def noise(session):
 
 @nox.session(default=False)
 def coverage(session):
-    """How often the trajectories' intervals cover the exact engine's answer."""
+    """How often the trajectories' intervals cover the exact answer. See also line_coverage."""
     install(session, "-e", ".")
     session.run("python", "tests/trials/interval_coverage.py", *session.posargs)
 
