@@ -24,6 +24,7 @@ BASELINE_CASES = [
     *("heated-channel", "disk-mesh"),
 ]
 BASELINE_PARTS = ("", "audit", "cost")  # A run's results are in the folder itself.
+SITE = "reports/site"
 SCHEMAS = {
     "vendor.github-workflows": ".github/workflows/ci.yml",
     "vendor.citation-file-format": "CITATION.cff",
@@ -63,7 +64,7 @@ def run_baseline_jobs(session, out):
 @nox.session(default=False)
 def environment(session):
     """Install qverify and its tools once, for all the sessions that share them."""
-    install(session, "-e", ".[test,dev]")
+    install(session, "-e", ".[test,docs,dev]")
     shared["bin"] = session.bin
 
 
@@ -86,6 +87,14 @@ def types(session):
 def layers(session):
     """Imports point one way, and the quantum side never imports the referee."""
     run(session, "lint-imports", "--no-cache")
+
+
+@in_shared_environment
+def docs(session):
+    """Build the manual as a site, in reports/site. A broken link fails the build."""
+    shutil.rmtree(SITE, ignore_errors=True)  # Sphinx would keep pages that have been deleted.
+    options = ["--conf-dir=docs", f"--doctree-dir={session.create_tmp()}", "--fresh-env"]
+    run(session, "sphinx-build", *options, "--fail-on-warning", "--quiet", ".", SITE)
 
 
 @in_shared_environment

@@ -6,14 +6,21 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Input that qverify refuses. The message names the cause and the remedy.
+    """The error that is raised for input that qverify refuses. It is a `ValueError`.
 
-    If the remedy is given apart, it ends the message, and `cause` holds what comes before it.
+    Its message names the cause and the remedy.
+
+    >>> import qverify
+    >>> try:
+    ...     qverify.march("neumann-1d", engine="spares")
+    ... except qverify.InputError as error:
+    ...     print(error)
+    unknown engine 'spares'. Did you mean 'sparse'? Allowed: kernel, sparse.
     """
 
     def __init__(self, cause: object = "", *, remedy: str = "") -> None:
         super().__init__(f"{cause}. {remedy}" if remedy else cause)
-        self.cause = str(cause)
+        self.cause = str(cause)  # The message without the remedy, if that was given apart.
 
 
 @contextmanager

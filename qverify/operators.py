@@ -1,4 +1,4 @@
-"""The paper's shifts, swaps and reflections along one axis, as sparse matrices.
+"""These functions give the paper's shifts, swaps and reflections along one axis.
 
 `qverify.encode` builds its terms and its reflection from these functions. Equation numbers are
 those of Bengoechea, Over and Rung, arXiv:2511.04271.
@@ -20,7 +20,7 @@ _PAULI_Z = np.diag([1.0, -1.0])
 
 
 def s0(cells: int) -> Sparse:
-    """S₀ of Eq. 5, the cyclic shift: (S₀φ)_j = φ_{j+1}. Its transpose is S₀†.
+    """Return the cyclic shift S₀ of Eq. 5, for which (S₀φ)[j] = φ[j + 1].
 
     The periodic step is (1 − 2r)·I + r·(S₀ + S₀†), which is Eq. 4.
 
@@ -30,7 +30,8 @@ def s0(cells: int) -> Sparse:
     Returns:
         A `csr_array` of shape (cells, cells).
 
-    >>> print(s0(4).toarray())
+    >>> import qverify
+    >>> print(qverify.operators.s0(4).toarray())
     [[0. 1. 0. 0.]
      [0. 0. 1. 0.]
      [0. 0. 0. 1.]
@@ -41,7 +42,7 @@ def s0(cells: int) -> Sparse:
 
 
 def s1(cells: int) -> Sparse:
-    """S₁ = I ⊗ X of Eq. 27, which swaps cell 0 with 1, 2 with 3, and so on.
+    """Return S₁ = I ⊗ X of Eq. 27, which swaps cell 0 with 1, 2 with 3, and so on.
 
     Args:
         cells: The number of cells on the axis, which must be even.
@@ -49,7 +50,8 @@ def s1(cells: int) -> Sparse:
     Returns:
         A `csr_array` of shape (cells, cells).
 
-    >>> print(s1(4).toarray())
+    >>> import qverify
+    >>> print(qverify.operators.s1(4).toarray())
     [[0. 1. 0. 0.]
      [1. 0. 0. 0.]
      [0. 0. 0. 1.]
@@ -60,19 +62,22 @@ def s1(cells: int) -> Sparse:
 
 
 def s2(cells: int, *, low: int = 1, high: int = 1) -> Sparse:
-    """S₂ of Eq. 28, which swaps cell 1 with 2, 3 with 4, and so on. The two at the walls stay.
+    """Return S₂ of Eq. 28, which swaps cell 1 with 2, 3 with 4, and so on.
 
-    The step between walls is (1 − 2r)·I + r·(S₁ + S₂), which is Eq. 26.
+    The two cells at the walls stay where they are. The step between walls is
+    (1 − 2r)·I + r·(S₁ + S₂), which is Eq. 26.
 
     Args:
         cells: The number of cells on the axis, which must be even.
-        low: The first corner: 1 for a Neumann wall, as in the paper, or −1 for a Dirichlet wall.
-        high: The same for the last corner.
+        low: The first entry of the diagonal. It is 1 for a Neumann wall, as in the paper, and −1
+            for a Dirichlet wall.
+        high: The last entry of the diagonal, with the same meaning.
 
     Returns:
         A `csr_array` of shape (cells, cells).
 
-    >>> print(s2(4, high=-1).toarray())
+    >>> import qverify
+    >>> print(qverify.operators.s2(4, high=-1).toarray())
     [[ 1.  0.  0.  0.]
      [ 0.  0.  1.  0.]
      [ 0.  1.  0.  0.]
@@ -89,9 +94,10 @@ def s2(cells: int, *, low: int = 1, high: int = 1) -> Sparse:
 
 
 def even_reflection(cells: int) -> Sparse:
-    """R|0⟩|φ⟩ = (φ, reversed φ)/√2, which makes Neumann walls (Sec. III E; it has no number).
+    """Return the reflection R of Sec. III E that makes Neumann walls.
 
-    R is H on the image qubit, then a CNOT from it to each index qubit.
+    It takes |0⟩|φ⟩ to (φ, reversed φ)/√2. Its circuit is an H on the image qubit, and then a CNOT
+    from that to each index qubit.
 
     Args:
         cells: The number of cells on the axis, which must be a power of two.
@@ -99,7 +105,8 @@ def even_reflection(cells: int) -> Sparse:
     Returns:
         A `csr_array` of shape (2·cells, 2·cells). The image qubit is the most significant.
 
-    >>> print((even_reflection(2).toarray() * 2**0.5).round(12))
+    >>> import qverify
+    >>> print((qverify.operators.even_reflection(2).toarray() * 2**0.5).round(12))
     [[ 1.  0.  1.  0.]
      [ 0.  1.  0.  1.]
      [ 0.  1.  0. -1.]
@@ -109,9 +116,10 @@ def even_reflection(cells: int) -> Sparse:
 
 
 def odd_reflection(cells: int) -> Sparse:
-    """R|0⟩|φ⟩ = (φ, −reversed φ)/√2, which makes Dirichlet walls (Sec. III E; it has no number).
+    """Return the reflection R of Sec. III E that makes Dirichlet walls.
 
-    R is the even reflection with a Z on the image qubit after its H.
+    It takes |0⟩|φ⟩ to (φ, −reversed φ)/√2. Its circuit is that of the even reflection, with a Z on
+    the image qubit after the H.
 
     Args:
         cells: The number of cells on the axis, which must be a power of two.
@@ -119,7 +127,8 @@ def odd_reflection(cells: int) -> Sparse:
     Returns:
         A `csr_array` of shape (2·cells, 2·cells). The image qubit is the most significant.
 
-    >>> print((odd_reflection(2).toarray() * 2**0.5).round(12))
+    >>> import qverify
+    >>> print((qverify.operators.odd_reflection(2).toarray() * 2**0.5).round(12))
     [[ 1.  0.  1.  0.]
      [ 0.  1.  0.  1.]
      [ 0. -1.  0.  1.]

@@ -1,4 +1,4 @@
-"""Assertions for users' own test suites."""
+"""This module holds an assertion for your own test suite."""
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
@@ -28,11 +28,15 @@ def assert_block_encoding(
     columns: Sequence[int] | None = None,
     apply_to: Any = None,
 ) -> None:
-    """Assert that `qverify.audit` passes. The arguments are its own.
+    """Assert that an audit passes. This takes the same arguments as `qverify.audit`.
 
     Raises:
-        AssertionError: It does not. The message is the whole audit.
+        AssertionError: The audit failed. The message is the whole audit.
         InputError: The audit refuses its input.
+
+    >>> import qverify
+    >>> from qverify.testing import assert_block_encoding
+    >>> assert_block_encoding(qverify.circuit("neumann-1d"), "neumann-1d", alpha=1)
     """
     __tracebackhide__ = True  # pytest then points at the caller's line.
     result = audit(

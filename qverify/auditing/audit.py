@@ -53,39 +53,43 @@ def audit(
     columns: Sequence[int] | None = None,
     apply_to: Any = None,
 ) -> Audit:
-    """Check that α times a block of `encoding` is `target`.
+    """Check that α times a block of `encoding` equals `target` (docs/how-to/audits.md).
 
     Args:
-        encoding: A path, OpenQASM text, an array, a `Qobj`, a `BlockEncoding`, a circuit of
-            Qiskit's or Cirq's, or an operator or tape of PennyLane's.
-        target: A matrix of any shape, a state as a vector, a case, the path of one of those or of
-            a stencil, or what a function of `qverify.targets` returns.
+        encoding: The unitary to check. It may be a path, OpenQASM text, an array, a `Qobj`, a
+            `BlockEncoding`, a circuit of Qiskit's or Cirq's, or an operator or tape of PennyLane's.
+        target: What it should encode. That may be a matrix of any shape, a state as a vector, a
+            case, the path of one of those or of a stencil, or a result of `qverify.targets`.
         alpha: The α that is claimed. Without it, α is fitted by least squares.
         system: The target's index qubits, the most significant first. No other layout is tried.
-        ancillas: The qubits that are post-selected on 0. By default, usual layouts are tried.
-        bit_order: "big" if the first system qubit is the most significant, else "little".
-        strict_phase: Whether a global phase fails.
+        ancillas: The qubits that are post-selected on 0. By default, the usual layouts are tried.
+        bit_order: "big" if the first system qubit is the most significant, and otherwise "little".
+        strict_phase: Whether a global phase fails the audit.
         tolerance: The error allowed in an entry of the unitary. By default, only rounding is.
-        epsilon: Pass if ‖target − α·block‖₂ is at most this, whatever single entries are.
-        steps: Hold it against this many of a case's steps, A^N, and not against one.
-        continuous: Hold it against exp(N(A − I)), which has no error from time steps.
+        epsilon: With this, the audit passes if ‖target − α·block‖₂ is no larger, whatever single
+            entries are.
+        steps: With this, the target is that many of a case's steps, A^N, and not one.
+        continuous: Whether the target is exp(N(A − I)), which has no error from time steps.
         post_select: The value in which some ancillas must end, as in `{3: 1}`. Others end in 0.
-        real_part: Whether only the block's real part counts, as after a QSVT.
-        rows, columns: Where the target's rows and columns lie in the unitary, if not first. They
-            count over `system` if it is given, and else over all qubits but the ancillas.
-        apply_to: A right-hand side or a start, or its path. The error and the chance of success
-            on it are reported.
+        real_part: Whether only the block's real part counts, as it does after a QSVT.
+        rows, columns: Where the target's rows and columns lie in the unitary, if they are not its
+            first. They count over `system` if it is given, and otherwise over all qubits but the
+            ancillas.
+        apply_to: A right-hand side or a start, or its path. The audit then also reports the error
+            and the probability of success on that vector.
 
     Returns:
         An `Audit`, which is true only if it passed.
 
     Raises:
-        InputError: A file cannot be read in full, the sizes do not match, it is too large,
+        InputError: A file cannot be read in full, the sizes do not match, the problem is too large,
             or rounding leaves the verdict open.
 
-    >>> audit([[0.6, 0, 0.8, 0], [0, 0.6, 0, 0.8], [0.8, 0, -0.6, 0], [0, 0.8, 0, -0.6]],
-    ...       [[3, 0], [0, 3]]).alpha
-    5.0
+    >>> import qverify
+    >>> step = qverify.circuit("neumann-1d", construction="lean")
+    >>> result = qverify.audit(step, "neumann-1d")
+    >>> result.passed, round(result.alpha, 12)
+    (True, 1.0)
     """
     claim = Claim(alpha, tolerance, epsilon, strict_phase)
     try:

@@ -35,17 +35,29 @@ class WorstEntry:
 
 @dataclass(frozen=True, eq=False)
 class Audit(Result):
-    """The verdict on someone's encoding; `print` it for the whole story.
+    """The result of `audit`. It is true only if it passed, and printing it shows every finding.
 
     Attributes:
-        passed, checks: As for a `Verification`.
-        alpha, phase: The block is e^{i·phase} · target / α. For a wrong block, they are those on
-            which most entries agree. NaN if no layout came close.
-        residual: The largest entry of α·block − target.
-        epsilon: ‖target − α·block‖₂, or an upper bound on it if the notes say so.
-        ancillas, bit_order: The layout that matched, or came nearest.
-        diagnosis: What a failed block encodes instead, if that was found.
-        notes: What else a reader should know.
+        passed: Whether at least one check was measured, and none failed.
+        checks: Every `Check` that was made.
+        alpha, phase: The block is exp(i·phase)·target/α. For a wrong block, they are the values on
+            which most entries agree. They are NaN if no layout came close.
+        residual: The largest absolute entry of α·block − target.
+        epsilon: The error ‖target − α·block‖₂, or an upper bound on it if the notes say so.
+        ancillas, bit_order: The layout that matched, or that came nearest.
+        diagnosis: What a wrong block encodes instead, or None if that was not found.
+        notes: Sentences that say what else a reader should know.
+
+    Methods:
+        checks_frame(): Return the checks as a pandas frame, indexed by name.
+
+    >>> import qverify
+    >>> shift = qverify.operators.s0(8)
+    >>> result = qverify.audit(shift.T, shift, ancillas=[], bit_order="big")
+    >>> result.passed
+    False
+    >>> print(result.diagnosis)
+    The block is the target transposed (α = 1).
     """
 
     checks: tuple[Check, ...] = field(repr=False)

@@ -49,24 +49,30 @@ class StepCircuit:
 def circuit(
     case: Case | str | os.PathLike[str], *, construction: str | None = None
 ) -> QuantumCircuit:
-    """One time step as a circuit. With constant coefficients and "lcu", any size will do.
+    """Build one time step as a circuit (docs/explanation/circuits.md).
+
+    With constant coefficients and the encoding "lcu", the grid may have any size.
 
     Args:
-        case: A `Case`, the path of a case file, or the name of a shipped case.
-        construction: "paper" for the paper's circuit, reflections included. "lean" has O(n) gates
-            for n index qubits, takes every kind of case, and has the registers `ancilla`, `field`
-            and `work`. "axes" is for a box with constant coefficients and `encoding = "szegedy"`:
-            it has far fewer rotations than "lean", and a slightly larger α. The default is "paper",
-            or "lean" for that encoding.
+        case: A `Case` with a grid, the path of its file, or the name of a shipped one.
+        construction: "paper" gives the paper's circuit, with its reflections. "lean" takes every
+            case with a grid, and has O(n) gates for n index qubits if the coefficients are
+            constant. Its registers are `ancilla`, `field` and `work`. "axes" is for a box with
+            constant coefficients and the encoding "szegedy". It has far fewer rotations than
+            "lean", and a slightly larger α. The default is "lean" for that encoding, and otherwise
+            "paper".
 
     Returns:
-        A Qiskit `QuantumCircuit`. The first qubit of each axis is its most significant. Its
-        `metadata` has `alpha`, and `post_selected`: the qubits that start in 0 and must read 0.
+        A Qiskit `QuantumCircuit`, in which the first qubit of each axis is the most significant.
+        Its `metadata` has `alpha`, and also `post_selected`, which lists the qubits that start in 0
+        and must read 0.
 
     Raises:
         InputError: The construction does not cover the case, or would be too large.
 
-    >>> [register.name for register in circuit("neumann-1d", construction="lean").qregs]
+    >>> import qverify
+    >>> step = qverify.circuit("neumann-1d", construction="lean")
+    >>> [register.name for register in step.qregs]
     ['ancilla', 'field', 'work']
     """
     built = step_circuit(as_problem(case), construction)

@@ -8,7 +8,6 @@ from typing import Any
 
 from qverify import __version__
 
-_CONSTRUCTIONS = "paper (the default), or lean, which has O(n) gates and work qubits"
 _CASE = "a case file, or the name of a shipped case"
 
 
@@ -38,8 +37,8 @@ def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="qverify",
         description="Verify and benchmark quantum time-marching for linear transport.",
-        epilog="Exit codes: 0 all held, 1 a check failed, 2 the input was refused, "
-        "3 qverify or its machine broke.",
+        epilog="The exit code is 0 if every check held, 1 if one failed, 2 if the input was "
+        "refused, and 3 if qverify or its machine broke.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"qverify {__version__}")
@@ -58,31 +57,64 @@ def build_parser() -> ArgumentParser:
         "cases",
         nargs="*",
         metavar="CASE",
-        help="files, folders or shipped names; by default the paper's four",
+        help="case files, folders of them, or names of shipped cases (default: the paper's four)",
     )
-    add("--engine", help="kernel (the default where it fits), or sparse for the literal product")
+    add(
+        "--engine",
+        help="kernel, which is compiled, or sparse for literal products of sparse "
+        "matrices (default: kernel, wherever it can take the case)",
+    )
 
     command("list", "cases:list_cases", "list the shipped cases", results=False)
     new = command("new", "cases:new_case", "write a commented case file to edit", results=False)
-    new.add_argument("file", type=Path, metavar="FILE")
+    new.add_argument("file", type=Path, metavar="FILE", help="the file to create")
 
     study = command("study", "study:study", "compare boundary variants and block encodings")
-    study.add_argument("case", nargs="?", metavar="CASE", help=f"{_CASE}; by default a small one")
+    study.add_argument("case", nargs="?", metavar="CASE", help=f"{_CASE} (default: a small case)")
 
     noise = command("noise", "noise:noise", "march a case under noise")
     add = noise.add_argument
     add("case", metavar="CASE", help=_CASE)
     _add_noise(noise, required=True)
-    add("--compare-methods", action="store_true", help="images, images with the check, and direct")
-    add("--fidelity", type=float, metavar="F", help="find the largest rate that reaches F")
+    add(
+        "--compare-methods",
+        action="store_true",
+        help="run the case by images, by images with the symmetry check, and by the direct method",
+    )
+    add(
+        "--fidelity",
+        type=float,
+        metavar="F",
+        help="find the largest error rate at which the fidelity is still F",
+    )
 
     export = command("export", "export:export", "write one step to a file", results=False)
     add = export.add_argument
     add("case", metavar="CASE", help=_CASE)
-    add("file", type=Path, metavar="FILE", help="ending in .qasm, .mtx or .npz")
-    add("--qasm-version", type=int, choices=(2, 3), default=3, help="default: 3")
-    add("--construction", help=f"of a circuit: {_CONSTRUCTIONS}; for szegedy, lean or axes")
-    add("--fast-forward", type=float, metavar="E", help="write all N steps, to within E of A^N")
+    add(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="the file to write: .qasm for a circuit, or .mtx or .npz for a matrix",
+    )
+    add(
+        "--qasm-version",
+        type=int,
+        choices=(2, 3),
+        default=3,
+        help="the version of OpenQASM (default: 3)",
+    )
+    add(
+        "--construction",
+        help="the circuit to build: paper (the default), or lean, which has fewer gates and uses "
+        "work qubits; for the encoding szegedy, lean (the default) or axes",
+    )
+    add(
+        "--fast-forward",
+        type=float,
+        metavar="E",
+        help="write one circuit for all N steps, which is within E of A^N",
+    )
 
     cost = command("cost", "cost:cost_case", "what one copy of the final state costs")
     cost.add_argument("case", metavar="CASE", help=_CASE)
@@ -90,7 +122,9 @@ def build_parser() -> ArgumentParser:
         "--error", type=float, required=True, metavar="E", help="relative, in the field"
     )
 
-    _add_audit(command("audit", "audit:audit_file", "check someone else's block encoding"))
+    _add_audit(
+        command("audit", "audit:audit_file", "check that a circuit or matrix encodes a target")
+    )
     command("claims", "claims:claims", "test the paper's statements")
 
     sweep = command("sweep", "sweep:sweep", "run a grid of parameters, resuming where it stopped")
@@ -101,17 +135,38 @@ def build_parser() -> ArgumentParser:
         action="append",
         default=[],
         metavar="KEY=A,B",
-        help="a case key and its values: r=0.1,0.2 or boundaries=neumann,dirichlet; repeat it",
+        help="a key of the case and its values, such as r=0.1,0.2; "
+        "repeat the flag to vary several keys",
     )
     _add_noise(sweep, required=False)
     where = sweep.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="default: one per core")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    where.add_argument(
+        "--workers",
+        type=int,
+        metavar="COUNT",
+        help="the number of local processes (default: one for each core)",
+    )
+    where.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on the Dask cluster whose scheduler has this address",
+    )
 
     compare = command("compare", "compare:compare", "find regressions between results")
     add = compare.add_argument
-    add("old", type=Path, metavar="OLD", help="a results.json, or its folder")
-    add("new", type=Path, nargs="+", metavar="NEW", help="the same; of several, the last is judged")
+    add(
+        "old",
+        type=Path,
+        metavar="OLD",
+        help="the baseline: a results.json, or the folder that holds it",
+    )
+    add(
+        "new",
+        type=Path,
+        nargs="+",
+        metavar="NEW",
+        help="the new results; if there are several, the last is judged and the trend is plotted",
+    )
     return parser
 
 
@@ -122,10 +177,10 @@ def _add_output(parser: ArgumentParser, name: str) -> None:
         type=Path,
         default=Path("reports", name),
         metavar="DIR",
-        help=f"default: reports/{name}",
+        help="the folder to write to (default: reports/COMMAND)",
     )
     add("--json", action="store_true", help="print results.json, and nothing else")
-    add("--no-report", action="store_true", help="no figures or HTML")
+    add("--no-report", action="store_true", help="write no figures and no HTML page")
 
 
 def _add_noise(parser: ArgumentParser, required: bool) -> None:
@@ -133,38 +188,79 @@ def _add_noise(parser: ArgumentParser, required: bool) -> None:
     many: dict[str, Any] = {"type": float, "nargs": "+", "action": "extend", "default": []}
     channels = "depolarizing, dephasing, bit-flip, amplitude-damping, thermal or readout"
     add("--channel", required=required, metavar="C", help=channels)
-    add("--rate", **many, metavar="P", help="error probabilities per qubit and step")
-    add("--t1", type=float, help="for thermal: the relaxation time")
-    add("--t2", type=float, help="for thermal: the coherence time, at most 2·T1")
-    add("--duration", **many, metavar="T", help="for thermal, instead of rates: a step's time")
+    add(
+        "--rate",
+        **many,
+        metavar="P",
+        help="one or more probabilities of an error, for each qubit and step",
+    )
+    add("--t1", type=float, help="the relaxation time of the thermal channel")
+    add("--t2", type=float, help="the coherence time of the thermal channel, at most 2·T1")
+    add(
+        "--duration",
+        **many,
+        metavar="TIME",
+        help="how long a step takes; the thermal channel takes this in place of --rate",
+    )
     add("--symmetry-check", action="store_true", help="measure the image qubits after each step")
     add(
         "--engine",
-        help="exact, trajectories or per-gate; by default, size picks one of the first two",
+        help="exact, trajectories or per-gate "
+        "(default: exact for small cases, and trajectories for larger ones)",
     )
-    add("--construction", help=f"for per-gate noise: {_CONSTRUCTIONS}")
-    add("--trajectories", type=int, metavar="N", help="default: 400")
-    add("--seed", type=int, help="of the trajectories; default: 0")
+    add("--construction", help="the circuit for per-gate noise: paper (the default) or lean")
+    add(
+        "--trajectories",
+        type=int,
+        metavar="COUNT",
+        help="the number of trajectories to sample (default: 400)",
+    )
+    add("--seed", type=int, help="the seed of that sample (default: 0)")
 
 
 def _add_audit(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="OpenQASM 2 or 3, QPY, or a matrix file")
-    add("--target", required=True, metavar="T", help=f"a matrix, a state, a stencil, {_CASE}")
-    add("--alpha", type=number, metavar="A", help="the α claimed; by default it is fitted")
-    add("--system", type=int, nargs="+", metavar="Q", help="index qubits, most significant first")
-    add("--ancillas", type=int, nargs="+", metavar="Q", help="their qubit numbers, from 0")
+    add("file", metavar="FILE", help="the encoding, as OpenQASM 2 or 3, QPY, or a matrix file")
+    add(
+        "--target",
+        required=True,
+        metavar="T",
+        help="what it should encode: the file of a matrix, a state, a stencil or a case, "
+        "or the name of a shipped case",
+    )
+    add("--alpha", type=number, help="the α that is claimed (default: α is fitted)")
+    add(
+        "--system",
+        type=int,
+        nargs="+",
+        metavar="Q",
+        help="the target's index qubits, the most significant first",
+    )
+    add(
+        "--ancillas",
+        type=int,
+        nargs="+",
+        metavar="Q",
+        help="the qubits that are post-selected, counted from 0",
+    )
     add("--bit-order", help="big if the first system qubit is the most significant, else little")
     add("--strict-phase", action="store_true", help="fail on a global phase")
     add(
         "--tolerance",
         type=float,
-        metavar="E",
-        help="per entry of the unitary; default: about 1e-11",
+        help="the error allowed in an entry of the unitary (default: rounding, about 1e-11)",
     )
-    add("--epsilon", type=float, metavar="E", help="pass if the 2-norm of the error is at most E")
-    add("--steps", type=int, metavar="N", help="the target is N steps of the case, A^N")
-    add("--continuous", action="store_true", help="the target is exp(N(A - I))")
+    add(
+        "--epsilon",
+        type=float,
+        help="pass if the 2-norm of the error is at most this, whatever single entries are",
+    )
+    add("--steps", type=int, metavar="N", help="take N steps of the case, A^N, as the target")
+    add(
+        "--continuous",
+        action="store_true",
+        help="take exp(N(A - I)), which has no error from time steps, as the target",
+    )
     add(
         "--post-select",
         type=ending,
@@ -172,18 +268,31 @@ def _add_audit(parser: ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="Q=1",
-        help="this ancilla must end in 1",
+        help="require ancilla Q to end in 1, and not in 0",
     )
-    add("--real-part", action="store_true", help="only the block's real part counts")
-    add("--apply-to", metavar="FILE", help="a right-hand side or a start to report errors on")
+    add("--real-part", action="store_true", help="compare only the block's real part")
+    add(
+        "--apply-to",
+        metavar="FILE",
+        help="also report the error and the probability of success "
+        "on this right-hand side or start",
+    )
     add = parser.add_argument_group(
-        "functions of the target A", "They apply in the order given. Numbers may be complex: -0.5j."
+        "functions of the target",
+        "Each replaces the target A by a function of it, in the order given. "
+        "Numbers may be complex, as in -0.5j.",
     ).add_argument
     function: dict[str, Any] = {"action": _Function, "dest": "functions", "default": ()}
-    add("--inverse", nargs=0, **function, help="its inverse; a singular A is refused")
-    add("--pseudo-inverse", nargs=0, **function, help="its inverse on its range")
+    add("--inverse", nargs=0, **function, help="the inverse of A, which must not be singular")
+    add("--pseudo-inverse", nargs=0, **function, help="the inverse of A on its range")
     add("--exponential", metavar="TIME", **function, help="exp(TIME * A)")
     add("--polynomial", nargs="+", metavar="C", **function, help="C0 + C1 A + C2 A^2 + ...")
-    add("--chebyshev", nargs="+", metavar="C", **function, help="C0 + C1 T1(A) + C2 T2(A) + ...")
+    add(
+        "--chebyshev",
+        nargs="+",
+        metavar="C",
+        **function,
+        help="the Chebyshev series in A with these coefficients, from degree 0",
+    )
     # Before Python 3.14, argparse takes -1e-3 and -2j for flags.
     vars(parser)["_negative_number_matcher"] = re.compile(r"-(\.?\d|[ij]$)")

@@ -22,17 +22,28 @@ _MOST_OUTCOMES = 16  # With more, W†W fills in too far to be worth forming.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BlockEncoding:
-    """⟨0|W|0⟩ = M/α, with the ancillas as the most significant qubits. Matrices are `csr_array`.
+    """A unitary W that holds a matrix, divided by α, as one of its blocks.
+
+    The ancillas are the most significant qubits. Every matrix here is a SciPy `csr_array`.
 
     Attributes:
         unitary: W, on all qubits. It does not include the reflection.
-        factors: The (name, matrix) pairs whose product is W, in the order of application: Ṽ, each
-            Ũ_k, and Ṽ†. Where V depends on the cell, those two are V_col and V_row†. A dense
-            dilation has the one factor W.
-        block: M/α, on the field register: the index qubits, and the image qubits if any.
-        reflection: R, on the field register. Without images it is the identity.
+        block: The encoded matrix divided by α. It acts on the field qubits, which are the index
+            qubits and any image qubits.
+        reflection: The reflection R that adds the mirror images, on the field qubits. Without
+            images it is the identity.
+        factors: The unitaries whose product is W, in the order in which they are applied. Each has
+            a `name` and a `matrix`. For a linear combination they are V, each controlled term, and
+            V†. Where V depends on the cell, the outer two are V_col and V_row†. A dense dilation
+            has the one factor W.
         alpha: The subnormalisation α.
-        ancillas, qubits: How many ancillas there are, and how many qubits in all.
+        ancillas: The number of ancillas.
+        qubits: The number of all qubits.
+
+    >>> import qverify
+    >>> encoding = qverify.encode("neumann-1d")
+    >>> encoding.qubits, encoding.ancillas, encoding.unitary.shape
+    (7, 2, (128, 128))
     """
 
     parts: Unitary
@@ -129,19 +140,20 @@ class BlockEncoding:
 
 
 def lcu(weights: Sequence[complex], unitaries: Sequence[Any]) -> BlockEncoding:
-    """Encode M = Σ weights[k] · unitaries[k] as a linear combination of unitaries (Eqs. 17, 18).
+    """Encode a weighted sum of unitaries, as in Eqs. 17 and 18 of the paper.
 
     Args:
-        weights: One number per unitary. They may be negative, complex or zero.
-        unitaries: Dense or sparse matrices, all of one size, which is a power of two.
+        weights: One number for each unitary. They may be negative, complex or zero.
+        unitaries: Dense or sparse matrices. All have the same size, which is a power of two.
 
     Returns:
-        A `BlockEncoding` with α = Σ|weights|.
+        A `BlockEncoding` of the sum, whose α is the sum of the weights' absolute values.
 
     Raises:
         InputError: The sizes do not fit, or a matrix is not unitary.
 
-    >>> encoding = lcu([1, -3], [[[1, 0], [0, 1]], [[0, 1], [1, 0]]])
+    >>> import qverify
+    >>> encoding = qverify.lcu([1, -3], [[[1, 0], [0, 1]], [[0, 1], [1, 0]]])
     >>> (encoding.alpha * encoding.block).toarray().round(12)
     array([[ 1., -3.],
            [-3.,  1.]])

@@ -21,13 +21,21 @@ def encode(case: LinearProblem | str | os.PathLike[str]) -> BlockEncoding:
     """Build the block encoding of one time step, as sparse matrices.
 
     Args:
-        case: A `Case`, the path of a case file, or the name of a shipped case.
+        case: A case, the path of a case file, or the name of a shipped case.
 
     Returns:
-        A `BlockEncoding`, by the case's `method` and `encoding`.
+        A `BlockEncoding`, built as the case's `method` and `encoding` say.
 
     Raises:
         InputError: The method cannot take the case, or its matrices would not fit in memory.
+
+    >>> import qverify
+    >>> encoding = qverify.encode(qverify.load_case("neumann-1d").replace(points=[4], r=0.2))
+    >>> print((encoding.alpha * encoding.block).toarray().round(12))
+    [[0.8 0.2 0.  0. ]
+     [0.2 0.6 0.2 0. ]
+     [0.  0.2 0.6 0.2]
+     [0.  0.  0.2 0.8]]
     """
     problem = as_problem(case)
     encoder = encoder_of(problem)

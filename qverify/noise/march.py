@@ -65,24 +65,31 @@ def march_noisy(
     seed: int = 0,
     construction: str = "paper",
 ) -> NoisyMarch:
-    """March a case under noise, with exact post-selection.
+    """March a case under noise, with exact post-selection (docs/how-to/noise.md).
 
     Args:
-        case: A `Case`, the path of a case file, or the name of a shipped case.
-        channel: A channel's name, or one-qubit Kraus operators, or their superoperator.
-        rate: A named channel's error probability per qubit and step.
+        case: A case, the path of a case file, or the name of a shipped case.
+        channel: The name of a channel other than "thermal", or a list of Kraus operators on one
+            qubit, or their superoperator.
+        rate: A named channel's probability of an error, for each qubit and step. With the engine
+            "per-gate" it is for each qubit and gate.
         symmetry_check: Whether the image qubits are measured after each step.
-        engine: "exact", "trajectories" or "per-gate". By default, size picks one of the first two.
-        trajectories: How many runs with errors are sampled, by that engine.
+        engine: "exact", "trajectories" or "per-gate". By default, small cases get "exact" and
+            larger ones "trajectories".
+        trajectories: The number of runs with errors that the engine "trajectories" samples.
         seed: The seed of that sample.
-        construction: For the per-gate engine, "paper" or "lean".
+        construction: The circuit that the engine "per-gate" runs, which is "paper" or "lean".
 
     Returns:
-        A `NoisyMarch` with `p_c`, `log10_p_c`, `fidelity`, `engine`, `trusted`, `notes` and
-        `history`, which holds an array per column of history.csv.
+        A `NoisyMarch`, which is true only if it passed.
 
     Raises:
         InputError: The channel is not physical, or the engine cannot take the case.
+
+    >>> import qverify
+    >>> result = qverify.march_noisy("dirichlet-1d", "bit-flip", 0.01, symmetry_check=True)
+    >>> result.engine, round(result.fidelity, 4)
+    ('exact', 0.9779)
     """
     if isinstance(channel, str) != (rate is not None):
         raise InputError("a named channel needs a rate, and a channel of your own takes none.")

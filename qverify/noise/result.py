@@ -48,10 +48,26 @@ class NoiseOptions:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NoisyMarch(Result):
-    """A march under noise, at its last step.
+    """The result of `march_noisy`. It is true only if it passed.
 
-    The public attributes are `passed`, `checks`, `p_c`, `log10_p_c`, `fidelity`, `engine`,
-    `trusted`, `notes` and `history` (the columns of history.csv). It is true only if it passed.
+    Attributes:
+        passed: Whether at least one check was measured, and none failed.
+        checks: Every `Check` that was made.
+        p_c, log10_p_c: The probability that every step passes post-selection, and its logarithm.
+        fidelity: The fidelity ⟨ψ|ρ|ψ⟩ of the last state ρ with the noiseless state ψ.
+        engine: The name of the engine that ran.
+        trusted: False if rounding or sampling may have spoilt p_c, the fidelity or the leak.
+        notes: Sentences that say what to doubt in this result, or how to read it.
+        history: A dictionary with an array for each column of history.csv.
+
+    Methods:
+        checks_frame(): Return the checks as a pandas frame, indexed by name.
+        history_frame(): Return `history` as a pandas frame, with a row for each step.
+
+    >>> import qverify
+    >>> result = qverify.march_noisy("dirichlet-1d", "depolarizing", 1e-6)
+    >>> result.trusted, list(result.history)
+    (True, ['step', 'p_step', 'p_c', 'log10_p_c', 'fidelity', 'purity', 'leak'])
     """
 
     case: LinearProblem

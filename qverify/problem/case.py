@@ -49,27 +49,40 @@ class _Parts(Discretisation, LinearProblem):
 class Case(_Parts):
     """A transport problem on a grid, with its start and the encoding by which to march it.
 
+    If it is given a `matrix` in place of a grid, `Case` returns a `MatrixCase`.
+
     Args:
-        name: What results call it.
+        name: The name by which results call the case.
         **keys: The keys of a case file (docs/reference/case-files.md). An array may stand in for
-            a file. With `matrix` in place of a grid, a `MatrixCase` is returned
-            (docs/how-to/own-matrix.md).
+            any file.
 
     Attributes:
-        name, title: As given. The title defaults to the name.
-        points: Cells per axis.
-        dx, dt, r: The side of a cell, the time step, and the largest diffusivity·dt/dx².
+        name, title: These are as they were given. The title defaults to the name.
+        points: The number of cells along each axis.
+        dx, dt: The side of a cell, and the time step.
+        r: The diffusion number, diffusivity·dt/dx². If that varies, this is its largest value.
         steps: The number of time steps.
-        method: "direct" or "images".
-        start: The start field, shaped as `points`. It is built when first asked for.
+        method: How the walls are made, which is "direct" or "images".
+        start: The start field, with the shape `points`. It is built when first asked for.
+
+    Methods:
+        replace(**changes): Return a copy with some keys changed, and without expected values.
 
     Raises:
         InputError: A key is unknown, missing or out of range, or the scheme is unstable.
 
-    >>> start = {"kind": "mode", "index": [1]}
-    >>> case = Case(points=[8], r=0.2, steps=10, boundaries=["neumann"], initial=start)
-    >>> case.dx, case.replace(points=[16]).dx
-    (0.125, 0.0625)
+    >>> import qverify
+    >>> case = qverify.Case(
+    ...     points=[16, 8],
+    ...     r=0.2,
+    ...     steps=100,
+    ...     boundaries=["neumann", {"kind": "robin", "h": 3}],
+    ...     initial={"kind": "gaussian", "center": [0.25, 0.25], "sharpness": 50},
+    ... )
+    >>> case.dx, case.start.shape
+    (0.0625, (16, 8))
+    >>> case.replace(points=[32, 16]).dx
+    0.03125
     """
 
     def __new__(cls, /, *_: Any, **keys: Any) -> Any:
@@ -117,14 +130,14 @@ class Case(_Parts):
         self._require_something_to_march(initial.peak(grid))
 
     def replace(self, /, **changes: Any) -> "Case":
-        """A copy with some keys changed.
+        """Return a copy of this case with some keys changed.
 
         Args:
-            **changes: Keys as for `Case`. A new `r` displaces `dt`, and `steps` `t_end`, where both
-                cannot hold; and the other way round.
+            **changes: Any keys that `Case` takes. Where two keys cannot both hold, such as `r` and
+                `dt` or `steps` and `t_end`, the new one displaces the other.
 
         Returns:
-            The new case. Expected values hold for one problem only, and are dropped.
+            The new case. It has no expected values, since those hold for one problem only.
         """
         keys = {"name": self.name, **self._given, "expected": None}
         for key, alternatives in _ALTERNATIVE_KEYS.items():

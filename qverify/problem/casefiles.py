@@ -28,16 +28,23 @@ def shipped_cases() -> dict[str, Path]:
 
 
 def load_case(path_or_name: str | os.PathLike[str]) -> AnyCase:
-    """Read a case file.
+    """Read a case file (docs/reference/case-files.md).
 
     Args:
-        path_or_name: The path of a TOML file, or the name of a shipped case (`qverify list`).
+        path_or_name: The path of a TOML file, or the name of a shipped case. The command
+            `qverify list` shows those names.
 
     Returns:
-        The `Case`, named after the file. Paths in the file are taken from its own folder.
+        A `Case` or a `MatrixCase`, named after the file. Paths in the file are relative to the
+        file's own folder.
 
     Raises:
         InputError: The file cannot be read, or a key is wrong. The message names both.
+
+    >>> import qverify
+    >>> case = qverify.load_case("neumann-images")
+    >>> case.points, case.steps
+    ((64, 64), 12000)
     """
     return read_case(path_or_name)
 

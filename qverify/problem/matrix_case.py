@@ -38,21 +38,32 @@ _ROUNDING = 2.0**-48  # Of an assembled entry, relative to the largest.
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MatrixCase(LinearProblem):
-    """What `Case` returns if it is given a `matrix` in place of a grid.
+    """A case with no grid, whose step is your own sparse matrix (docs/how-to/own-matrix.md).
 
-    The register holds √Ω·φ, where Ω is each cell's volume over the mean volume. So the step that
-    is encoded is √Ω·A/√Ω.
+    `Case` returns one if it is given a `matrix`, but it is not an instance of `Case`. Every
+    function that takes a case takes this kind too, except `circuit`.
+
+    With Ω the cells' volumes divided by their mean, the register holds √Ω·φ. So the step that is
+    encoded is √Ω·A/√Ω.
 
     Attributes:
-        name, title, steps, dt, encoding, start: As in a `Case`. `dt` is 1 unless it was given.
-        matrix: A, as a `csr_array`.
-        volumes: The cells' volumes or the nodes' lumped masses, or None.
-        source: What each cell gains per unit time.
+        name, title, steps, start: These are as in a `Case`.
+        dt: The time step, which is 1 unless it was given.
+        matrix: The step A, as a `csr_array`.
+        volumes: The cells' volumes or the nodes' lumped masses, or None if none were given.
+
+    Methods:
+        replace(**changes): Return a copy with some keys changed, and without expected values.
+
+    >>> import qverify
+    >>> case = qverify.Case(matrix=[[0.75, 0.25], [0.25, 0.75]], initial=[1, 0], steps=2)
+    >>> qverify.march(case).final.round(12)
+    array([0.625, 0.375])
     """
 
     matrix: Sparse = field(repr=False)
     volumes: Array | None = field(repr=False)
-    source: Array = field(repr=False)
+    source: Array = field(repr=False)  # What each cell gains per unit time.
     mesh: Mesh | None = field(repr=False)  # It is also None if meshio is absent.
     is_on_cells: bool = field(repr=False)  # Whether the rows are the mesh's cells, or its nodes.
     _start: Array = field(repr=False)

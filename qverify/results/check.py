@@ -13,8 +13,18 @@ Status = Literal["passed", "failed", "skipped"]
 class Check:
     """One measured value, held against one tolerance.
 
-    If the check was skipped, `value` and `tolerance` are None and `detail` says why. `applies` is
-    false if it was skipped because there is nothing for it to check.
+    Attributes:
+        name: The check's name, which is also the one that results.json saves.
+        value: What was measured, or None if the check was skipped.
+        tolerance: The largest value that passes, or None if the check was skipped.
+        status: It is "passed", "failed" or "skipped".
+        passed: Whether the check was measured and held. A skipped check has not passed.
+        detail: What was measured in words, or why the check was skipped.
+
+    >>> import qverify
+    >>> result = qverify.audit([[0, 1], [1, 0]], [[0, 1], [1, 0]], alpha=2)
+    >>> [check.name for check in result.checks if check.status == "failed"]
+    ['alpha_as_claimed']
     """
 
     name: str
@@ -22,7 +32,7 @@ class Check:
     tolerance: float | None
     status: Status
     detail: str = ""
-    applies: bool = True
+    applies: bool = True  # False if it was skipped because there is nothing for it to check.
 
     @property
     def passed(self) -> bool:

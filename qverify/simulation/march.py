@@ -38,14 +38,20 @@ class Segment:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class March:
-    """A quantum march. Arrays have an entry per step, from step 1.
+    """The result of `march`.
 
     Attributes:
-        final: The field after the last step, in physical units and shaped as the grid.
-        p_step: p^t, the chance that step t passes its post-selection.
-        p_last: That of the last step.
-        p_c: The chance that every step passes. It reads 0 below 1e-308.
-        log10_p_c: Its logarithm, which stays right there.
+        final: The field after the last step, in physical units and with the shape of the grid.
+        p_step: An array of the probabilities p^t that step t passes its post-selection. Its first
+            entry is for step 1.
+        p_last: The last entry of `p_step`.
+        p_c: The probability that every step passes. It reads 0 if it is below about 1e-308.
+        log10_p_c: The logarithm of p_c, which stays right however small p_c is.
+
+    >>> import qverify
+    >>> result = qverify.march(qverify.load_case("neumann-1d").replace(steps=3))
+    >>> result.final.shape, result.p_step.round(3)
+    ((32,), array([0.925, 0.963, 0.971]))
     """
 
     final: Array
@@ -78,17 +84,22 @@ class March:
 
 
 def march(case: LinearProblem | str | os.PathLike[str], *, engine: str | None = None) -> March:
-    """March a case with its block encoding alone, and no finite differences.
+    """March a case with its block encoding alone, without comparing it with anything.
 
     Args:
-        case: A `Case`, the path of a case file, or the name of a shipped case.
-        engine: "kernel", or "sparse" for the literal product. By default, the kernel if it fits.
+        case: A case, the path of a case file, or the name of a shipped case.
+        engine: "kernel" for the compiled kernel, or "sparse" for literal products of sparse
+            matrices. By default, the kernel is used wherever it can take the case.
 
     Returns:
-        A `March`: the final field, and the success probabilities.
+        A `March`, which holds the final field and the probabilities of success.
 
     Raises:
         InputError: The case cannot be encoded, or would not fit in memory.
+
+    >>> import qverify
+    >>> round(qverify.march("neumann-1d").p_c, 4)
+    0.3384
     """
     problem = as_problem(case)
     encoding = encode(problem)

@@ -1,6 +1,7 @@
-"""Targets for `qverify.audit`: a stencil, and functions of a stencil, a case or a matrix.
+"""These functions make targets for `qverify.audit` (docs/reference/targets.md).
 
-The functions nest, as in `inverse(polynomial(stencil(...), Polynomial([1, 0.5])))`.
+A target is a stencil, or a function of a stencil, a case or a matrix. The functions nest, as in
+`inverse(polynomial(stencil(...), Polynomial([1, 0.5])))`. A target has no public attributes.
 """
 
 from importlib import import_module

@@ -43,16 +43,28 @@ checks_of.register(MatrixCase, MatrixChecks)
 
 @dataclass(frozen=True, eq=False)
 class Verification(Result):
-    """The verdict on a case.
+    """The result of `verify`. It is true only if it passed.
 
     Attributes:
-        passed: Whether no check failed.
-        checks: Each `Check`, with its value, tolerance and status.
-        notes: What a reader of p_c should know.
-        qubits, alpha: Of the encoding.
-        p_c, log10_p_c, p_last: As in `march`.
-        max_error: The largest ‖φ_FD − φ_QM‖₂ of any step.
+        passed: Whether at least one check was measured, and none failed.
+        checks: Every `Check` that was made.
+        notes: Sentences that say what a reader of p_c should know.
         march: The `March` that was checked.
+        p_c, log10_p_c, p_last: These are the same as in that `March`.
+        qubits, alpha: The encoding's number of qubits, and its subnormalisation.
+        max_error: The largest field error of any step, ‖φ_FD − φ_QM‖₂.
+
+    Methods:
+        checks_frame(): Return the checks as a pandas frame, indexed by name.
+        history_frame(): Return a pandas frame with a row for each step. Its columns are those of
+            history.csv (docs/reference/results.md).
+
+    >>> import qverify
+    >>> result = qverify.verify("neumann-1d")
+    >>> result.checks_frame().loc["unitary_v", "status"]
+    'passed'
+    >>> len(result.history_frame())
+    500
     """
 
     problem: LinearProblem = field(repr=False)
@@ -129,15 +141,23 @@ def verify(
 ) -> Verification:
     """March a case beside finite differences, and run every check on it.
 
+    The manual describes the checks (docs/explanation/method.md).
+
     Args:
-        case: A `Case`, the path of a case file, or the name of a shipped problem.
-        engine: "kernel", or "sparse" for the literal product. By default, the kernel if it fits.
+        case: A case, the path of a case file, or the name of a shipped case.
+        engine: "kernel" for the compiled kernel, or "sparse" for literal products of sparse
+            matrices. By default, the kernel is used wherever it can take the case.
 
     Returns:
         A `Verification`, which is true only if it passed.
 
     Raises:
         InputError: The case cannot be encoded, or would not fit in memory.
+
+    >>> import qverify
+    >>> result = qverify.verify("neumann-1d")
+    >>> result.passed, result.max_error < 1e-12
+    (True, True)
     """
     problem = as_problem(case)
     return verify_encoding(problem, encode(problem), engine)
