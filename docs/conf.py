@@ -3,9 +3,13 @@
 The source folder is the repository, so that the pages' relative links work as they do on GitHub.
 """
 
+import re
 import shutil
 from importlib.metadata import distribution
 from pathlib import Path
+
+from docutils import nodes
+from sphinx.util import logging
 
 from qverify import __version__
 
@@ -25,6 +29,7 @@ SECTIONS = {
 }
 
 myst_enable_extensions = ["alert", "dollarmath", "html_image"]
+myst_dmath_double_inline = True
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 6
 smartquotes = False  # They would turn a flag's two hyphens into a dash.
@@ -33,6 +38,7 @@ html_theme = "furo"
 html_title = f"qverify {release}"
 html_copy_source = False
 html_show_copyright = False
+html_show_search_summary = False  # A browser does not let a page on disk fetch the others.
 html_css_files = ["site.css"]
 # This one file of MathJax holds its fonts too, so the site needs no network.
 mathjax_path = "tex-svg-full.js"
@@ -54,6 +60,14 @@ def add_navigation(app, name, source):
         )
 
 
+def refuse_html_links(app, page):
+    """Sphinx passes raw HTML through, so it would neither check its links nor copy its pictures."""
+    for raw in page.findall(nodes.raw):
+        if re.search(r"\b(href|src)=", raw.astext()):
+            message = "write this link or picture in Markdown, or as an <img> by itself"
+            logging.getLogger(__name__).warning(message, location=raw)
+
+
 def add_front_page(app, error):
     if error is None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -61,4 +75,5 @@ def add_front_page(app, error):
 
 def setup(app):
     app.connect("source-read", add_navigation)
+    app.connect("doctree-read", refuse_html_links)
     app.connect("build-finished", add_front_page)
