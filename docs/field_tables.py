@@ -31,7 +31,7 @@ def blocks():
         own = [field for field in section.fields if described(field) not in seen]
         seen.update(map(described, own))
         yield f"### `{section.name}`, from `{section.command}`"
-        yield section.meaning + (f"\nAs above: {', '.join(named)}." if named else "")
+        yield section.meaning + (f"\nIt has {', '.join(named)}, as above." if named else "")
         if own:
             yield table(own)
 

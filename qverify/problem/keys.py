@@ -62,7 +62,7 @@ class CaseKeys(Table):
 
 
 class MatrixKeys(Table):
-    """The top-level keys of a case that gives a matrix (docs/how-to/own-matrix.md)."""
+    """The top-level keys of a case that gives a matrix (docs/reference/case-files.md)."""
 
     title: str | None = None
     matrix: Any

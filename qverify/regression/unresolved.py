@@ -1,4 +1,4 @@
-"""How far rounding can move a p_c that is not resolved. docs/how-to/ci.md gives the rules.
+"""How far rounding can move a p_c that is not resolved (docs/reference/compare.md).
 
 Rounding takes a run over by seeding a mode that decays more slowly than the start does. So it stays
 below a floor, and as it raises p_c it raises the last step's p^t too.

@@ -112,5 +112,5 @@ def _draw(axes: Any, values: Array, firsts: dict[str, int], **style: Any) -> tup
     axes.grid(False)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.figure.colorbar(image, ax=axes, format="%.2g", shrink=0.85)
+    axes.figure.colorbar(image, ax=axes, format="%.3g", shrink=0.85)
     return x, y

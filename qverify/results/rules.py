@@ -89,7 +89,7 @@ EXPECTED_COUNT = Within(1e-6)
 
 TEXT = NotCompared("text")
 INPUT = NotCompared("an input")
-FROM_QISKIT = NotCompared("depends on Qiskit's version")
+FROM_QISKIT = NotCompared("depends on Qiskit")
 
 
 def _short(number: float) -> str:

@@ -1,6 +1,6 @@
 """Powers, polynomials and exponentials of a matrix A, from products with A alone.
 
-The same code serves vectors, matrices and diagrams. docs/reference/targets.md derives its bounds.
+The same code serves vectors, matrices and diagrams. docs/explanation/proof.md gives its bounds.
 """
 
 import cmath

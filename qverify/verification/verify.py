@@ -141,7 +141,7 @@ def verify(
 ) -> Verification:
     """March a case beside finite differences, and run every check on it.
 
-    The manual describes the checks (docs/explanation/method.md).
+    The manual describes the checks (docs/reference/checks.md).
 
     Args:
         case: A case, the path of a case file, or the name of a shipped case.

@@ -18,32 +18,31 @@ _OF_A_MATCHING_CASE = (
     common.P_C,
     common.LOG10_P_C,
     Field("p_c_intrinsic", "the p_c of the exact step, with α = 1", rules.PROBABILITY),
-    Field("log10_p_c_intrinsic", "its logarithm", rules.LOG_PROBABILITY),
+    Field("log10_p_c_intrinsic", "the logarithm of that p_c", rules.LOG_PROBABILITY),
     common.P_C_RESOLVED,
     common.P_C_ROUNDING,
 )
 _OF_MANY_STEPS = (
-    Field("algorithm_error", "the circuit against the target", rules.ROUNDING_ERROR),
-    Field("time_step_error", "A^N against exp(N(A − I))", rules.METHOD_ERROR),
-    Field("grid_error", "exp(N(A − I)) against the PDE", rules.METHOD_ERROR),
+    Field("algorithm_error", "the circuit's error on the vector", rules.ROUNDING_ERROR),
+    Field("time_step_error", "the error that explicit time steps make", rules.METHOD_ERROR),
+    Field("grid_error", "the error that the grid makes", rules.METHOD_ERROR),
     Field("p_success", "the circuit's chance of success", _SUCCESS),
-    Field("state_error", "the normalised state against the target's", rules.ROUNDING_ERROR),
-    Field("condition_number", "of the matrix that a function is taken of", _CONDITION),
+    Field("state_error", "the error of the normalised state", rules.ROUNDING_ERROR),
+    Field("condition_number", "the condition number of the target's matrix", _CONDITION),
 )
 
 AUDIT = Section(
     "audit",
     "audit",
-    "One record, not a list. It has p_c if the block matches a case's step. With `--steps` it has "
-    "three errors instead, each on the case's start and relative to the field. With "
-    "`--apply-to` it has `algorithm_error`, `state_error` and `p_success` on that vector.",
+    "This is one record, not a list. It has p_c if the block matches a case's step. With `--steps` "
+    "or `--apply-to`, it has [the relative errors on one vector](targets.md#errors-on-one-vector).",
     (
         common.NAME,
         common.PASSED,
         Field("alpha", "the fitted α", _FITTED_ALPHA, common.ALPHA.title),
         Field("phase", "the fitted global phase, in radians", _ANGLE),
-        Field("residual", "the largest entry of α·block − T", rules.ROUNDING_ERROR),
-        Field("epsilon", "‖T − α·block‖₂", _EPSILON),
+        Field("residual", "the largest entry of α·B − T", rules.ROUNDING_ERROR),
+        Field("epsilon", "ε = ‖T − α·B‖₂", _EPSILON),
         Field("epsilon_is_bound", "`epsilon` is an upper bound", NotCompared("it describes ε")),
         Field("epsilon_relative_to_step", "ε/‖T − I‖₂", NotCompared("it follows from ε")),
         Field("checked_by", "how the block was found", rules.TEXT),
@@ -58,7 +57,7 @@ AUDIT = Section(
         *(replace(field, optional=True) for field in _OF_A_MATCHING_CASE + _OF_MANY_STEPS),
         Field(
             "worst_entry",
-            "its `row`, `column`, `found`, `target`, `row_cell` and `column_cell`",
+            "the worst entry's `row`, `column`, `row_cell`, `column_cell`, `found` and `target`",
             NotCompared("rounding may choose it"),
         ),
         common.INPUTS,

@@ -6,14 +6,12 @@ from qverify.results.schema import Field, Section
 from qverify.results.sections import common
 
 _ESTIMATES = ("p_c", "fidelity", "leak")
-_OF_THE_DRAWS = NotCompared("it describes the sampling")
+_OF_THE_DRAWS = NotCompared("random")
 
 # A budget finds its rate to 1 %, so two searches may differ by twice that.
 RATE = Field("rate", "the channel's error probability", Within(0.02, strict_null=True))
 FIDELITY = Field("fidelity", "⟨ψ|ρ|ψ⟩ with the noiseless state ψ", rules.WEIGHT)
-SAMPLER = Field(
-    "sampler", "the sampler's version", NotCompared("it selects the rule"), optional=True
-)
+SAMPLER = Field("sampler", "the sampler's version", NotCompared("it selects a rule"), optional=True)
 INTERVALS = tuple(
     Field(f"{name}_interval", f"the 95 % interval of {name}", _OF_THE_DRAWS, optional=True)
     for name in _ESTIMATES
@@ -23,14 +21,14 @@ TRUST_FLAGS = tuple(
 )
 _VARIANT = Field("variant", "the method, or `lean`", rules.TEXT)
 _SAMPLE_SIZES = tuple(
-    Field(f"{prefix}effective_sample_size", f"that of {name}", _OF_THE_DRAWS, optional=True)
+    Field(f"{prefix}effective_sample_size", f"the ESS of {name}", _OF_THE_DRAWS, optional=True)
     for prefix, name in zip(("", "fidelity_", "leak_"), _ESTIMATES, strict=True)
 )
 
 NOISE = Section(
     "noise",
     "noise",
-    "A record for each variant and rate. Only sampled ones have `sampler` to `leak_interval`.",
+    "A record for each method and rate. The fields about sampling are only for trajectories.",
     (
         common.NAME,
         Field("case", "the case's name", rules.TEXT),
@@ -45,11 +43,11 @@ NOISE = Section(
         common.P_C_ROUNDING,
         common.TRANSIENT_ONLY,
         Field("purity", "tr ρ²", rules.WEIGHT),
-        Field("leak", "the weight outside the image symmetry or the open cells", rules.WEIGHT),
+        Field("leak", "the probability that the state has leaked", rules.WEIGHT),
         common.INPUTS,
         common.CHECKS,
         SAMPLER,
-        Field("trajectories", "how many were drawn", rules.INPUT, optional=True),
+        Field("trajectories", "the size of the sample", rules.INPUT, optional=True),
         *_SAMPLE_SIZES,
         *INTERVALS,
         common.P_C,
@@ -64,7 +62,7 @@ NOISE = Section(
 BUDGET = Section(
     "noise",
     "budget",
-    "With `--fidelity`, the largest rate that reaches it, for each variant.",
+    "For each method, the largest rate that reaches the `--fidelity`.",
     (
         common.NAME,
         _VARIANT,

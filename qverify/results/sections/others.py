@@ -10,11 +10,11 @@ CLAIMS = Section(
     "claims",
     "A record for each of [the paper's statements](claims.md).",
     (
-        Field("id", "stands in place of a name", common.NAME.rule),
+        Field("id", "the claim's name", common.NAME.rule),
         Field("where", "the place in the paper", rules.TEXT),
         Field("statement", "what the paper says", rules.TEXT),
-        Field("published", "its figure", rules.TEXT),
-        Field("computed", "ours", rules.TEXT),
+        Field("published", "the paper's result", rules.TEXT),
+        Field("computed", "our result", rules.TEXT),
         Field(
             "verdict", "`confirmed`, `qualified`, `not-reproduced` or `not-evaluated`", rules.EQUAL
         ),
@@ -46,9 +46,9 @@ _SCALES = ("dx", "diffusivity", "r", "dt", "steps", "t_end", "courant", "velocit
 SWEEP = Section(
     "sweep",
     "sweep",
-    "A record for each point. It also has each varied key, which is part of its name. Beside the "
-    "list, `effects` has `held` (each fixed scale and its value), `follows`, and `no_effect` (the "
-    "varied keys that changed no result). Those describe the inputs, and are not compared.",
+    "A record for each point, which also has the varied keys. Beside this list, `effects` says "
+    "which quantities were `held`, what `follows` from the varied keys, and which keys had "
+    "`no_effect`.",
     (
         common.NAME,
         noise.RATE,
@@ -56,12 +56,15 @@ SWEEP = Section(
         common.REASON,
         *POINT_RESULTS,
         Field("key", "the hash of the point's inputs and of qverify's source", rules.TEXT),
-        *(Field(name, "saved if it follows a varied key", rules.INPUT) for name in _SCALES),
+        *(Field(name, "its value, if a varied key moved it", rules.INPUT) for name in _SCALES),
     ),
 )
 
-_A_FINDING = NotCompared("a finding of `compare`")
-_OLD_AND_NEW = (Field("old", "the old value", _A_FINDING), Field("new", "the new one", _A_FINDING))
+_A_FINDING = NotCompared("a finding")
+_OLD_AND_NEW = (
+    Field("old", "the old value", _A_FINDING),
+    Field("new", "the new value", _A_FINDING),
+)
 CHANGES = Section(
     "compare",
     "changes",
@@ -72,7 +75,7 @@ CHANGES = Section(
         Field("item", "that record's name", rules.TEXT),
         Field("quantity", "the field or check", rules.TEXT),
         *_OLD_AND_NEW,
-        Field("status", "[the kind of difference](../how-to/ci.md#what-compare-does)", _A_FINDING),
+        Field("status", "[the kind of difference](compare.md)", _A_FINDING),
         Field("regression", "it fails the comparison", _A_FINDING),
         Field("detail", "how far it moved, and what is allowed", rules.TEXT),
     ),
@@ -96,10 +99,10 @@ BENCHMARKS = Section(
         Field("steps", "the steps in a round", rules.INPUT),
         common.QUBITS,
         Field("peak_mb", "the peak memory, in MB", _OF_THE_MACHINE),
-        Field("verdict", "that of another tool, if one was timed", rules.EQUAL),
+        Field("verdict", "the verdict of another tool", rules.EQUAL),
         Field("us_per_step", "microseconds per step", _OF_THE_MACHINE),
-        Field("time_ratio", "the time, over that of a reference benchmark", _RATIO),
-        Field("memory_ratio", "the same for memory", _RATIO),
+        Field("time_ratio", "the time relative to a reference benchmark", _RATIO),
+        Field("memory_ratio", "the memory relative to that benchmark", _RATIO),
     ),
 )
 TARGETS = Section(

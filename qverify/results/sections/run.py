@@ -27,8 +27,8 @@ def _gate_counts(prefix: str, circuit: str) -> tuple[Field, Field]:
     per_run = {f"{prefix}{count.name}_per_run": count for count in gates}
     rule = OwnRule("each count as in `gates`")
     return (
-        Field(f"{prefix}gates_per_step", f"the counts of {circuit}", rule, parts=per_step),
-        Field(f"{prefix}gates_per_run", "those times the steps", rule, parts=per_run),
+        Field(f"{prefix}gates_per_step", f"the gate counts of {circuit}", rule, parts=per_step),
+        Field(f"{prefix}gates_per_run", "that circuit's counts for all steps", rule, parts=per_run),
     )
 
 
@@ -55,8 +55,8 @@ CASES = Section(
         T_END,
         *_gate_counts("", "the paper's circuit"),
         *_gate_counts("lean_", "the lean circuit"),
-        Field("divergence", "a flow's largest divergence", _RESIDUAL_DIVERGENCE, optional=True),
-        Field("divergence_as_given", "the same before projection", _OF_A_FLOW, optional=True),
+        Field("divergence", "the flow's largest divergence", _RESIDUAL_DIVERGENCE, optional=True),
+        Field("divergence_as_given", "its divergence before projection", _OF_A_FLOW, optional=True),
         Field("projection_change", "how far projection moved the flow", _OF_A_FLOW, optional=True),
         FINAL_FIELD,
         common.NOTES,
@@ -67,7 +67,7 @@ CASES = Section(
 READINGS = Section(
     "run",
     "readings",
-    "A record for each reading of the paper's Neumann run, if that was among the cases.",
+    "The p_c of each way to read the paper's Neumann run, if that run was among the cases.",
     (common.NAME, common.P_C),
 )
 SECTIONS = (CASES, READINGS)

@@ -19,9 +19,15 @@ VARIANTS = Section(
         *CASES.fields,
         common.STATUS,
         common.REASON,
-        Field("terms", "the terms of the LCU", rules.EQUAL),
+        Field("terms", "the number of terms", rules.EQUAL),
         Field("norm", "‖A‖₂", rules.CONSTANT, "‖A‖₂"),
-        Field("spectral_gap", "|μ₁| − |μ₂|", Within(1e-8, 1e-9), "gap", 3),
+        Field(
+            "spectral_gap",
+            "the gap between A's two largest eigenvalues",
+            Within(1e-8, 1e-9),
+            "gap",
+            3,
+        ),
         Field("p_step_limit", "the limit of p^t", rules.CONSTANT, "limit of p^t"),
         Field("attempts", "1/p_c", NotCompared("it follows from p_c"), "1/p_c", 3),
     ),
@@ -30,8 +36,10 @@ LEAST_ALPHA = _part(
     "least_alpha",
     'Each variant that passed, again with `encoding = "szegedy"`.',
     Field("variant_alpha", "the variant's own α", rules.CONSTANT, "variant's α"),
-    Field("variant_p_c", "its p_c", NotCompared("`variants` has it"), "variant's p_c", 4),
-    Field("variant_log10_p_c", "the logarithm of that", NotCompared("`variants` has it")),
+    Field(
+        "variant_p_c", "the variant's own p_c", NotCompared("`variants` has it"), "variant's p_c", 4
+    ),
+    Field("variant_log10_p_c", "the logarithm of that p_c", NotCompared("`variants` has it")),
     common.ALPHA,
     common.P_C,
     common.LOG10_P_C,
@@ -51,12 +59,12 @@ LEAST_ALPHA_NOISE = _part(
 )
 CONVERGENCE = _part(
     "convergence",
-    "The march against each exact solution of the PDE.",
+    "The march's error against each exact solution of the PDE.",
     Field("expected_order", "the order in theory", rules.EQUAL, "order in theory"),
     Field("order", "the order observed", Within(absolute=1e-4), digits=3),
     Field(
         "finest_error",
-        "the error in the maximum norm",
+        "the largest error on the finest grid",
         rules.METHOD_ERROR,
         "error on the finest grid",
         2,
@@ -64,7 +72,7 @@ CONVERGENCE = _part(
 )
 INTRINSIC = _part(
     "intrinsic",
-    "p_c as r or Δx is halved.",
+    "How p_c changes as r or Δx is halved.",
     Field("p_c_coarsest", "p_c before any halving", rules.PROBABILITY, "p_c on the coarsest grid"),
     common.P_C,
     Field(
@@ -90,14 +98,14 @@ ENCODINGS = _part(
     common.ANCILLAS,
     Field(
         "encoding_error",
-        "the largest entry of α·block − A",
+        "the largest entry of α·B − A",
         rules.METHOD_ERROR,
         "worst entry's error",
         2,
     ),
     Field(
         "relative_field_error",
-        "the final field against FD's",
+        "the final field's relative error",
         rules.ROUNDING_ERROR,
         "field's relative error",
         2,
@@ -124,12 +132,12 @@ FLOWS = _part(
 )
 GATES = _part(
     "gates",
-    "Gate counts by grid. The check `circuit_equals_fd` holds each circuit against the stencil.",
+    "Gate counts by grid. The check `circuit_equals_fd` compares each circuit with FD.",
     Field("method", "`images` or `direct` for the paper's circuit, or `lean`", rules.TEXT),
     Field("d", "the number of axes", rules.EQUAL),
-    Field("cells", "the cells of the grid", rules.EQUAL),
+    Field("cells", "the number of cells", rules.EQUAL),
     common.QUBITS,
-    Field("steps", "the steps of the run", rules.EQUAL),
+    Field("steps", "the number of steps", rules.EQUAL),
     common.DEPTH,
     common.CX,
     common.TOFFOLI,
