@@ -113,7 +113,7 @@ def _unsupported(cell: _Unsupported) -> Claim:
     error = distance(control.result.final, fd_field(cell.case(cell.walls)))
     try:
         further = checked_march(cell.case(cell.further)).error
-        outcome = f"is {gap(further)}"
+        outcome = "matches FD" if further <= EXACT else f"is {gap(further)}"
     except InputError:
         further, outcome = math.inf, "has no encoding"
     computed = f"the paper's construction is {gap(error)}; "

@@ -38,7 +38,7 @@ def verdict(as_stated: object, with_qualification: object = False) -> Verdict:
 
 def gap(difference: float) -> str:
     """Put a difference into words. The digits of a mere rounding error would vary by machine."""
-    return "equal to rounding" if difference <= EXACT else f"off by {difference:.3g}"
+    return "equal up to rounding" if difference <= EXACT else f"off by {difference:.3g}"
 
 
 def identity_claim(id: str, where: str, statement: str, difference: float) -> Claim:

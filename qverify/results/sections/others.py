@@ -18,7 +18,9 @@ CLAIMS = Section(
         Field(
             "verdict", "`confirmed`, `qualified`, `not-reproduced` or `not-evaluated`", rules.EQUAL
         ),
-        Field("basis", "`computation` or `arithmetic`", rules.TEXT),
+        Field(
+            "basis", "`computation`, or `arithmetic` if only a premise can be tested", rules.TEXT
+        ),
     ),
 )
 
