@@ -27,8 +27,8 @@ def _gate_counts(prefix: str, circuit: str) -> tuple[Field, Field]:
     per_run = {f"{prefix}{count.name}_per_run": count for count in gates}
     rule = OwnRule("each count as in `gates`")
     return (
-        Field(f"{prefix}gates_per_step", f"the gate counts of {circuit}", rule, parts=per_step),
-        Field(f"{prefix}gates_per_run", "that circuit's counts for all steps", rule, parts=per_run),
+        Field(f"{prefix}gates_per_step", f"{circuit}'s counts", rule, parts=per_step),
+        Field(f"{prefix}gates_per_run", f"{circuit} for all steps", rule, parts=per_run),
     )
 
 
