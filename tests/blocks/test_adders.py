@@ -17,10 +17,14 @@ from qverify.blocks.simulators.strategies import Budget, Strategy, in_turn
 from qverify.gates import apply_dense, post_selected
 from qverify.readers import syntheses
 from qverify.readers.from_qiskit import gate_list
+from qverify.readers.qpy_files import qiskit_release
 from qverify.readers.syntheses import with_syntheses_recognised
 
 BITS = 17
 LAYOUT = {"system": range(BITS + 1, 1, -1), "alpha": 1}
+needs_sp22 = pytest.mark.skipif(
+    qiskit_release() < (2, 6), reason="the synthesis sp22 came with Qiskit 2.6"
+)
 
 
 @pytest.fixture
@@ -118,6 +122,8 @@ def test_a_phase_that_is_undone_in_another_basis(small_budgets, basis):
 
 @pytest.mark.parametrize("kind", SYNTHESES)
 def test_each_synthesis_is_recognised_gate_for_gate(kind):
+    if "kg24" in kind and qiskit_release() < (2, 4):
+        pytest.skip("this synthesis is recognised from Qiskit 2.4 on")
     gate = getattr(synthesis, f"synth_mcx_{kind}")(8)
     qubits = np.random.default_rng(0).permutation(gate.num_qubits).tolist()
     circuit = QuantumCircuit(gate.num_qubits).compose(gate, qubits)
@@ -150,6 +156,7 @@ def changed(circuit, place, how):
     return other
 
 
+@needs_sp22
 @pytest.mark.parametrize("how", ["angle", "order", "open control"])
 def test_one_changed_gate_is_not_recognised(how):
     gate = synthesis.synth_mcx_noaux_sp22(8)
@@ -157,6 +164,7 @@ def test_one_changed_gate_is_not_recognised(how):
     assert with_syntheses_recognised(gate_list(changed(gate, place, how))) is None
 
 
+@needs_sp22
 def test_a_gate_that_is_nearly_the_same_counts_as_an_error():
     gate = synthesis.synth_mcx_noaux_sp22(8)
     place = next(k for k, each in enumerate(gate.data) if each.name == "crx")
@@ -173,6 +181,7 @@ def test_a_synthesis_that_is_wrong_is_not_trusted(monkeypatch):
     assert with_syntheses_recognised(gate_list(wrong(9))) is None
 
 
+@needs_sp22
 def test_a_phase_gate_with_many_controls():
     found = with_syntheses_recognised(gate_list(library.MCPhaseGate(-2.5, 9).definition))
     (gate,) = (each for each in found.gates if each.targets)
@@ -191,11 +200,14 @@ def test_a_work_qubit_that_should_be_clean_and_is_not():
 
 @pytest.mark.parametrize("write", [qasm2.dumps, qasm3.dumps])
 def test_qiskits_openqasm_of_many_controls(small_budgets, write):
+    if write is qasm3.dumps and qiskit_release() < (2, 6):
+        pytest.skip("before 2.6, Qiskit writes this gate as invalid OpenQASM 3, which is refused")
     result = audit(write(heat_step(by_mcx(BITS), BITS)), ring(BITS), alpha=1)
     assert result.passed
     assert relies_on_qiskit(result)
 
 
+@needs_sp22
 def test_a_fault_inside_a_synthesis_is_shown_on_a_trial_state(small_budgets):
     result = audit(heat_step(without(by_mcx(BITS, "noaux_sp22"), 40), BITS), ring(BITS), **LAYOUT)
     assert (result.passed, result.checked_by) == (False, "trial states")

@@ -12,6 +12,7 @@ from qiskit.transpiler import CouplingMap
 from qverify import audit
 from qverify.gates import apply_dense
 from qverify.readers.from_qiskit import gate_list
+from qverify.readers.qpy_files import qiskit_release
 
 
 def assert_means(circuit, matrix=None):
@@ -74,6 +75,7 @@ def test_wide_gates_are_not_made_dense():
         assert max(len(each.targets) for each in gate_list(of(gate)).gates) <= 2
 
 
+@pytest.mark.skipif(qiskit_release() < (2, 4), reason="older Qiskit takes k for a free parameter")
 def test_loops_boxes_and_misleading_names():
     named = QuantumCircuit(1, name="delay")
     named.x(0)
