@@ -18,6 +18,11 @@ else:
 UNDERFLOW = 1e-300
 
 
+def index_type(*counts: int) -> type[np.int32] | type[np.int64]:
+    """The narrowest type that SciPy takes for the indices of so many rows or entries."""
+    return np.int32 if max(counts) < 2**31 else np.int64
+
+
 def plane_of(values: Array, cut: tuple[int, ...]) -> Array:
     """The first two axes, where the others have these indices."""
     for index in cut:

@@ -7,10 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Matrix, Sparse
+from qverify.bands import over_bands, over_tall_bands
 
 PROBES = 4
-_PIECE = 2**15
-_BAND_ENTRIES = 2**23
 _SPARSE_SHARE = 1 / 16  # A fuller matrix multiplies faster as a dense one.
 
 
@@ -32,18 +31,25 @@ def unitarity_error(matrix: Array | Sparse) -> float:
             moduli = np.abs(matrix.data)
             return float(max(moduli.max() ** 2 - 1, 1 - moduli.min() ** 2))
         if matrix.nnz < _SPARSE_SHARE * size * size:
-            return float(np.max(list(_errors_by_bands(matrix))))
+            return _error_by_bands(matrix)
         matrix = matrix.toarray()
     return float(np.abs(matrix.conj().T @ matrix - np.eye(size)).max())
 
 
-def _errors_by_bands(matrix: Sparse) -> Iterator[float]:
-    """Yield the largest entry of each band of rows of U†U − I, which whole may fill the memory."""
+def _error_by_bands(matrix: Sparse) -> float:
+    """The largest entry of U†U − I, which whole may fill the memory."""
     size, adjoint = matrix.shape[0], matrix.conj(copy=False).T.tocsr()
-    height = -(-size // (1 + matrix.nnz // _BAND_ENTRIES))
-    for start in range(0, size, height):
-        band = adjoint if height == size else adjoint[start : start + height]
-        yield worst_entry(band @ matrix - sparse.eye_array(band.shape[0], size, k=start))[0]
+
+    def largest(band: slice) -> float:
+        gram = adjoint[band] @ matrix
+        on_diagonal = gram.indices == np.repeat(
+            np.arange(band.start, band.stop, dtype=gram.indices.dtype), np.diff(gram.indptr)
+        )
+        gram.data[on_diagonal] -= 1
+        lacks_a_one = np.count_nonzero(on_diagonal) < gram.shape[0]
+        return float(np.abs(gram.data).max(initial=float(lacks_a_one)))
+
+    return float(np.max(over_tall_bands(largest, size)))
 
 
 def _has_one_entry_per_row_and_column(matrix: Sparse) -> bool:
@@ -53,29 +59,6 @@ def _has_one_entry_per_row_and_column(matrix: Sparse) -> bool:
     is_used = np.zeros(size, dtype=bool)
     is_used[matrix.indices] = True
     return bool(is_used.all())
-
-
-def without_idle_qubits(matrix: Sparse, idle_states: int) -> Array | Sparse:
-    """v, if every entry shows the matrix to be v ⊗ I. Otherwise the matrix itself."""
-    if matrix.nnz == matrix.shape[0]:
-        return matrix  # As quick to check whole.
-    small = np.zeros([n // idle_states for n in matrix.shape], dtype=matrix.dtype)
-    idle = np.arange(idle_states, dtype=np.int32)[:, None]
-    for row in range(len(small)):
-        bounds = matrix.indptr[row * idle_states : (row + 1) * idle_states + 1]
-        if (np.diff(bounds) != bounds[1] - bounds[0]).any():
-            return matrix
-        values, columns = (
-            stored[bounds[0] : bounds[-1]].reshape(idle_states, bounds[1] - bounds[0])
-            for stored in (matrix.data, matrix.indices)
-        )
-        first = columns[0]
-        if (first % idle_states).any() or (columns - idle != first).any():
-            return matrix
-        if (values != values[0]).any():
-            return matrix
-        np.add.at(small[row], first // idle_states, values[0])
-    return small
 
 
 def probes(size: int, count: int = PROBES) -> Array:
@@ -91,10 +74,10 @@ def each_probe(size: int, count: int = PROBES) -> Iterator[Array]:
 
 def relative_error(found: Array, wanted: Array) -> float:
     """The largest entry of the difference, relative to the largest that is wanted."""
-    # Piece by piece, since fresh memory for whole differences costs more than the arithmetic.
-    pieces = [slice(start, start + _PIECE) for start in range(0, wanted.size, _PIECE)]
-    error = np.max([np.abs(found[piece] - wanted[piece]).max() for piece in pieces])
-    return float(error / np.max([np.abs(wanted[piece]).max() for piece in pieces]))
+    # Band by band, since fresh memory for whole differences costs more than the arithmetic.
+    errors = over_bands(lambda band: np.abs(found[band] - wanted[band]).max(), wanted.size)
+    scales = over_bands(lambda band: np.abs(wanted[band]).max(), wanted.size)
+    return float(np.max(errors) / np.max(scales))
 
 
 def probed_unitarity_error(there_and_back: Callable[[Array], Array], size: int) -> float:

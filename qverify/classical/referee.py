@@ -6,11 +6,13 @@ from functools import cached_property, singledispatch
 import numpy as np
 from scipy import sparse
 
-from qverify.arrays import Array, Sparse
+from qverify.arrays import Array
+from qverify.bands import Rows
 from qverify.classical.norms import norm_bound, spectral_norm
-from qverify.classical.register import doubled_step, mirrored_axes, on_register, periodic_operator
+from qverify.classical.register import doubled_step, mirrored_axes, on_register, periodic_rows
 from qverify.classical.spectrum import largest_moduli, reached_modulus
 from qverify.classical.stencil import Stencil, assemble
+from qverify.permutations import qubits_for
 from qverify.problem.case import Case
 from qverify.problem.keys import WEIGHTED
 from qverify.problem.linear import LinearProblem
@@ -72,10 +74,22 @@ class Referee(ABC):
         # The cheap bound will do, unless its excess over 1 would compound to a factor of e.
         return bound if self.problem.steps * (bound - 1) < 1 else self.norm()
 
-    def register_operator(self) -> Sparse:
-        """Return the matrix that a step must apply to the whole field register."""
-        is_open = np.ones(self.problem.start.shape, dtype=bool)
-        return on_register(self.stencil.operator, is_open, self._on_unused_states)
+    def register_rows(self) -> Rows:
+        """Return the matrix that a step must apply to the whole field register, by its rows."""
+        operator = on_register(self.stencil.operator, self._is_open, self._on_unused_states)
+        return lambda band: operator[band]
+
+    def dense_on_register(self) -> Array:
+        """Return all of that matrix, for a small problem."""
+        return self.register_rows()(slice(0, self._register_size)).toarray()
+
+    @property
+    def _is_open(self) -> Array:
+        return np.ones(self.problem.start.shape, dtype=bool)
+
+    @property
+    def _register_size(self) -> int:
+        return 1 << sum(qubits_for(cells) for cells in self.problem.start.shape)
 
 
 @singledispatch
@@ -106,10 +120,18 @@ class GridReferee(Referee):
             return reached_modulus(self.case)
         return self.norm()
 
-    def register_operator(self) -> Sparse:
+    def register_rows(self) -> Rows:
         if mirrored_axes(self.case):
-            return periodic_operator(doubled_step(self.case))
-        return on_register(self.stencil.operator, self.case.solid == 0, self._on_unused_states)
+            return periodic_rows(doubled_step(self.case))
+        return super().register_rows()
+
+    @property
+    def _is_open(self) -> Array:
+        return np.asarray(self.case.solid == 0)
+
+    @property
+    def _register_size(self) -> int:
+        return super()._register_size << len(mirrored_axes(self.case))
 
 
 @referee_of.register(MatrixCase)

@@ -1,11 +1,16 @@
 """What a step must do to a whole field register, worked out from the stencil and the case."""
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
+from qverify.bands import Rows
 from qverify.classical.ghosts import ghost
 from qverify.classical.stencil import assemble
+from qverify.permutations import identity, kron_rows
 from qverify.problem.case import Case
 from qverify.problem.discretisation import Discretisation
 
@@ -49,13 +54,13 @@ def on_register(operator: Sparse, is_open: Array, elsewhere: float = 1.0) -> Spa
     return sparse.csr_array(placed + sparse.diags_array(inert))
 
 
-def periodic_operator(torus: Discretisation) -> Sparse:
+def periodic_rows(torus: Discretisation) -> Rows:
     """Return A as I plus each axis's own change, since a doubled grid may be too large to label."""
-    change = sparse.csr_array((1, 1))
-    for cells, courant in zip(torus.points, torus.courant, strict=True):
+    identities, changes = [identity(cells) for cells in torus.points], []
+    for axis, (cells, courant) in enumerate(zip(torus.points, torus.courant, strict=True)):
         ring = torus.with_constant_coefficients(
             points=[cells], boundaries=[None], courant=[courant]
         )
-        along = assemble(ring).operator - sparse.eye_array(cells)
-        change = sparse.kronsum(along, change, format="csr")
-    return sparse.csr_array(change + sparse.eye_array(torus.grid.cells))
+        along = assemble(ring).operator - identities[axis]
+        changes.append([*identities[:axis], along, *identities[axis + 1 :]])
+    return lambda band: reduce(add, (kron_rows(part, band) for part in (*changes, identities)))

@@ -147,7 +147,7 @@ class _Run:
     def start_state(self) -> StartState:
         """The circuits do their own reflecting, so it is the state before that."""
         register = self.encoding.register
-        amplitudes = (register.reflection.T @ self.start.state).reshape(register.shape)
+        amplitudes = (register.reflection().T @ self.start.state).reshape(register.shape)
         if not self.start.shift:  # The image qubits are then 0.
             axes = zip(register.shape, register.parities, strict=True)
             amplitudes = amplitudes[tuple(slice(n // 2 if parity else n) for n, parity in axes)]

@@ -151,6 +151,18 @@ class Diagram:
         weight, node, error = scaled(_folded(self.node, turned), turn(self.weight))
         return Diagram(self.table, weight, node, error + self.error)
 
+    def moved(self, table: NodeTable, levels: Mapping[int, int]) -> "Diagram":
+        """The same matrix in another table, with its levels renumbered in the same order."""
+
+        def copied(node: Node, below: Callable[[Node], Term]) -> Term:
+            blocks = list(map(scaled, map(below, node.children), node.weights))
+            found = table.join(levels[node.level], blocks)
+            tighten(found, node.norm)
+            return found
+
+        weight, node, error = scaled(_folded(self.node, copied), self.weight)
+        return Diagram(table, weight, node, error + self.error)
+
     def support(self, levels: Collection[int]) -> "Diagram":
         """The projector onto the values of these row bits at which some entry is not 0."""
         table = self.table

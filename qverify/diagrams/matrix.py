@@ -10,6 +10,7 @@ from scipy import sparse
 
 from qverify.arrays import Array, Sparse
 from qverify.diagrams.diagram import Diagram, Vector
+from qverify.diagrams.index import Index
 from qverify.diagrams.nodes import IDENTITY, Node, blocks_of
 from qverify.diagrams.table import TooLargeError
 
@@ -26,6 +27,10 @@ class DiagramMatrix:
 
     diagram: Diagram
     levels: Sequence[int]
+
+    def on(self, index: Index) -> Diagram:
+        """The same matrix in the table of another index, whose levels are in the same order."""
+        return self.diagram.moved(index.table, dict(zip(self.levels, index.levels, strict=True)))
 
     def entry(self, row: int, column: int) -> complex:
         return complex(self.entries([row], [column]).item())

@@ -1,6 +1,6 @@
 """A block encoding: a unitary that holds M/α as one of its blocks (Eq. 9 of the paper)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from qverify.arrays import Array, Sparse
 from qverify.encoding.cellwise import Cellwise
-from qverify.encoding.lcu import apply_lcu, combine
+from qverify.encoding.lcu import Combination, apply_lcu, combine
 from qverify.encoding.register import Register
 from qverify.encoding.step import Step
 from qverify.encoding.unitary import Factor, Unitary
@@ -74,13 +74,14 @@ class BlockEncoding:
     def block(self) -> Sparse:
         return self.parts.branch(self.success)
 
-    @property
+    @cached_property
     def reflection(self) -> Sparse:
-        return self.register.reflection
+        return self.register.reflection()
 
     @cached_property
     def factors(self) -> tuple[Factor, ...]:
-        return tuple(self.parts.factors())
+        whole = slice(0, self.size)
+        return tuple(Factor(name, rows(whole)) for name, rows in self.parts.factors())
 
     @cached_property
     def unitary(self) -> Sparse:
@@ -91,49 +92,34 @@ class BlockEncoding:
 
     @property
     def can_multiply_out(self) -> bool:
-        return self.parts.entries <= MOST_ENTRIES and self.outcomes <= _MOST_OUTCOMES
-
-    @property
-    def large_prepare(self) -> Array | None:
-        """V, where W is applied as V and the terms, since its factors would fill the memory."""
-        prepare = None if self.can_multiply_out else self.parts.preparations.get("V")
-        return prepare if isinstance(prepare, np.ndarray) else None
+        is_small = self.parts.entries <= MOST_ENTRIES and self.outcomes <= _MOST_OUTCOMES
+        return is_small or not self.parts.terms
 
     @property
     def size(self) -> int:
-        """The rows of W, read off its matrices."""
-        if (prepare := self.large_prepare) is not None:
-            return len(prepare) * self.parts.size
-        return int(next(self.each_factor()).matrix.shape[0])
+        """The rows of W, read off its first factor."""
+        _, rows = next(self.parts.factors())
+        return int(rows(slice(0, 1)).shape[1])
 
-    def each_factor(self) -> Iterator[Factor]:
-        """The `factors`. Those of a large W are built one at a time, and not kept."""
-        return iter(self.factors) if self.can_multiply_out else self.parts.factors()
-
-    def apply(self, states: Array) -> Array:
-        """W · states, as literal sparse products."""
+    def apply(self, state: Array, *, overwrite: bool = False) -> Array:
+        """W · state, as literal products. With `overwrite`, it may reuse the state's memory."""
         if self.can_multiply_out:
-            return np.asarray(self.unitary @ states)
-        if (prepare := self.large_prepare) is not None:
-            return apply_lcu(prepare, [term.phased for term in self.parts.terms], states)
+            return np.asarray(self.unitary @ state)
         if isinstance(self.parts, Cellwise):
-            return self.parts.apply(states)
-        for factor in self.factors:
-            states = factor.matrix @ states
-        return states
+            return self.parts.apply(state)
+        assert isinstance(self.parts, Combination)
+        unitaries = [term.phased for term in self.parts.terms]
+        return apply_lcu(self.parts.prepare, unitaries, state, overwrite)
 
-    def apply_adjoint(self, state: Array) -> Array:
-        """W† · state."""
-        if (prepare := self.large_prepare) is not None:
-            adjoints = [term.phased.conj(copy=False).T for term in self.parts.terms]
-            return apply_lcu(prepare, adjoints, state)
-        if isinstance(self.parts, Cellwise) and not self.can_multiply_out:
+    def apply_adjoint(self, state: Array, *, overwrite: bool = False) -> Array:
+        """W† · state. With `overwrite`, it may reuse the state's memory."""
+        if self.can_multiply_out:
+            return np.asarray(state.conj() @ self.unitary).conj()
+        if isinstance(self.parts, Cellwise):
             return self.parts.apply_adjoint(state)
-        matrices = [self.unitary] if self.can_multiply_out else [f.matrix for f in self.factors]
-        state = state.conj()
-        for matrix in reversed(matrices):
-            state = state @ matrix
-        return state.conj()
+        assert isinstance(self.parts, Combination)
+        adjoints = [term.phased.conj(copy=False).T for term in self.parts.terms]
+        return apply_lcu(self.parts.prepare, adjoints, state, overwrite)
 
     def __repr__(self) -> str:
         return f"BlockEncoding(qubits={self.qubits}, ancillas={self.ancillas}, alpha={self.alpha})"

@@ -13,9 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
+from qverify.bands import Rows
 from qverify.encoding.lcu import controlled_terms
 from qverify.encoding.step import Move, Step
-from qverify.encoding.unitary import Factor, Mixing, Term
+from qverify.encoding.unitary import Mixing, Term
 from qverify.encoding.weights import Amplitudes, CellWeights
 from qverify.permutations import qubits_for, signed_permutation
 
@@ -75,10 +76,11 @@ class Cellwise:
             total = sparse.csr_array(total + moved)
         return total
 
-    def factors(self) -> Iterator[Factor]:
-        yield Factor("V_col", self.preparations["V_col"])
+    def factors(self) -> Iterator[tuple[str, Rows]]:
+        before, after = self.preparations["V_col"], self.preparations["V_row"]
+        yield "V_col", lambda band: before[band]
         yield from controlled_terms(self.terms, 2 ** qubits_for(self.outcomes))
-        yield Factor("V_row†", self.preparations["V_row"])  # A reflection is its own adjoint.
+        yield "V_row†", lambda band: after[band]  # A reflection is its own adjoint.
 
     def apply(self, states: Array) -> Array:
         """W · states, with each term on its own ancilla value, and not widened to a factor."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
-from qverify.encoding.unitary import Factor
+from qverify.bands import Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,8 @@ class Dilation:
     def branch(self, outcome: int) -> Sparse:
         return self.matrix[outcome * self.size : (outcome + 1) * self.size, : self.size]
 
-    def factors(self) -> Iterator[Factor]:
-        yield Factor("W", self.matrix)
+    def factors(self) -> Iterator[tuple[str, Rows]]:
+        yield "W", lambda band: self.matrix[band]
 
 
 def square_root_dilation(operator: Array) -> Dilation:

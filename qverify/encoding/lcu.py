@@ -4,14 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
-from qverify.encoding.unitary import Factor, Mixing, Term
+from qverify.bands import Rows, over_bands, stacked
+from qverify.encoding.unitary import Mixing, Term
 from qverify.errors import InputError
 from qverify.permutations import identity, qubits_for, with_idle_qubits, within_identity
 
@@ -90,33 +91,54 @@ class Combination:
 
     def branch(self, outcome: int) -> Sparse:
         """Ã_b, which the register undergoes when the ancillas read b (Eqs. 21–24)."""
-        total = sparse.csr_array((self.size, self.size))
-        for coefficient, term in zip(self.coefficients[outcome], self.terms, strict=True):
-            if coefficient:
-                total = total + coefficient * term.phased
-        return total
+        return weighted_sum(self.coefficients[outcome], self.terms)
 
-    def factors(self) -> Iterator[Factor]:
+    def factors(self) -> Iterator[tuple[str, Rows]]:
         """Ṽ, each Ũ_k and Ṽ†, in the order of application (the paper's appendix)."""
-        yield Factor("V", with_idle_qubits(self.prepare, self.size))
+        yield "V", partial(with_idle_qubits, self.prepare, self.size)
         yield from controlled_terms(self.terms, len(self.prepare))
-        yield Factor("V†", with_idle_qubits(self.prepare.T, self.size))
+        yield "V†", partial(with_idle_qubits, self.prepare.T, self.size)
 
 
-def controlled_terms(terms: Sequence[Term], slots: int) -> Iterator[Factor]:
+def controlled_terms(terms: Sequence[Term], slots: int) -> Iterator[tuple[str, Rows]]:
     """Yield each Ũ_k, which applies term k where the ancillas read k, and nothing elsewhere."""
     for slot, term in enumerate(terms):
         size = term.unitary.shape[0]
-        yield Factor(term.name, within_identity(term.phased, slot * size, slots * size))
+        yield term.name, partial(within_identity, term.phased, slot * size, slots * size)
 
 
-def apply_lcu(prepare: Array, unitaries: Sequence[Any], states: Array) -> Array:
-    """Ṽ† Ũ_{m−1} … Ũ₀ Ṽ · states. V mixes the ancillas' values, and U_k acts where they read k."""
-    dtype = np.result_type(states.dtype, *(unitary.dtype for unitary in unitaries))
-    by_slot = (prepare @ states.reshape(len(prepare), -1)).astype(dtype, copy=False)
-    for slot, unitary in enumerate(unitaries):
-        by_slot[slot] = (unitary @ by_slot[slot].reshape(-1, *states.shape[1:])).ravel()
-    return np.asarray(prepare.T @ by_slot).reshape(states.shape)
+def weighted_sum(weights: Array, terms: Sequence[Term]) -> Sparse:
+    """Return Σ weights[k] · U_k, where each U_k has the phase of its own weight."""
+    size = terms[0].unitary.shape[0]
+    pairs = [(weight, term.phased) for weight, term in zip(weights, terms, strict=True) if weight]
+
+    def rows(band: slice) -> Sparse:
+        total = sparse.csr_array((band.stop - band.start, size))
+        for weight, unitary in pairs:
+            total = total + weight * unitary[band]
+        return total
+
+    return stacked(rows, size, sum(unitary.nnz for _, unitary in pairs))
+
+
+def apply_lcu(prepare: Array, unitaries: Sequence[Any], state: Array, overwrite: bool) -> Array:
+    """Ṽ† Ũ_{m−1} … Ũ₀ Ṽ · state. V mixes the ancillas' values, and U_k acts where they read k."""
+    dtype = np.result_type(state.dtype, *(unitary.dtype for unitary in unitaries))
+    given = state.reshape(len(prepare), -1)
+    slots, size = given.shape
+    by_slot = given if overwrite and dtype == state.dtype else np.empty(given.shape, dtype)
+
+    def mix(matrix: Array, source: Array, cells: slice) -> None:
+        by_slot[:, cells] = matrix @ source[:, cells]
+
+    def select(some: slice) -> None:
+        for part, unitary in zip(by_slot[some], unitaries[some], strict=True):
+            part[:] = unitary @ part
+
+    over_bands(partial(mix, prepare, given), size, states_per_row=slots)
+    over_bands(select, len(unitaries), states_per_row=size)
+    over_bands(partial(mix, prepare.T, by_slot), size, states_per_row=slots)
+    return by_slot.ravel()
 
 
 def combine(weights: Sequence[complex], unitaries: Sequence[Any]) -> Combination:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
+from qverify.bands import over_tall_bands
 from qverify.encoding.walls import wall_beta
 from qverify.operators import even_reflection, odd_reflection
 from qverify.permutations import identity, kron, qubits_for
@@ -100,8 +101,8 @@ class Register:
         corner = np.ix_(*map(np.arange, self.points))
         return np.asarray(np.ravel_multi_index(corner, self.shape)).ravel()
 
-    @cached_property
     def reflection(self) -> Sparse:
+        """Build R. It is not kept, since it takes nearly as much memory as all the terms."""
         factors = []
         for cells, parity, states in zip(self.points, self.parities, self.shape, strict=True):
             if parity:
@@ -113,8 +114,10 @@ class Register:
     @cached_property
     def embedding(self) -> Sparse:
         """The isometry from a field to its reflected state. Solid cells map to zero."""
-        open_only = self.reflection[:, self.cells].multiply(self.is_open.reshape(1, -1))
-        return sparse.csr_array(open_only)
+        columns = self.reflection()[:, self.cells]
+        if self.obstacles is None:
+            return columns
+        return sparse.csr_array(columns.multiply(self.is_open.reshape(1, -1)))
 
     def along(self, axis: int, operator: Sparse) -> Sparse:
         """I ⊗ operator ⊗ I, with the operator on one axis."""
@@ -124,7 +127,11 @@ class Register:
 
     def fold(self, operator: Sparse) -> Sparse:
         """What an operator on the register does to the field in the open cells."""
-        return sparse.csr_array(self.embedding.T @ operator @ self.embedding)
+        embed, extract = self.embedding, self.embedding.T.tocsr()
+        parts = over_tall_bands(lambda band: extract[band] @ operator @ embed, extract.shape[0])
+        folded = sparse.csr_array(sparse.vstack(parts, format="csr"))
+        folded.sort_indices()
+        return folded
 
 
 def dirichlet_values(case: Case) -> list[float]:

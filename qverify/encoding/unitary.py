@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from qverify.arrays import Array, Sparse
+from qverify.bands import Rows
 
 
 class Factor(NamedTuple):
@@ -83,5 +84,5 @@ class Unitary(Protocol):
     def branch(self, outcome: int) -> Sparse:
         """Ã_b, which the register undergoes when the ancillas read b."""
 
-    def factors(self) -> Iterator[Factor]:
-        """In the order of application."""
+    def factors(self) -> Iterator[tuple[str, Rows]]:
+        """The name and the rows of each factor of W, in the order of application."""

@@ -162,9 +162,11 @@ class SparseEngine:
     def advance(self, steps: int, floor: float, cells: Array = NO_CELLS) -> tuple[Array, Array]:
         norms, fields = [], []
         for _ in range(steps):
-            branches = self._encoding.apply(self._whole).reshape(self._order.size, -1)
+            branches = self._encoding.apply(self._whole, overwrite=True)
+            branches = branches.reshape(self._order.size, -1)
             norms.append(np.array([squared_norm(branches[row]) for row in self._order]))
             self.state[:] = branches[self._encoding.success]
+            self._whole[self.state.size :] = 0
             fields.append(self.state[cells])
             if norms[-1][0] < floor:
                 break

@@ -20,7 +20,7 @@ def alpha_checks(own: ProblemChecks, referee: Referee, encoding: BlockEncoding) 
     alpha, steps, kind = encoding.alpha, own.problem.steps, encoding_kind(own.problem)
     tolerance, error, detail = step_error(encoding), abs(alpha - 1), f"α = {alpha:.12g}."
     if kind.is_dilation:
-        least = float(np.linalg.norm(referee.register_operator().toarray(), 2))
+        least = float(np.linalg.norm(referee.dense_on_register(), 2))
         if least < 1 - tolerance:  # A dense dilation can do better than 1, and so it must.
             detail += f" The stencil has ‖A‖₂ = {least:.12g}, which is optimal."
             yield measured("alpha_is_one", abs(alpha - least), tolerance, detail)

@@ -3,11 +3,8 @@
 Every entry is compared, at any size, and the difference is bounded in norm as well.
 """
 
-import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -16,9 +13,9 @@ from scipy import sparse
 from qverify.arrays import Array, Sparse
 from qverify.blocks.layout import Layout
 from qverify.blocks.methods import BlockFinder
-from qverify.blocks.norms import matrix_norm
+from qverify.blocks.norms import diagram_norm
 from qverify.blocks.simulators.strategies import in_turn
-from qverify.bounds import Bounds, matrix_bounds
+from qverify.bounds import Bounds
 from qverify.circuits.counts import TranspiledCounts, transpiled_counts
 from qverify.circuits.paper import (
     paper_circuit,
@@ -37,23 +34,20 @@ from qverify.circuits.step import (
 )
 from qverify.classical.by_axis import alpha_by_axis
 from qverify.diagrams.diagram import Diagram
+from qverify.diagrams.from_sparse import diagram_of
 from qverify.diagrams.index import Index
 from qverify.diagrams.matrix import DiagramMatrix
-from qverify.diagrams.table import TooLargeError, deep_recursion
+from qverify.diagrams.table import NodeTable, TooLargeError, deep_recursion
 from qverify.encoding.block import BlockEncoding
 from qverify.errors import InputError
 from qverify.gates import post_selected
 from qverify.problem.case import Case
 from qverify.problem.linear import LinearProblem
 from qverify.readers.from_qiskit import gate_list
-from qverify.residuals import worst_entry
 from qverify.results.check import Check, measured, not_applicable, skipped, within
-from qverify.rounding import ABOVE_THE_NORM, gate_error, gate_norm_error
+from qverify.rounding import ABOVE_THE_NORM, UNIT, gate_error, gate_norm_error
 from qverify.targets.cases import StepTarget
 
-# A block on more than 19 qubits is compared in 2³ bands of rows, which bounds the memory.
-_ROW_QUBITS_AT_ONCE = 19
-_BAND_QUBITS = 3
 _EFFORT = 64  # Times an audit's budgets. Our own circuits are known not to be hopeless.
 
 
@@ -83,7 +77,7 @@ class Distance:
         return within(name, self.norm, gate_norm_error(gates), f"{detail} The value is a norm.")
 
 
-_MISMATCH = Distance(math.inf, Bounds(math.inf, math.inf))  # The sizes differ.
+_MISMATCH = Distance(math.inf, Bounds(math.inf, math.inf))  # The sizes differ, or an entry is NaN.
 
 
 @deep_recursion()
@@ -96,15 +90,20 @@ def paper_checks(encoding: BlockEncoding) -> CheckedConstruction:
             [not_applicable(n, reason) for n in ("circuit_pieces", "circuit_block")]
         )
     ancillas = step.layout.ancillas
+    table = NodeTable(resolution=2 * UNIT)  # It loses no more than floating point does.
+    selecting, field = Index(table, range(step.layout.qubits)).split([ancillas, register.qubits])
+    prepare = _as_diagram(encoding.parts.preparations["V"], selecting)
+    reflection = _as_diagram(register.reflection(), field)
     errors = {
-        "V": _from_product(prepare_circuit(step), [encoding.parts.preparations["V"]]),
-        "the reflection": _from_product(reflection_circuit(register), [register.reflection]),
+        "V": _from_circuit(prepare_circuit(step), prepare, selecting),
+        "the reflection": _from_circuit(reflection_circuit(register), reflection, field),
     }
     for slot, term in enumerate(encoding.parts.terms[: len(step.moves)]):
+        at_slot, unitary = selecting.within(slot, slot + 1), _as_diagram(term.phased, field)
+        controlled = unitary and at_slot @ unitary + (Diagram(table) - at_slot)
+        both = Index(table, [*selecting.levels, *field.levels])
         circuit = term_circuit(step, slot)
-        errors[f"the controlled {term.name}"] = _from_controlled(
-            circuit, ancillas, slot, term.phased
-        )
+        errors[f"the controlled {term.name}"] = _from_circuit(circuit, controlled, both)
     circuit = paper_circuit(step)
     gates = len(circuit)
     wrong = [
@@ -117,51 +116,31 @@ def paper_checks(encoding: BlockEncoding) -> CheckedConstruction:
         Bounds(*np.max([(e.norm.lower, e.norm.upper) for e in errors.values()], axis=0).tolist()),
     )
     pieces = worst.check("circuit_pieces", gates, detail)
-    product = [sparse.csr_array(register.reflection.T), encoding.block, register.reflection]
+    block = _as_diagram(encoding.parts.branch(encoding.success), field)
+    product = reflection and block and reflection.transposed() @ block @ reflection
     detail = f"The whole step on {encoding.qubits} qubits, gate by gate: every entry of its block."
-    whole = _from_product(circuit, product, ancillas).check("circuit_block", gates, detail)
+    whole = _from_circuit(circuit, product, field, ancillas).check("circuit_block", gates, detail)
     return CheckedConstruction([pieces, whole], transpiled_counts(circuit))
 
 
-def _from_product(
-    circuit: QuantumCircuit, product: Sequence[Array | Sparse], ancillas: int = 0
+def _as_diagram(matrix: Array | Sparse, index: Index) -> Diagram | None:
+    """The matrix as a diagram, or None if it has the wrong size or an entry that is not finite."""
+    matrix = sparse.csr_array(matrix)
+    fits = matrix.shape == (2 ** len(index.levels),) * 2 and np.isfinite(matrix.data).all()
+    return diagram_of(matrix, index) if fits else None
+
+
+def _from_circuit(
+    circuit: QuantumCircuit, wanted: Diagram | None, index: Index, ancillas: int = 0
 ) -> Distance:
-    """The distance of a circuit's block from a product of matrices."""
-    first, *rest = (sparse.csr_array(matrix) for matrix in product)
-    if first.shape[0] != 2 ** (circuit.num_qubits - ancillas):
+    """The distance of a circuit's block from a matrix on this index."""
+    if wanted is None or circuit.num_qubits - ancillas != len(index.levels):
         return _MISMATCH
     gates = post_selected(gate_list(circuit).gates, range(ancillas))
     block = in_turn(gates, range(ancillas, circuit.num_qubits)).diagram().block()
-    # A band of rows at a time: all of them would take more memory than the rest of a run.
-    bands = 2**_BAND_QUBITS if len(block.levels) > _ROW_QUBITS_AT_ONCE else 1
-    index, height = Index(block.diagram.table, block.levels), first.shape[0] // bands
-    distances = []
-    for start, stop in itertools.pairwise(range(0, first.shape[0] + 1, height)):
-        band = index.within(start, stop) @ block.diagram
-        found = DiagramMatrix(band, block.levels).to_sparse()[start:stop]
-        wanted = reduce(lambda left, right: left @ right, rest, first[start:stop])
-        distances.append(_size_of(found - wanted, band.error, len(circuit)))
-    return reduce(Distance.beside, distances)
-
-
-def _from_controlled(circuit: QuantumCircuit, ancillas: int, slot: int, term: Sparse) -> Distance:
-    """The distance from the term where the ancillas read `slot`, and the identity elsewhere."""
-    whole = in_turn(gate_list(circuit).gates, range(circuit.num_qubits)).diagram().block()
-    table, selecting = whole.diagram.table, whole.levels[:ancillas]
-    bits = {level: slot >> place & 1 for place, level in enumerate(reversed(selecting))}
-    selected = whole.diagram.block({level: 3 * bit for level, bit in bits.items()})
-    at_slot = Index(table, selecting).within(slot, slot + 1)
-    rest = whole.diagram - at_slot @ selected - (Diagram(table) - at_slot)
-    found = DiagramMatrix(selected, whole.levels[ancillas:]).to_sparse()
-    elsewhere = Distance(rest.largest, Bounds(rest.largest, rest.norm).widened(rest.error))
-    return _size_of(found - term, selected.error, len(circuit)).beside(elsewhere)
-
-
-def _size_of(difference: Sparse, error: float, gates: int) -> Distance:
-    entry, bounds = worst_entry(difference)[0], matrix_bounds(difference)
-    if entry <= gate_error(gates) and not bounds.decides(gate_norm_error(gates)):
-        bounds = matrix_norm(difference, gate_norm_error(gates))[0].bounds
-    return Distance(entry, bounds.widened(error))
+    difference = DiagramMatrix(block.on(index) - wanted, index.levels)
+    norm = diagram_norm(difference, [len(index.levels)], gate_norm_error(len(circuit)))
+    return Distance(difference.diagram.largest, norm.bounds)
 
 
 def lean_checks(

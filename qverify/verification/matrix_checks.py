@@ -7,10 +7,12 @@ import scipy
 from scipy import sparse
 
 from qverify.arrays import Sparse
+from qverify.bands import over_bands
 from qverify.classical.referee import Referee
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.dilations import hamiltonian
 from qverify.encoding.kinds import encoding_kind
+from qverify.encoding.lcu import Combination, weighted_sum
 from qverify.encoding.register import Register
 from qverify.residuals import unitarity_error, worst_entry
 from qverify.results.check import Check, measured, not_applicable
@@ -30,7 +32,7 @@ def matrix_checks(own: ProblemChecks, referee: Referee, encoding: BlockEncoding)
     yield _block(own, referee, encoding, tolerance)
     yield qubit_check(referee, encoding, own.image_qubits, own.count_terms())
     if encoding_kind(own.problem).is_exponential:
-        generator = hamiltonian(referee.register_operator().toarray())
+        generator = hamiltonian(referee.dense_on_register())
         exponential = scipy.linalg.expm(-1j * own.problem.theta * generator)
         error = np.abs(encoding.unitary.toarray() - exponential).max()
         yield measured("closed_form_is_exponential", error, tolerance, "Eq. 13 against Eq. 12.")
@@ -42,7 +44,7 @@ def _reflection(own: ProblemChecks, register: Register) -> Iterator[Check]:
             yield not_applicable(name, "there are no images")
         return
     tolerance = (4 * len(register.image_qubits) + 16) * UNIT
-    error = unitarity_error(register.reflection)
+    error = unitarity_error(register.reflection())
     yield measured("unitary_reflection", error, tolerance, "R†R − I.")
     yield from own.check_images(register, tolerance)
 
@@ -51,19 +53,9 @@ def _block(
     own: ProblemChecks, referee: Referee, encoding: BlockEncoding, tolerance: float
 ) -> Check:
     operator = referee.stencil.operator
-    size, first = encoding.parts.size, encoding.success * encoding.parts.size
-    if encoding.can_multiply_out:
-        block = encoding.unitary[first : first + size, :size]
-    elif (prepare := encoding.large_prepare) is not None:  # `unitary_w` ties these to the factors.
-        block = sparse.csr_array((size, size))
-        for amplitude, term in zip(prepare[:, 0], encoding.parts.terms, strict=False):
-            block = block + amplitude**2 * term.phased
-    else:
-        block = sparse.eye_array(2**encoding.qubits, size, format="csr")
-        for _, factor in encoding.each_factor():
-            block = factor @ block
-        block = block[first : first + size]
-    difference = encoding.register.fold(encoding.alpha * block) - operator
+    block = _block_of_w(encoding)
+    block.data *= encoding.alpha
+    difference = encoding.register.fold(block) - operator
     error, row, column = worst_entry(difference)
     detail = f"All entries of the {operator.shape[0]:,}-cell operator."
     if not error <= tolerance:
@@ -75,10 +67,27 @@ def _block(
         detail += _cause(own, encoding, difference, tolerance)
     elif not encoding.register.is_all_field:
         # Noise takes the state into images, padding and solid cells, so the block counts there too.
-        error = max(worst_entry(encoding.alpha * block - referee.register_operator())[0], error)
+        wanted = referee.register_rows()
+        errors = over_bands(lambda band: worst_entry(block[band] - wanted(band))[0], block.shape[0])
+        error = float(np.max([*errors, error]))
         if not error <= tolerance:
             detail = "The block is wrong where it acts out of the reflected or open cells."
     return measured("block_equals_fd", error, tolerance, detail)
+
+
+def _block_of_w(encoding: BlockEncoding) -> Sparse:
+    """Return a new copy of the block as W holds it, which `BlockEncoding.block` is not."""
+    parts, size = encoding.parts, encoding.parts.size
+    kept = slice(encoding.success * size, (encoding.success + 1) * size)
+    if encoding.can_multiply_out:
+        return encoding.unitary[kept, :size]
+    if isinstance(parts, Combination):  # `unitary_w` ties V and the terms to the factors.
+        return weighted_sum(parts.prepare[: parts.outcomes, 0] ** 2, parts.terms)
+    *earlier, (_, last) = parts.factors()
+    columns = sparse.eye_array(encoding.size, size, format="csr")
+    for _, rows in earlier:
+        columns = rows(slice(0, encoding.size)) @ columns
+    return last(kept) @ columns
 
 
 def _cause(

@@ -26,7 +26,7 @@ def qubit_check(referee: Referee, encoding: BlockEncoding, images: int, sparse_t
     if kind.is_dilation:
         terms = 2  # The block, and the rest.
     elif kind.is_dense:
-        terms = _pauli_strings(referee.register_operator().toarray())
+        terms = _pauli_strings(referee.dense_on_register())
     wanted = index + images + math.ceil(math.log2(terms))
     of_w = math.log2(encoding.size)
     error = max(abs(of_w - wanted), abs(encoding.qubits - wanted))

@@ -176,6 +176,9 @@ def verify_encoding(
     stepper = untried_engine(encoding, engine)  # Its trial is one of the checks.
     start = prepare(problem, encoding)
     referee, own = referee_of(problem), checks_of(problem)
+    # These need the most memory, so they come before the march has fields to keep.
+    of_matrices = list(matrix_checks(own, referee, encoding))
+    paper = paper_checks(encoding)
     stencil = referee.stencil
     of_start = [
         *own.check_referee(stencil),
@@ -185,10 +188,9 @@ def verify_encoding(
     fd = Comparison(problem, stencil, start, progress)
     march = run_march(problem, encoding, start, stepper, fd)
     bounds = march_checks.rounding_bounds(referee, encoding, start, march, fd)
-    paper = paper_checks(encoding)
     lean = lean_checks(problem, encoding.alpha)
     checks = [
-        *matrix_checks(own, referee, encoding),
+        *of_matrices,
         *of_start,
         *march_checks.step_checks(encoding, march, fd, bounds),
         march_checks.reported_check(march),

@@ -163,7 +163,7 @@ def test_hamiltonian_simulation_is_exact_for_a_shift_and_not_for_heat():
 
 def test_w_is_probed_where_it_is_too_large(monkeypatch):
     monkeypatch.setattr(block, "MOST_ENTRIES", 10)
-    monkeypatch.setattr("qverify.verification.circuit_checks._ROW_QUBITS_AT_ONCE", 3)
+    monkeypatch.setattr("qverify.bands._BAND_STATES", 16)
     result = verify(model([8, 4], "dirichlet", method="images"))
     assert result.passed
     assert "probes" in check_named(result, "unitary_w").detail
