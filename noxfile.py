@@ -11,7 +11,7 @@ nox.options.default_venv_backend = "uv|virtualenv"
 nox.options.reuse_venv = "yes"
 
 BRAKET = "amazon-braket-default-simulator"
-RELEASES = {"FIRST": "c789afc", "SECOND": "c6b5cc6"}
+COMPARED_RELEASE = "c6b5cc6"  # Version 0.1.0, beside which the benchmarks run.
 ON_EVERY_CORE = ["-n", "auto", "--dist", "worksteal"]
 # With a process on each core, the libraries' own threads only get in each other's way.
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "RAYON_NUM_THREADS": "1"}
@@ -198,16 +198,14 @@ def audit_mutation(session):
 @nox.session(default=False)
 def benchmarks(session):
     """Speed and memory, as ratios within this run. Let nothing else run meanwhile."""
-    install_anew(session, ".[benchmark]")  # As users do, and as the first release is: compiled.
+    install_anew(session, ".[benchmark]")  # As users do, and as the compared release is: compiled.
     folder = Path(session.create_tmp()).resolve()
-    timings, pythons = f"{folder}/timings.json", {}
-    for name, commit in RELEASES.items():
-        python = pythons[f"QVERIFY_{name}_RELEASE"] = f"{folder}/{commit}/bin/python"
-        session.run("python", "-m", "venv", f"{folder}/{commit}")
-        source = f"git+{Path.cwd().as_uri()}@{commit}"
-        session.run(python, "-m", "pip", "install", "--quiet", source, external=True)
+    timings, python = f"{folder}/timings.json", f"{folder}/release/bin/python"
+    session.run("python", "-m", "venv", f"{folder}/release")
+    source = f"git+{Path.cwd().as_uri()}@{COMPARED_RELEASE}"
+    session.run(python, "-m", "pip", "install", "--quiet", source, external=True)
     arguments = ["tests/benchmarks", f"--benchmark-json={timings}", *session.posargs]
-    session.run("pytest", *arguments, env=pythons)
+    session.run("pytest", *arguments, env={"QVERIFY_RELEASE_PYTHON": python})
     session.run("python", "tests/benchmarks/gather.py", timings, "reports/benchmarks")
 
 

@@ -18,10 +18,12 @@ from qverify.results.check import measured, skipped
 TIME_REFERENCE = "17-qubit march, literal product"
 MEMORY_REFERENCE = "verify, 11 qubits, 1,000 steps"
 # Their drift is no regression of ours.
-OTHERS_WORK = "Qulacs|Aer|whole-register|QCEC|MQT|Operator|first release|second release|machine"
+OTHERS_WORK = "Qulacs|Aer|whole-register|QCEC|MQT|Operator|release|machine"
 KERNEL = "17-qubit march, kernel"
 LARGE, LARGEST = "verify, 17 qubits, 1,000 steps", "verify, 23 qubits, 1,000 steps"
 SHORT, LONG = "verify, 17 qubits, 12,000 steps", "verify, 17 qubits, 120,000 steps"
+RELEASE = ", release 0.1.0"  # The name of a benchmark that ran with that release ends so.
+NOISE = 1.25  # Even the best of a few rounds varies by this factor on a shared machine.
 AUDITS = {
     "audit of 2⁶⁰ cells, paper": 5,
     "audit of 2⁶⁰ cells, lean": 5,
@@ -38,6 +40,12 @@ AUDITS = {
     "audit of the synthesis noaux_v24": 10,
     "refusal of a hopeless circuit": 20,
 }
+# How many times as fast as the release these must be, and those that need only keep up with it.
+LEADS = {"25 qubits, 100 steps": 3, "27 qubits, 100 steps": 3, "audit of an exponential": 10}
+NO_SLOWER = [
+    *("main job", "23 qubits", "small run", "small audit", "17-qubit step"),
+    *(name for name in AUDITS if "2⁶⁰" in name),
+]
 # Column, numerator, denominator, and the most that their ratio may be.
 TARGETS = {
     "20 times the literal product": ("seconds", KERNEL, TIME_REFERENCE, 1 / 20),
@@ -66,32 +74,15 @@ TARGETS = {
     "memory for 64 times the amplitudes": ("peak_mb", LARGEST, LARGE, 64),
     "time for 10 times the steps": ("seconds", LONG, SHORT, 10),
     "memory for 10 times the steps": ("peak_mb", LONG, SHORT, 1.1),
-    # Twice as fast, less the quarter that pandas and seaborn are allowed to cost.
-    "main job, twice the first release": (
-        "seconds",
-        "main job",
-        "main job, first release",
-        1.25 / 2,
-    ),
     "main job within 1 GB": ("peak_mb", "main job", None, 1024),
-    "23 qubits, 3 times the first release": (
-        "seconds",
-        "23 qubits",
-        "23 qubits, first release",
-        1 / 3,
-    ),
-    "kernel faster than the first release's": (
-        "seconds",
-        "17-qubit step",
-        "17-qubit step, first release",
-        1,
-    ),
-    "an exponential, 10 times the second release": (
-        "seconds",
-        "audit of an exponential",
-        "audit of an exponential, second release",
-        1 / 10,
-    ),
+    **{
+        f"{name}, {lead} times release 0.1.0": ("seconds", name, name + RELEASE, 1 / lead)
+        for name, lead in LEADS.items()
+    },
+    **{
+        f"{name} no slower than release 0.1.0": ("seconds", name, name + RELEASE, NOISE)
+        for name in NO_SLOWER
+    },
     **{
         f"a probe of {name} no slower than Aer": (
             "seconds",
@@ -101,12 +92,8 @@ TARGETS = {
         )
         for name in ("the lean step", "a QFT adder")
     },
-    **{
-        f"{name} within twice the second release": ("seconds", name, f"{name}, second release", 2)
-        for name in AUDITS
-        if "2⁶⁰" in name
-    },
-    "27 qubits within 16 GB": ("peak_mb", "27 qubits, 100 steps", None, 16384),
+    "27 qubits within 5 GB": ("peak_mb", "27 qubits, 100 steps", None, 5 * 1024),
+    "29 qubits within 20 GB": ("peak_mb", "29 qubits, 100 steps", None, 20 * 1024),
     **{f"{name} within {most} s": ("seconds", name, None, most) for name, most in AUDITS.items()},
     **{f"{name} within 2 GB": ("peak_mb", name, None, 2048) for name in AUDITS},
     "23 qubits within 8 GB": ("peak_mb", LARGEST, None, 8192),

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import only_by
 from mqt import qcec
-from processes import measure, python_of
+from processes import ENDINGS, measure, python_of
 from qiskit import qasm3, transpile
 from qiskit.quantum_info import Operator
 
@@ -33,9 +33,9 @@ def to_cx_and_u(step):
     return transpile(step, basis_gates=["cx", "u"], qubits_initially_zero=False, seed_transpiler=0)
 
 
-@pytest.mark.parametrize("ending", ["", ", second release"])
+@pytest.mark.parametrize("ending", ENDINGS)
 @pytest.mark.parametrize("form", ["paper", "lean", "lean, transpiled"])
-@pytest.mark.parametrize("turn", range(2))
+@pytest.mark.parametrize("turn", range(3))
 def test_full_size(benchmark, tmp_path, turn, form, ending):
     python = python_of(ending)
     (tmp_path / "case.toml").write_text(
@@ -48,7 +48,7 @@ def test_full_size(benchmark, tmp_path, turn, form, ending):
     else:
         text = export_step(case, ".qasm", construction=form).content
     (tmp_path / "step.qasm").write_bytes(text)
-    command = [python, *AUDIT[1:], "step.qasm", "--target", "case.toml"]
+    command = [*python, *AUDIT[1:], "step.qasm", "--target", "case.toml"]
     measure(
         benchmark, f"audit of 2⁶⁰ cells, {form}{ending}", command, tmp_path, with_memory=turn == 0
     )

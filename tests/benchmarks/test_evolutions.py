@@ -1,7 +1,7 @@
-"""Audits against an exponential, beside the release that formed it as a dense matrix."""
+"""Audits against an exponential. That of one step runs beside release 0.1.0."""
 
 import pytest
-from processes import measure, python_of
+from processes import ENDINGS, measure, python_of
 from qiskit import QuantumCircuit, qpy
 
 TORUS = """points = [64, 64]
@@ -28,15 +28,15 @@ def product_formula(steps):
     return whole
 
 
-@pytest.mark.parametrize("ending", ["", ", second release"])
 @pytest.mark.parametrize(
-    ("name", "steps", "epsilon"), [("an exponential", 1, 0.01), ("200 steps", 200, 0.5)]
+    ("name", "steps", "epsilon", "ending"),
+    [*(("an exponential", 1, 0.01, ending) for ending in ENDINGS), ("200 steps", 200, 0.5, "")],
 )
 def test_an_exponential(benchmark, tmp_path, name, steps, epsilon, ending):
     (tmp_path / "torus.toml").write_text(TORUS)
     with (tmp_path / "steps.qpy").open("wb") as file:
         qpy.dump(product_formula(steps), file)
-    command = [python_of(ending), "-m", "qverify", "audit"]
+    command = [*python_of(ending), "-m", "qverify", "audit"]
     command += ["steps.qpy", "--target", "torus.toml", "--steps", steps, "--continuous"]
     command += ["--alpha", 1, "--epsilon", epsilon, "--no-report"]
     measure(benchmark, f"audit of {name}{ending}", command, tmp_path)

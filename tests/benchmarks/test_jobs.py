@@ -1,24 +1,25 @@
-"""Whole commands, beside the same from the first release.
+"""Whole commands, beside the same from release 0.1.0.
 
 The two take turns, round by round, so that both meet the machine's slow and fast spells.
 """
 
 import subprocess
-import sys
 
 import pytest
-from processes import measure, python_of
+from processes import ENDINGS, measure, python_of
 
 from qverify import load_case
 from qverify.circuits.export import export_step
 
-RELEASES = ("first release", "today")
 JOBS = {
     "main job": ("run", 4),
-    "23 qubits": ("run large.toml --no-report", 3),
+    "23 qubits": ("run 23.toml --no-report", 2),
+    "25 qubits, 100 steps": ("run 25.toml --no-report", 3),
+    "27 qubits, 100 steps": ("run 27.toml --no-report", 1),
     "small run": ("run neumann-1d --no-report", 6),
     "small audit": ("audit step.qasm --target neumann-1d --no-report", 6),
 }
+GRIDS = {23: (512, 1000), 25: (1024, 100), 27: (2048, 100), 29: (4096, 100)}  # Points, and steps.
 TURNS = [(job, turn) for job, (_, rounds) in JOBS.items() for turn in range(rounds)]
 # The engine alone: 32 steps a call, and the best of many calls.
 TIME_A_STEP = """
@@ -29,41 +30,34 @@ print(min(timeit.repeat(lambda: engine.advance(32, 0.0), number=1, repeat=1000))
 """
 
 
-@pytest.fixture
-def release(request):
-    """Its Python, and what its benchmarks' names end in."""
-    ending = "" if request.param == "today" else f", {request.param}"
-    return python_of(ending), ending
+def write_inputs(folder):
+    for qubits, (points, steps) in GRIDS.items():
+        (folder / f"{qubits}.toml").write_text(
+            f'points = [{points}, {points}]\nr = 0.2\nsteps = {steps}\nmethod = "images"\n'
+            'boundaries = ["neumann", "dirichlet"]\n'
+            'initial = { kind = "gaussian", center = [0.25, 0.25], sharpness = 200 }\n'
+        )
+    (folder / "step.qasm").write_bytes(export_step(load_case("neumann-1d"), ".qasm").content)
 
 
-def case_file(path, points, steps):
-    path.write_text(
-        f'points = [{points}, {points}]\nr = 0.2\nsteps = {steps}\nmethod = "images"\n'
-        'boundaries = ["neumann", "dirichlet"]\n'
-        'initial = { kind = "gaussian", center = [0.25, 0.25], sharpness = 200 }\n'
-    )
-
-
-@pytest.mark.parametrize("release", RELEASES, indirect=True)
+@pytest.mark.parametrize("ending", ENDINGS)
 @pytest.mark.parametrize(("job", "turn"), TURNS)
-def test_job(benchmark, tmp_path, job, turn, release):
-    case_file(tmp_path / "large.toml", 512, 1000)
-    (tmp_path / "step.qasm").write_bytes(export_step(load_case("neumann-1d"), ".qasm").content)
-    python, ending = release
-    command = [python, "-m", "qverify", *JOBS[job][0].split()]
+def test_job(benchmark, tmp_path, job, turn, ending):
+    write_inputs(tmp_path)
+    command = [*python_of(ending), "-m", "qverify", *JOBS[job][0].split()]
     measure(benchmark, job + ending, command, tmp_path, with_memory=turn == 0)
 
 
-@pytest.mark.parametrize("release", RELEASES, indirect=True)
+@pytest.mark.parametrize("ending", ENDINGS)
 @pytest.mark.parametrize("turn", range(3))
-def test_a_step(benchmark, tmp_path, turn, release):
-    python, ending = release
-    command = [python, "-c", TIME_A_STEP]
+def test_a_step(benchmark, tmp_path, turn, ending):
+    command = [*python_of(ending), "-c", TIME_A_STEP]
     seconds = float(benchmark.pedantic(subprocess.check_output, (command,), {"cwd": tmp_path}))
     benchmark.extra_info |= {"name": f"17-qubit step{ending}", "seconds": seconds, "steps": 1}
 
 
 def test_the_largest_case(benchmark, tmp_path):
-    case_file(tmp_path / "largest.toml", 2048, 100)
-    command = [sys.executable, "-m", "qverify", "run", "largest.toml", "--no-report"]
-    measure(benchmark, "27 qubits, 100 steps", command, tmp_path)
+    """The release refuses it. So does today's code, on a machine with too little memory."""
+    write_inputs(tmp_path)
+    command = [*python_of(""), "-m", "qverify", "run", "29.toml", "--no-report"]
+    measure(benchmark, "29 qubits, 100 steps", command, tmp_path)

@@ -7,7 +7,7 @@ import pytest
 from adders import by_draper, by_mcx, by_qft, heat_step
 from mqt import core
 from mqt.core import dd
-from processes import measure, python_of
+from processes import measure
 from qiskit import QuantumCircuit, qasm3, qpy, transpile
 from qiskit.circuit.random import random_circuit
 from qiskit_aer import AerSimulator
@@ -48,12 +48,12 @@ ADDERS = {
 }
 
 
-def audit_of(folder, step, as_qasm=False, python=sys.executable):
+def audit_of(folder, step, as_qasm=False):
     (folder / "ring.toml").write_text(RING)
     name = "step.qasm" if as_qasm else "step.qpy"
     with (folder / name).open("w" if as_qasm else "wb") as file:
         (qasm3 if as_qasm else qpy).dump(step, file)
-    return [python, "-m", "qverify", "audit", name, "--target", "ring.toml", "--no-report"]
+    return [sys.executable, "-m", "qverify", "audit", name, "--target", "ring.toml", "--no-report"]
 
 
 @pytest.mark.parametrize("name", ADDERS)
@@ -62,15 +62,13 @@ def test_an_adder(benchmark, tmp_path, name):
     measure(benchmark, f"audit of {name}", command, tmp_path)
 
 
-@pytest.mark.parametrize("ending", ["", ", second release"])
-def test_a_hopeless_circuit(benchmark, tmp_path, ending):
+def test_a_hopeless_circuit(benchmark, tmp_path):
     """It is right, but no order of its gates has a small diagram."""
     scramble = random_circuit(BITS + 2, 20, max_operands=2, seed=0)
     undone = transpile(scramble.inverse(), basis_gates=["cx", "u"], qubits_initially_zero=False)
     step = scramble.compose(undone).compose(heat_step(by_mcx(BITS), BITS))
-    python = python_of(ending)
-    command = audit_of(tmp_path, step, python=python)
-    measure(benchmark, f"refusal of a hopeless circuit{ending}", command, tmp_path, exit_code=2)
+    command = audit_of(tmp_path, step)
+    measure(benchmark, "refusal of a hopeless circuit", command, tmp_path, exit_code=2)
 
 
 @pytest.mark.parametrize("who", ["ours", "Aer"])

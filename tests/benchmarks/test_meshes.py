@@ -9,8 +9,8 @@ import contenders
 import numpy as np
 import pytest
 from meshes import by_products, heat_keys
+from processes import peak_mb
 from skfem import MeshTri
-from test_scaling import peak_mb
 
 from qverify import Case, encode, verify
 from qverify.simulation.preparation import prepare

@@ -1,14 +1,12 @@
 """Time and peak memory of whole verifications, each in a process of its own."""
 
 import json
-import re
-import resource
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
+from processes import peak_mb
 
 from qverify import load_case, march_noisy, verify
 
@@ -34,12 +32,6 @@ def test_largest_exact_noise(benchmark):
     info = measure(benchmark, "noise", 16, 10)
     info["name"] = "exact noise, 10 working qubits"
     assert info.pop("held")
-
-
-def peak_mb():
-    if sys.platform == "linux":  # There, ru_maxrss starts from the parent's peak.
-        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**10
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def in_this_process(job, points, steps):
