@@ -132,15 +132,7 @@ class BlockFinder:
             and self._effort > _LEAST_EFFORT_FOR_TRIALS
             and not self._given.work
         ):
-            # The shortest list of gates is quickest, but a fault may void what it takes as given.
-            by_length = {strategy.length: strategy for _, strategy in reversed(self._outgrown)}
-            for length in sorted(by_length):
-                strategy = by_length[length]
-                is_quick = length == min(by_length) or any(
-                    gate.needs_zero for gate in (self._shortened() or self._circuit).gates
-                )
-                if is_quick and (trials := tried(strategy, self._target)):
-                    yield trials
+            yield from self._trials()
         if is_found:
             return
         raise TooCostlyError(
@@ -148,6 +140,19 @@ class BlockFinder:
             f"{self._layout.qubits} qubits would not fit in memory. Audit a smaller instance, "
             "or one that is less decomposed."
         )
+
+    def _trials(self) -> Iterator[Block]:
+        """Trial states, by the strategy with the shortest list of gates, which is quickest.
+
+        A fault may void the zeros that its gates take as given. Then the longer ones are tried too.
+        """
+        by_length = {strategy.length: strategy for _, strategy in reversed(self._outgrown)}
+        worth_trying = [by_length[length] for length in sorted(by_length)]
+        if not any(gate.needs_zero for gate in (self._shortened() or self._circuit).gates):
+            worth_trying = worth_trying[:1]
+        for strategy in worth_trying:
+            if trials := tried(strategy, self._target):
+                yield trials
 
     def _attempts(self) -> Iterator[Block | None]:
         qubits, has_matrix = self._layout.qubits, self._target.has_matrix
