@@ -14,7 +14,7 @@ from contextlib import redirect_stdout
 from importlib import import_module
 
 import pytest
-from mutation import ROOT, files_of, in_processes, install, mutants_of, preload, traced
+from mutation import ROOT, files_of, in_processes, install, mutants_of, preload, tally, traced
 
 TARGETS = ["bounds.py", "diagrams", "blocks", "auditing", "readers/syntheses.py"]
 # The quickest come first, since the first failure ends a mutant's run.
@@ -88,9 +88,7 @@ def main():
         counts[SURVIVED if is_unnoticed else NOTICED] += 1
         if is_unnoticed:
             print(f"{mutant}\n    passes {dangerous[mutant]!r}", flush=True)
-    for status in STATUSES:
-        print(f"{counts[status]:5} {status}")
-    return int(counts[SURVIVED] > 0)
+    return tally(counts, STATUSES)
 
 
 if __name__ == "__main__":

@@ -188,6 +188,13 @@ def send_result(writer, function, arguments):
     writer.send(function(*arguments))
 
 
+def tally(counts, statuses):
+    """Print how many mutants have each status. Return 1 if any has the last, which is survival."""
+    for status in statuses:
+        print(f"{counts[status]:5} {status}")
+    return int(counts[statuses[-1]] > 0)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("targets", nargs="*", default=TARGETS, help="files, folders or FILE:LINE")
@@ -218,9 +225,7 @@ def main():
             print(f"{counts.total()} done.", flush=True)
         if status == SURVIVED:
             print(f"{mutant}\n    changes {where}", flush=True)
-    for status in STATUSES:
-        print(f"{counts[status]:5} {status}")
-    return int(counts[SURVIVED] > 0)
+    return tally(counts, STATUSES)
 
 
 if __name__ == "__main__":
