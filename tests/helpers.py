@@ -37,6 +37,12 @@ def failed(result):
     return {check.name: check.detail for check in result.checks if check.status == "failed"}
 
 
+def as_if_large(monkeypatch):
+    """Make a small case take a large one's path: W is not multiplied out, and all goes by bands."""
+    monkeypatch.setattr("qverify.encoding.block.MOST_ENTRIES", 0)
+    monkeypatch.setattr("qverify.bands._BAND_STATES", 64)
+
+
 def dilation(corner, size=8):
     """As PennyLane's BlockEncode: the rest starts right after the corner."""
 

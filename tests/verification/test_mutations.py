@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import failed
+from helpers import as_if_large, failed
 from scipy import sparse
 from scipy.linalg import sqrtm
 
@@ -13,9 +13,10 @@ from qverify import encode, march, operators, verify
 from qverify.circuits import paper
 from qverify.classical import stencil
 from qverify.classical.ghosts import ghost
-from qverify.encoding import block, kinds, lcu, step, weights
+from qverify.encoding import kinds, lcu, step, weights
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.lcu import Combination
+from qverify.encoding.register import Register
 from qverify.problem import grid as grid_module
 from qverify.problem.coefficients import Coefficients
 from qverify.results.check import all_hold, measured, skipped
@@ -28,6 +29,16 @@ from qverify.verification.verify import verify_encoding
 IMAGES = model([8, 8], ["neumann", "dirichlet"], method="images")
 DIRECT = IMAGES.replace(method="direct")
 SHIFTED = model([8], {"kind": "dirichlet", "value": 0.5}, method="images")
+
+
+@pytest.fixture(params=["small", "large"])
+def size(request, monkeypatch):
+    """Run a test as it is, and again with the methods that a large case takes."""
+    if request.param == "large":
+        as_if_large(monkeypatch)
+
+
+at_any_size = pytest.mark.usefixtures("size")
 
 
 def with_terms(case, changes):
@@ -43,16 +54,17 @@ def heavier(amount):
     return lambda term: {"weight": term.weight + amount}
 
 
-def scaled_entry(factor):
+def scaled_entry(factor, place=0):
     def change(term):
         matrix = term.unitary.copy()
-        matrix.data[0] *= factor
+        matrix.data[place] *= factor
         return {"unitary": matrix}
 
     return change
 
 
 @pytest.mark.parametrize("case", [IMAGES, DIRECT])
+@at_any_size
 def test_a_weight_off_by_1e_9(case):
     failures = with_terms(case, {3: heavier(1e-9)})
     assert "weights do not sum to 1" in failures["alpha_is_one"]
@@ -60,6 +72,7 @@ def test_a_weight_off_by_1e_9(case):
     assert {"field_error", "p_step", "p_c"} <= failures.keys()
 
 
+@at_any_size
 def test_two_wrong_weights_that_keep_alpha():
     failures = with_terms(DIRECT, {0: heavier(-1e-9), 1: heavier(1e-9)})
     assert "alpha_is_one" not in failures
@@ -67,6 +80,7 @@ def test_two_wrong_weights_that_keep_alpha():
 
 
 @pytest.mark.parametrize("case", [IMAGES, SHIFTED])
+@at_any_size
 def test_lopsided_weights_leave_the_image_symmetry(case):
     failures = with_terms(case, {1: heavier(1e-9), 2: heavier(-1e-9)})
     assert "out of the reflected" in failures["block_equals_fd"]
@@ -78,6 +92,7 @@ def test_a_wrong_field_is_caught_far_below_the_range_of_floats():
     assert "field_error" in with_terms(case, {0: heavier(-1e-9), 1: heavier(1e-9)})
 
 
+@at_any_size
 def test_a_wrong_corner():
     failures = with_terms(model([8], "neumann"), {2: scaled_entry(-1)})
     assert "(0,) ← (0,) is 0.4, not 0.8" in failures["block_equals_fd"]
@@ -85,26 +100,28 @@ def test_a_wrong_corner():
     assert "unitary_terms" not in failures
 
 
-@pytest.mark.parametrize("most_entries", [block.MOST_ENTRIES, 10])
-def test_a_non_unitary_term(monkeypatch, most_entries):
-    monkeypatch.setattr(block, "MOST_ENTRIES", most_entries)
+@at_any_size
+def test_a_non_unitary_term():
     failures = with_terms(DIRECT, {2: scaled_entry(1 + 1e-9)})
     assert "Term 2 (S2 on axis 1) is not unitary" in failures["unitary_terms"]
     assert "unitary_w" in failures
 
 
+@at_any_size
 def test_lost_probability():
     assert "outcomes_sum_to_one" in with_terms(
         DIRECT, {2: lambda t: {"unitary": t.unitary * (1 - 1e-9)}}
     )
 
 
+@at_any_size
 def test_a_nan_fails():
     assert {"unitary_terms", "block_equals_fd", "field_error"} <= with_terms(
         DIRECT, {2: scaled_entry(np.nan)}
     ).keys()
 
 
+@at_any_size
 def test_a_missing_z(monkeypatch):
     monkeypatch.setattr(operators, "_PAULI_Z", np.eye(2))
     failures = failed(verify(IMAGES))
@@ -113,11 +130,13 @@ def test_a_missing_z(monkeypatch):
     assert "the reflection" in failures["circuit_pieces"]
 
 
+@at_any_size
 def test_a_non_unitary_reflection(monkeypatch):
     monkeypatch.setattr(operators, "_HADAMARD", operators._HADAMARD * (1 + 1e-9))
     assert "unitary_reflection" in failed(verify(IMAGES))
 
 
+@at_any_size
 def test_a_non_unitary_v(monkeypatch):
     right = lcu.prepare_matrix
     monkeypatch.setattr(lcu, "prepare_matrix", lambda sizes: right(sizes) * (1 + 1e-9))
@@ -133,6 +152,7 @@ def test_a_non_unitary_v(monkeypatch):
         model([4], "periodic", encoding="pauli"),
     ],
 )
+@at_any_size
 def test_a_spare_ancilla(case):
     encoding = encode(case)
     idle = [replace(encoding.parts.terms[0], weight=0.0)] * encoding.outcomes
@@ -141,6 +161,7 @@ def test_a_spare_ancilla(case):
     assert "qubit_count" in failed(verify_encoding(case, padded))
 
 
+@at_any_size
 def test_a_broken_kernel(monkeypatch):
     right = engines.lay_out
 
@@ -223,6 +244,7 @@ def test_a_dilation_that_wastes_alpha(name):
     assert list(failed(verify_encoding(case, wasteful))) == ["alpha_is_one"]
 
 
+@at_any_size
 def test_a_block_that_is_wrong_in_the_padding_alone():
     def negated_padding(term):
         return {"unitary": (term.unitary @ sparse.diags_array([1.0, 1, 1, -1])).tocsr()}
@@ -252,6 +274,7 @@ def test_a_march_that_is_never_projected(monkeypatch):
     assert {"p_step", "p_c", "field_error"} <= failed(verify(case)).keys()
 
 
+@at_any_size
 def test_a_wrong_circuit(monkeypatch):
     monkeypatch.setattr(paper, "_negate", lambda circuit, qubits: None)
     failures = failed(verify(DIRECT))
@@ -277,6 +300,7 @@ def test_a_wrong_closed_form(monkeypatch):
     assert "closed_form_is_exponential" in failed(verify(DIRECT.replace(encoding="hamiltonian")))
 
 
+@at_any_size
 def test_a_non_unitary_dilation():
     case = model([4], "neumann", encoding="sqrt")
     encoding = encode(case)
@@ -335,16 +359,19 @@ def test_a_referee_that_does_not_conserve(monkeypatch):
         (Coefficients, "r_on_faces", lambda self, *_: np.full((1, 1), self.r.mean())),
     ],
 )
+@at_any_size
 def test_wrong_weights_per_cell(monkeypatch, owner, name, wrong):
     monkeypatch.setattr(owner, name, wrong)
     assert {"block_equals_fd", "field_error", "p_c"} <= failed(verify(FLOW)).keys()
 
 
+@at_any_size
 def test_a_v_per_cell_that_forgets_its_spare_values(monkeypatch):
     monkeypatch.setattr(weights, "_rest", lambda shares: 0 * shares[:1])
     assert {"unitary_v", "unitary_w", "outcomes_sum_to_one"} <= failed(verify(FLOW)).keys()
 
 
+@at_any_size
 def test_a_kernel_that_reads_the_wrong_cells_v(monkeypatch):
     right = engines.interleaved
     monkeypatch.setattr(
@@ -371,6 +398,48 @@ def test_one_wrong_entry_in_a_factor_that_is_never_multiplied_out(monkeypatch, b
         matrix.data[matrix.nnz // 3] *= factor
         return matrix
 
-    monkeypatch.setattr(block, "MOST_ENTRIES", 10)
+    as_if_large(monkeypatch)
     monkeypatch.setattr(module, builder, faulty)
     assert list(failed(verify(DIRECT))) == ["unitary_w"]
+
+
+@pytest.mark.parametrize("place", [0, 137, -1])
+def test_one_wrong_sign_is_found_in_any_band(monkeypatch, place):
+    as_if_large(monkeypatch)
+    failures = with_terms(IMAGES, {3: scaled_entry(-1, place)})
+    assert {"block_equals_fd", "circuit_pieces", "circuit_block"} <= failures.keys()
+    assert "unitary_w" not in failures
+
+
+@pytest.mark.parametrize("place", [0, 613, -1])
+def test_one_wrong_entry_of_the_reflection_is_found_in_any_band(monkeypatch, place):
+    right = Register.reflection
+
+    def wrong(register):
+        matrix = right(register)
+        matrix.data[place] *= 1 + 1e-9
+        return matrix
+
+    as_if_large(monkeypatch)
+    monkeypatch.setattr(Register, "reflection", wrong)
+    assert {"unitary_reflection", "circuit_pieces", "circuit_block"} <= failed(
+        verify(IMAGES)
+    ).keys()
+
+
+def test_a_term_that_is_off_by_less_than_an_audit_resolves():
+    """Its circuit has so few gates that the tolerance lies below the diagrams' usual resolution."""
+    assert "circuit_pieces" in with_terms(model([2], "neumann"), {1: scaled_entry(1 + 8e-14)})
+
+
+@at_any_size
+def test_a_block_that_is_not_the_sum_of_its_terms(monkeypatch):
+    right = Combination.branch
+    monkeypatch.setattr(Combination, "branch", lambda *given: right(*given) * (1 + 1e-9))
+    assert list(failed(verify(IMAGES))) == ["circuit_block"]
+
+
+def test_a_large_w_that_is_applied_as_another_unitary(monkeypatch):
+    as_if_large(monkeypatch)
+    monkeypatch.setattr("qverify.encoding.block.apply_lcu", lambda _, __, state, ___: state)
+    assert failed(verify(DIRECT)).keys() == {"unitary_w", "kernel_equals_w"}

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import check_named, failed
+from helpers import as_if_large, check_named, failed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from meshes import by_products, heat_keys
@@ -202,8 +202,7 @@ def test_needless_colours_fail_the_count_of_qubits(monkeypatch):
 
 @pytest.mark.parametrize("fault", [None, "V_row", "apply"])
 def test_a_w_that_is_too_large_to_multiply_out_is_checked_in_bands(monkeypatch, fault):
-    monkeypatch.setattr("qverify.encoding.block.MOST_ENTRIES", 0)
-    monkeypatch.setattr("qverify.bands._BAND_STATES", 64)
+    as_if_large(monkeypatch)
     encoding = encode(COLD)
     if fault == "V_row":
         encoding.parts.preparations["V_row"].data[-1] *= 1 + 1e-12  # In the last band.

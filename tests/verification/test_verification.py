@@ -4,13 +4,12 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import check_named, failed
+from helpers import as_if_large, check_named, failed
 from numpy.testing import assert_allclose
 
 from qverify import InputError, load_case, march, verify
 from qverify.classical.spectrum import largest_moduli
 from qverify.classical.stencil import assemble
-from qverify.encoding import block
 from qverify.problem.casefiles import shipped_cases
 from qverify.verification.models import model
 
@@ -161,11 +160,23 @@ def test_hamiltonian_simulation_is_exact_for_a_shift_and_not_for_heat():
     assert check_named(heat, "closed_form_is_exponential").passed
 
 
-def test_w_is_probed_where_it_is_too_large(monkeypatch):
-    monkeypatch.setattr(block, "MOST_ENTRIES", 10)
-    monkeypatch.setattr("qverify.bands._BAND_STATES", 16)
-    result = verify(model([8, 4], "dirichlet", method="images"))
-    assert result.passed
+@pytest.mark.parametrize(
+    "case",
+    [
+        model([8, 4], "dirichlet", method="images"),
+        model([2, 4, 8], ["neumann", "periodic", "dirichlet"], method="images"),
+        model([11, 7], [{"kind": "robin", "h": 3}, "periodic"], courant=[0, 0.1]),
+        model([4, 4], "periodic", courant=[0.1, 0], encoding="pauli"),
+        model([12, 8], "dirichlet", encoding="szegedy"),
+    ],
+)
+def test_a_large_case_gets_the_same_checks_and_the_same_result(monkeypatch, case):
+    small = verify(case, engine="sparse")
+    as_if_large(monkeypatch)
+    result = verify(case, engine="sparse")
+    assert [(c.name, c.status) for c in result.checks] == [(c.name, c.status) for c in small.checks]
+    assert check_named(result, "block_equals_fd").passed
+    assert result.p_c == pytest.approx(small.p_c, rel=1e-12)
     assert "probes" in check_named(result, "unitary_w").detail
 
 
