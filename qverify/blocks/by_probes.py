@@ -170,8 +170,8 @@ class ProbedBlock(ColumnBlock):
         error = self.error / abs(fit.divisor) + target.action_error
         images = self.difference(target, fit).toarray().T
         sizes = np.linalg.norm(images, axis=1)
-        lower = (sizes / sparse.linalg.norm(self.inputs, axis=0)).max()
-        norm = Norm(Bounds(float(lower), _SAFETY * float(sizes.max())))
+        lower = float((sizes / sparse.linalg.norm(self.inputs, axis=0)).max())
+        norm = Norm(Bounds(lower, _SAFETY * float(sizes.max())))
         vector = None
         exactly = exactly and lower > error  # Iterating on mere rounding would not converge.
         if not exactly and not norm.widened(error).bounds.decides(limit):

@@ -40,5 +40,5 @@ class Sector:
 
     def average(self, diagonal: Array) -> Array:
         """A diagonal operator followed by the projection, as it acts within the sector."""
-        over_images = self._extract.power(2) @ diagonal
+        over_images: Array = self._extract.power(2) @ diagonal
         return np.asarray(self._embed.astype(bool) @ over_images)
