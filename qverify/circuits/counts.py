@@ -78,11 +78,14 @@ def transpiled_counts(circuit: QuantumCircuit) -> TranspiledCounts:
     )
 
 
-def gate_counts(circuit: QuantumCircuit) -> GateCounts:
-    """Count a circuit of Clifford gates, Ry, ANDs (`rccx`) and multi-controlled X, as ours are."""
+def gate_counts(circuit: QuantumCircuit, controlled: bool = False) -> GateCounts:
+    """Count a circuit of Clifford gates, Ry, ANDs (`rccx`) and multi-controlled X, as ours are.
+
+    With `controlled`, count it under one more control, as `Builder.include` would write it.
+    """
     toffolis = ands = t_rotations = rotations = borrowed = 0
     for instruction in circuit.data:
-        controls = len(instruction.qubits) - 1
+        controls = len(instruction.qubits) - 1 + controlled
         if instruction.name == "rccx":
             ands += 1
         elif controls >= 2:
@@ -90,11 +93,14 @@ def gate_counts(circuit: QuantumCircuit) -> GateCounts:
             ands += 2 * (controls - 2)
             borrowed = max(borrowed, controls - 2)
         elif instruction.params:
-            quarters = float(instruction.params[0]) / (math.pi / 4)
+            parts = 2 if controlled else 1
+            quarters = float(instruction.params[0]) / parts / (math.pi / 4)
             if abs(quarters - round(quarters)) > _SAME_ANGLE:
-                rotations += 1
+                rotations += parts
             else:
-                t_rotations += round(quarters) % 2
+                t_rotations += parts * (round(quarters) % 2)
+        elif controlled and instruction.name == "h":
+            t_rotations += 2
     t_gates = _T_PER_TOFFOLI * toffolis + _T_PER_AND * ands + t_rotations
     return GateCounts(toffolis + ands, t_gates, rotations, circuit.num_qubits + borrowed)
 

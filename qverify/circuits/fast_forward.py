@@ -1,13 +1,14 @@
 """Many steps in one circuit, by quantum fast-forwarding (Apers and Sarlette, arXiv:1804.02321).
 
-For symmetric A, A^N = Σ_l q_l·T_l(A), with the Chebyshev polynomials T_l, and q_l the chance that a
-coin walk of N steps ends at distance l. Reflecting the ancillas between W and W† gives the T_l(A).
+For symmetric A, A^N = Σ_l q_l·P_l(A), with the Chebyshev polynomials P_l, and q_l the chance that a
+coin walk of N steps ends at distance l. Reflecting the ancillas between W and W† gives the P_l(A).
 The q_l fall off past l ≈ √N, so that an LCU over l can stop there.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, nullcontext
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from qverify.arrays import Array
 from qverify.circuits.lean.builder import Bit, Builder, equal_to
 from qverify.circuits.lean.rotations import prepare_amplitudes
 from qverify.circuits.step import StepCircuit
-from qverify.encoding.step import QubitLayout
 from qverify.permutations import qubits_for
 from qverify.problem.case import Case
 from qverify.problem.linear import LinearProblem
@@ -48,42 +48,47 @@ def degree_bound(steps: int, log_tail: float) -> int:
     return degree + (steps - degree) % 2
 
 
-def fast_forward(
-    step: StepCircuit, steps: int, degree: int, *, overhead_only: bool = False
-) -> StepCircuit:
-    """Return one circuit for many steps, whose block is Σ q_l·T_l(A/α) / Σ q_l.
+def fast_forward(step: StepCircuit, steps: int, degree: int) -> StepCircuit:
+    """Return one circuit for many steps, whose block is Σ q_l·P_l(A/α) / Σ q_l."""
+    summed = chebyshev_sum(step, walk_chances(steps, degree), steps % 2)
+    return replace(summed, alpha=summed.alpha * step.alpha**steps)
 
-    The ancillas are a counter that holds ⌊l/2⌋, a flag, and the step's own. Only the reflections
-    are controlled: without them, W† undoes W. With `overhead_only`, W itself is left out, so that
-    the remaining gates can be counted.
+
+def chebyshev_sum(
+    step: StepCircuit, weights: Array, parity: int, *, overhead_only: bool = False
+) -> StepCircuit:
+    """Return a circuit whose block is Σ weights[j]·P_{2j + parity}(A/α) / Σ|weights|.
+
+    The ancillas are a counter that holds j, a flag, and the step's own. Only the reflections are
+    controlled: without them, W† undoes W. With `overhead_only`, W itself is left out, so that the
+    remaining gates can be counted.
     """
-    chances, own = walk_chances(steps, degree), step.layout
-    counter = list(range(max(1, qubits_for(chances.size))))
+    own = step.layout
+    counter = list(range(max(1, qubits_for(weights.size))))
     flag, first = len(counter), len(counter) + 1
     builder = Builder(first + own.ancillas, own.field.shape)
     at_zero = equal_to(builder.ancillas[first:], 0)
-    amplitudes = np.sqrt(np.pad(chances, (0, 2 ** len(counter) - chances.size)))
-    prepare_amplitudes(builder, counter, amplitudes)
+    padded = np.pad(weights, (0, 2 ** len(counter) - weights.size))
+    amplitudes = np.sqrt(np.abs(padded))
+    prepare_amplitudes(builder, counter, np.sign(padded) * amplitudes)
     builder.add("x", flag)
     with ExitStack() as held:
         work = [held.enter_context(builder.work_qubit()) for _ in range(own.work)]
         wires = [*range(first, first + own.ancillas + own.field.qubits), *work]
         applied = step.circuit.copy_empty_like() if overhead_only else step.circuit
-        for value, is_reached in enumerate(_each_value(builder, counter, chances.size)):
+        for value, is_reached in enumerate(_each_value(builder, counter, weights.size)):
             builder.flip(flag, is_reached)  # It stays 1 while the counter is higher.
-            if value < chances.size - 1:
+            if value < weights.size - 1:
                 start = builder.written
                 builder.include(applied, wires)
                 end = builder.written
                 builder.negate(Bit(flag), *at_zero)
                 builder.undo(start, end)
                 builder.negate(Bit(flag), *at_zero)
-        if steps % 2:
+        if parity:
             builder.include(applied, wires)
     prepare_amplitudes(builder, counter, amplitudes, inverse=True)
-    circuit, ancillas = builder.circuit(), len(builder.ancillas)
-    layout = QubitLayout(ancillas, own.field, circuit.num_qubits - ancillas - own.field.qubits)
-    return StepCircuit(circuit, layout, float(chances.sum()) * step.alpha**steps)
+    return StepCircuit.written_by(builder, own.field, float(np.abs(weights).sum()))
 
 
 def _each_value(

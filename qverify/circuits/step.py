@@ -6,6 +6,7 @@ from typing import TypeGuard
 
 from qiskit import QuantumCircuit
 
+from qverify.circuits.lean.builder import Builder
 from qverify.circuits.lean.by_axis import by_axis_circuit
 from qverify.circuits.lean.multiplexed import multiplexed_circuit
 from qverify.circuits.lean.uniform import uniform_circuit
@@ -35,6 +36,13 @@ class StepCircuit:
     circuit: QuantumCircuit
     layout: QubitLayout
     alpha: float
+
+    @classmethod
+    def written_by(cls, builder: Builder, field: Register, alpha: float) -> "StepCircuit":
+        """Return a builder's circuit, with the builder's ancillas and work qubits."""
+        built, ancillas = builder.circuit(), len(builder.ancillas)
+        work = built.num_qubits - ancillas - field.qubits
+        return cls(built, QubitLayout(ancillas, field, work), alpha)
 
     @property
     def index_qubits(self) -> list[int]:

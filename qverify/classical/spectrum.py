@@ -30,6 +30,12 @@ def eigenpair(pde: Discretisation, indices: tuple[int, ...]) -> tuple[complex, A
     return eigenvalue, reduce(np.multiply.outer, shapes).ravel()
 
 
+def mode_eigenvalues(pde: Discretisation) -> Array:
+    """Return every eigenvalue of a separable case, indexed by its mode's number along each axis."""
+    growths = [_growth(pde, axis, np.arange(n)) for axis, n in enumerate(pde.points)]
+    return np.asarray(1 + reduce(np.add.outer, growths))
+
+
 @lru_cache(maxsize=1)  # Asked for several times per case, and with obstacles it is an eigensolve.
 def largest_moduli(pde: Discretisation) -> tuple[float, float]:
     """Return ‖A‖₂, and the second largest |λ|.
@@ -44,8 +50,7 @@ def largest_moduli(pde: Discretisation) -> tuple[float, float]:
         operator = assemble(pde).operator[open_cells][:, open_cells]
         eigenvalues = _outer_eigenvalues(operator, len(pde.points), pde.r)
     else:
-        growths = [_growth(pde, axis, np.arange(n)) for axis, n in enumerate(pde.points)]
-        eigenvalues = 1 + reduce(np.add.outer, growths).ravel()
+        eigenvalues = mode_eigenvalues(pde).ravel()
     moduli = np.sort(np.append(np.abs(eigenvalues), 0.0))
     return float(moduli[-1]), float(moduli[-2])
 

@@ -116,11 +116,15 @@ def build_parser() -> ArgumentParser:
         help="write one circuit for all N steps, which is within E of A^N",
     )
 
-    cost = command("cost", "cost:cost_case", "what one copy of the final state costs")
-    cost.add_argument("case", metavar="CASE", help=_CASE)
-    cost.add_argument(
-        "--error", type=float, required=True, metavar="E", help="relative, in the field"
+    summary = "price a case's observable beside classical methods, or one copy of its final state"
+    add = command("cost", "cost:cost_case", summary).add_argument
+    add("case", metavar="CASE", help=_CASE)
+    add(
+        "--error", type=float, required=True, metavar="E", help="the relative error that is allowed"
     )
+    add("--confidence", type=float, metavar="C", help="that the error is met; default: 0.95")
+    add("--physical-error", type=float, metavar="RATE", help="of a physical gate; default: 1e-3")
+    add("--cycle-time", type=float, metavar="SECONDS", help="of the surface code; default: 1e-6")
 
     _add_audit(
         command("audit", "audit:audit_file", "check that a circuit or matrix encodes a target")

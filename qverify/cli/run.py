@@ -121,6 +121,7 @@ def _load_runnable(source: str, engine: str | None) -> AnyCase:
     case = load_case(source)
     with located(source):
         encoder_of(case).require_encodable()
+        _ = case.observable_vector
         kind = encoding_kind(case)
         may_have_too_many_terms = kind.is_dense and not kind.is_dilation
         if case.is_affine or may_have_too_many_terms or engine == "kernel":

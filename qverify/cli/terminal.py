@@ -40,14 +40,16 @@ def deliver(report: Report, arguments: Namespace) -> int:
     if arguments.json:
         sys.stdout.write(results_text(report))
         return _exit_code(report)
-    console = _console()
+    console, style = _console(), "bold green" if report.passed else "bold red"
+    if report.leads_with_verdict:
+        console.print(printable(report.verdict), style=style, soft_wrap=True)
     for title, table in report.summaries.items():
         print_table(table, title)
     later = [text for text in report.terminal_only if text not in report.summaries]
     for remark in [*report.remarks, *later][:_MOST_ROWS]:
         console.print(printable(remark), soft_wrap=True)
-    style = "bold green" if report.passed else "bold red"
-    console.print(printable(report.verdict), style=style, soft_wrap=True)
+    if not report.leads_with_verdict:
+        console.print(printable(report.verdict), style=style, soft_wrap=True)
     where = arguments.out if arguments.no_report else arguments.out / PAGE_FILE
     console.print(printable(f"Written: {where}"), soft_wrap=True)
     return _exit_code(report)

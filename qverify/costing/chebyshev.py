@@ -1,33 +1,66 @@
-"""Fast-forwarding, carried out with the encoding's own matrices. It never sees the referee."""
+"""Chebyshev sums, carried out with the encoding's own matrices. They never see the referee."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from qverify.arrays import Array
-from qverify.circuits.fast_forward import degree_bound, walk_chances
 from qverify.encoding.block import BlockEncoding
 
-LEFT_FOR_SYNTHESIS = 1e-3  # The least share of the error that truncation leaves to the rotations.
 
+@dataclass(eq=False)
+class ChebyshevSum:
+    """Σ weights[j]·P_{2j + parity}(A/α)·ψ, which stands for (A/scale)^N·ψ.
 
-@dataclass(frozen=True, eq=False)
-class FastForwarded:
-    """A state after fast-forwarding, by a Chebyshev sum that is cut off at `degree`."""
+    Attributes:
+        goal, allowed: If given, the sum is cut off as soon as it is this near to that state.
+        state: The sum so far.
+    """
 
-    degree: int
-    state: Array  # Σ q_l·T_l(A/α)·ψ, which stands for (A/α)^N·ψ.
-    weight: float  # Σ q_l, which is the LCU's α.
+    weights: Array
+    parity: int
+    scale: float
+    state: Array
+    goal: Array | None = None
+    allowed: float = 0.0
+
+    @property
+    def degree(self) -> int:
+        return 2 * (self.weights.size - 1) + self.parity
+
+    @property
+    def alpha(self) -> float:
+        """The α of its LCU."""
+        return float(np.abs(self.weights).sum())
 
     @property
     def p_success(self) -> float:
-        return float(np.linalg.norm(self.state) / self.weight) ** 2
+        return float(np.linalg.norm(self.state) / self.alpha) ** 2
+
+    def add(self, degree: int, term: Array) -> None:
+        """Add the term of this degree, and cut the sum off there if it has reached its goal."""
+        self.state = self.state + self.weights[degree // 2] * term
+        if degree and self.goal is not None:
+            is_near = np.linalg.norm(self.state - self.goal) <= self.allowed
+            self.weights = self.weights[: degree // 2 + 1] if is_near else self.weights
+
+
+def carry_out(
+    sums: Sequence[ChebyshevSum], encoding: BlockEncoding, state: Array, shrink: float
+) -> None:
+    """Add up all these sums, from one run of applications of W."""
+    for degree, term in enumerate(chebyshev_states(encoding, state, shrink)):
+        unfinished = [each for each in sums if degree <= each.degree]
+        if not unfinished:
+            return
+        for each in unfinished:
+            if degree % 2 == each.parity:
+                each.add(degree, term)
 
 
 def chebyshev_states(encoding: BlockEncoding, state: Array, shrink: float = 1) -> Iterator[Array]:
-    """Yield T_0(A/α)·ψ, T_1(A/α)·ψ, …, each read off the register after one more W or W†.
+    """Yield P_0(A/α)·ψ, P_1(A/α)·ψ, …, each read off the register after one more W or W†.
 
     A circuit whose block is `shrink` times the encoding's has no W here, so for it the terms come
     from Chebyshev's recurrence with that block.
@@ -44,23 +77,3 @@ def chebyshev_states(encoding: BlockEncoding, state: Array, shrink: float = 1) -
             yield whole[: state.size]
             whole = apply(whole)
             whole[state.size :] *= -1
-
-
-def least_degree(
-    encoding: BlockEncoding,
-    state: Array,
-    steps: int,
-    error: float,
-    marched: Array,
-    shrink: float = 1,
-) -> FastForwarded:
-    """Return the first partial sum within `error` of the marched state, or else the last tried."""
-    allowed = (1 - LEFT_FOR_SYNTHESIS) * error * float(np.linalg.norm(marched))
-    last = degree_bound(steps, math.log(allowed / 2))
-    chances, total = walk_chances(steps, last), np.zeros(state.size)
-    for degree, term in enumerate(chebyshev_states(encoding, state, shrink)):
-        if degree % 2 == steps % 2:
-            total += chances[degree // 2] * term
-            if degree >= last or (degree and np.linalg.norm(total - marched) <= allowed):
-                break
-    return FastForwarded(degree, total, float(chances[: degree // 2 + 1].sum()))

@@ -1,94 +1,128 @@
-"""Fast-forwards one problem, and holds the result against the referee."""
+"""Fast-forwards or filters one problem, and holds the result against the referee."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from qverify.circuits.fast_forward import degree_bound, why_not_symmetric
+from qverify.arrays import Array
+from qverify.circuits.fast_forward import degree_bound, walk_chances, why_not_symmetric
 from qverify.classical.referee import referee_of
-from qverify.costing.chebyshev import least_degree
-from qverify.encoding.block import BlockEncoding
-from qverify.problem.linear import LinearProblem
+from qverify.costing.chebyshev import ChebyshevSum, carry_out
+from qverify.costing.filter import filter_weights, usual_degree
+from qverify.costing.run import Run
 from qverify.results.check import Check, measured
 from qverify.rounding import step_error
-from qverify.simulation.engines import choose_engine
-from qverify.simulation.march import Stepper
-from qverify.simulation.preparation import Preparation
-from qverify.simulation.sector import Sector
-from qverify.verification.verify import Verification
 
+MARCH, FAST_FORWARD, FILTER = "march", "fast-forward", "filter"
+LEFT_FOR_SYNTHESIS = 1e-3  # The least share of the error that truncation leaves to the rotations.
 _ROUNDING_SHARE = 0.1  # With more of the error spent on rounding, the check would mean little.
+_MOST_FILTER_DEGREE = 2**17  # A limit on time.
+_BELOW_ROUNDING = "its terms would have to cancel to below rounding, so it cannot be verified here"
 
 
-@dataclass(frozen=True)
-class Forwarding:
-    """The degree that fast-forwarding needed, what it achieved, and its checks."""
+@dataclass(frozen=True, eq=False)
+class CheckedSum:
+    """A sum that was carried out, its relative error in the field, and its checks."""
 
-    degree: int
-    p_success: float
+    summed: ChebyshevSum
     field_error: float
     checks: tuple[Check, ...]
 
 
-def checked_forwarding(
-    problem: LinearProblem,
-    encoding: BlockEncoding,
-    start: Preparation,
-    verified: Verification,
-    error: float,
-    alpha: float | None = None,
-) -> Forwarding | str:
-    """Fast-forward a problem to within `error` and check it, or return why that cannot be done.
+# By strategy, and for each error in turn: the sum, or the reason why there is none.
+Sums = dict[str, list[CheckedSum | str]]
 
-    `alpha` is that of the circuit, if it differs from the encoding's.
-    """
-    if reason := why_not_symmetric(problem):
+
+def checked_sums(run: Run, alpha: float, errors: Sequence[float]) -> Sums:
+    """Carry out each strategy's sum to within each relative error, for a circuit with this α."""
+    plans = {FAST_FORWARD: _fast_forward, **({FILTER: _filter} if run.bound else {})}
+    planned = {name: [plan(run, alpha, error) for error in errors] for name, plan in plans.items()}
+    possible = [each for sums in planned.values() for each in sums if not isinstance(each, str)]
+    carry_out(possible, run.encoding, run.start.state, run.encoding.alpha / alpha)
+
+    @cache
+    def by_fd(scale: float) -> Array:
+        """Return (A/scale)^N of the part that decays. A^N may lie outside the range of a float."""
+        field, operator = _decaying(run), referee_of(run.problem).stencil.for_marching
+        for _ in range(run.problem.steps):
+            field = operator @ field / scale
+        return field
+
+    return {
+        name: [
+            each if isinstance(each, str) else _checked(run, name, each, error, by_fd)
+            for each, error in zip(sums, errors, strict=True)
+        ]
+        for name, sums in planned.items()
+    }
+
+
+def _fast_forward(run: Run, alpha: float, error: float) -> ChebyshevSum | str:
+    if reason := why_not_symmetric(run.problem):
         return reason
-    alpha = alpha or encoding.alpha
-    shrink = encoding.alpha / alpha
-    log_allowed = math.log(error) + verified.march.log_p_c[-1] / 2
-    log_allowed += problem.steps * math.log(shrink)
-    log_rounding = math.log(degree_bound(problem.steps, log_allowed) * step_error(encoding))
-    if log_rounding > log_allowed + math.log(_ROUNDING_SHARE):
-        return "its terms would have to cancel to below rounding, so it cannot be verified here"
+    steps, log_norm = run.problem.steps, run.log_norm(alpha)
+    if _is_lost_in_rounding(run, degree_bound(steps, math.log(error) + log_norm), error, log_norm):
+        return _BELOW_ROUNDING
+    goal = math.exp(log_norm) * run.direction
+    allowed = (1 - LEFT_FOR_SYNTHESIS) * error * math.exp(log_norm)
+    weights = walk_chances(steps, degree_bound(steps, math.log(allowed / 2)))
+    return ChebyshevSum(weights, steps % 2, alpha, np.zeros(goal.size), goal, allowed)
 
-    sector = Sector(encoding.register, bool(start.shift))
-    stepper = Stepper(choose_engine(encoding), start.state, sector)
-    done = 0
-    while done < problem.steps:
-        done += len(stepper.advance(problem.steps - done)[1])
-    marched = np.ldexp(stepper.engine.state, stepper.exponent) * shrink**problem.steps
-    found = least_degree(encoding, start.state, problem.steps, error, marched, shrink)
 
-    # What the register holds: with wall values, the transient alone, or that and the constant.
-    first = np.ravel(problem.start_vector - start.set_aside(np.zeros(1)))
-    wanted, operator = first - start.shift, referee_of(problem).stencil.operator
-    # Both sides are divided by α^N, which may lie outside the range of a float.
-    scale = 1.0 if start.shift else alpha
-    gain = (alpha / scale) ** problem.steps
-    for _ in range(problem.steps):
-        wanted = operator @ wanted / scale
-    constant = start.shift**2 * first.size
-    p_c = (wanted @ wanted + constant) / (np.square(first - start.shift).sum() + constant)
-    field = start.gain * gain * found.state[encoding.register.cells]
-    field_error = float(
-        np.linalg.norm(field - wanted - start.shift) / math.sqrt(wanted @ wanted + constant)
-    )
-    # The LCU's α is just below 1, by the chances that were left out.
-    ratio = found.p_success * (found.weight * gain) ** 2 / p_c
+def _filter(run: Run, alpha: float, error: float) -> ChebyshevSum | str:
+    assert run.bound is not None
+    steps, log_norm = run.problem.steps, run.log_norm(run.bound)
+    if _is_lost_in_rounding(run, 1, error, log_norm):
+        return _BELOW_ROUNDING
+    design = steps, run.bound / alpha, (1 - LEFT_FOR_SYNTHESIS) * error * math.exp(log_norm)
+    if (degree := usual_degree(*design)) > _MOST_FILTER_DEGREE:
+        return f"its degree would be near {degree:.2g}, and {_MOST_FILTER_DEGREE:,} is the limit"
+    if _is_lost_in_rounding(run, degree, error, log_norm):
+        return _BELOW_ROUNDING
+    if (weights := filter_weights(*design)) is None:
+        return "no filter was found that is so accurate"
+    return ChebyshevSum(weights, steps % 2, run.bound, np.zeros(run.start.state.size))
+
+
+def _is_lost_in_rounding(run: Run, degree: float, error: float, log_norm: float) -> bool:
+    rounding = degree * step_error(run.encoding)
+    return math.log(rounding) > math.log(_ROUNDING_SHARE * error) + log_norm
+
+
+def _decaying(run: Run) -> Array:
+    """Return the start, less what is set aside and any constant that the register holds."""
+    start = run.start
+    return np.ravel(run.problem.start_vector - start.set_aside(np.zeros(1))) - start.shift
+
+
+def _checked(
+    run: Run, strategy: str, summed: ChebyshevSum, error: float, by_fd: Callable[[float], Array]
+) -> CheckedSum:
+    start = run.start
+    # A constant in the register does not decay, so there the field itself is compared.
+    scale = 1.0 if start.shift else summed.scale
+    wanted, gain = by_fd(scale), (summed.scale / scale) ** run.problem.steps
+    constant = start.shift**2 * wanted.size
+    squared_norm = wanted @ wanted + constant
+    field = start.gain * gain * summed.state[run.encoding.register.cells]
+    field_error = float(np.linalg.norm(field - wanted - start.shift) / math.sqrt(squared_norm))
+    p_c = squared_norm / (np.square(_decaying(run)).sum() + constant)
+    name = strategy.replace("-", "_")
     checks = (
         measured(
-            "fast_forward_field",
+            f"{name}_field",
             field_error,
             error,
-            f"After {found.degree} applications of W and W†, against FD.",
+            f"After {summed.degree} applications of W and W†, against FD.",
         ),
         measured(
-            "fast_forward_p_c",
-            abs(ratio - 1),
+            f"{name}_p_c",
+            abs(summed.p_success * (summed.alpha * gain) ** 2 / p_c - 1),
             error * (2 + error),
             "Its chance of success against FD's ‖φ^N‖²/‖φ⁰‖².",
         ),
     )
-    return Forwarding(found.degree, found.p_success, field_error, checks)
+    return CheckedSum(summed, field_error, checks)

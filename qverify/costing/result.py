@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass, field
 
+from qverify.costing.pricing import Request
 from qverify.files.results import Record
 from qverify.results.base import Result
 from qverify.results.check import Check
@@ -32,48 +33,111 @@ class CostRow:
         return {"name": f"{self.strategy}, {self.construction}", **asdict(self)}
 
 
+@dataclass(frozen=True, kw_only=True)
+class ReadoutRow:
+    """The observable by one strategy and circuit. What cannot be had is None, as `reason` says."""
+
+    strategy: str
+    encoding: str
+    construction: str
+    reason: str = ""
+    value: float | None = None
+    amplitude: float | None = None
+    amplitude_error: float | None = None
+    passes: float | None = None
+    sign_passes: float | None = None
+    steps_per_pass: int | None = None
+    expected_steps: float | None = None
+    qubits: int | None = None
+    t_per_rotation: int | None = None
+    t_gates: float | None = None
+    physical_qubits: int | None = None
+    seconds: float | None = None
+    is_lower_bound: bool = False
+    trusted: bool = True
+    checks: tuple[Check, ...] = field(default=(), repr=False)
+
+    def record(self) -> Record:
+        return {"name": f"{self.strategy}, {self.encoding}, {self.construction}", **asdict(self)}
+
+
+@dataclass(frozen=True)
+class Rival:
+    """The observable by one classical method, and the seconds that it took on this machine."""
+
+    name: str
+    value: float
+    seconds: float
+    checks: tuple[Check, ...] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """The seconds that one method takes to reach an error, on the grid that this error needs."""
+
+    method: str
+    error: float
+    cells_per_axis: int
+    seconds: float
+    is_extrapolated: bool
+
+
 @dataclass(frozen=True)
 class ExtrapolatedCost:
-    """The cost of the same end time on one finer grid, with the lean step."""
+    """The cost of one copy on a finer grid, with the same end time and the lean step."""
 
     cells_per_axis: int
     steps: int
     fd_operations: float
-    march_t_gates: float
+    march_t_gates: float | None
     fast_forward_t_gates: float | None
+    p_c_converges: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Cost(Result):
-    """The expected cost of one copy of the final state.
+    """The cost of one copy of a case's final state, and of reading its observable.
 
     Attributes:
-        rows: One for each strategy and construction, with the fields of results.json's `cost`.
+        rows: The cost of one copy. There is a row for each strategy and construction, with the
+            fields of the section `cost` in results.json.
+        readout: The whole cost of the observable, in rows with the fields of the section `readout`.
+            It is empty if the case has no observable.
+        rivals: The `name`, `value` and `seconds` of each classical method for that observable.
         fd_operations: The multiplications and additions of finite differences for the same run.
-        passed, checks: Those of `verify`, and of fast-forwarding against finite differences.
+        passed, checks: Those of `verify`, and those of each row against finite differences.
         trusted: False if p_c may be rounding, or a check failed.
         notes: What the figures rest on and leave out.
     """
 
     rows: tuple[CostRow, ...]
+    readout: tuple[ReadoutRow, ...]
+    rivals: tuple[Rival, ...]
     fd_operations: float
     fd_operations_on_zeros: float = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
-    error: float = field(repr=False)
+    request: Request = field(repr=False)
     verification: Verification = field(repr=False)
     extrapolated: tuple[ExtrapolatedCost, ...] = field(repr=False)
-    extrapolation_notes: tuple[str, ...] = field(repr=False)
+    extrapolation_note: str = field(repr=False)
+    curves: tuple[CurvePoint, ...] = field(repr=False)
+    curves_note: str = field(repr=False)
 
     @property
     def checks(self) -> tuple[Check, ...]:
-        own = dict.fromkeys(check for row in self.rows for check in row.checks)
+        rows: list[CostRow | ReadoutRow | Rival] = [*self.rows, *self.readout, *self.rivals]
+        own = dict.fromkeys(check for row in rows for check in row.checks)
         return (*self.verification.checks, *own)
 
     @property
     def trusted(self) -> bool:
-        return all(row.trusted for row in self.rows)
+        rows: list[CostRow | ReadoutRow] = [*self.rows, *self.readout]
+        return self.passed and all(row.trusted for row in rows)
 
     def _summary_rows(self) -> list[dict[str, object]]:
+        names = ("strategy", "encoding", "construction", "passes", "t_gates", "seconds")
+        if self.readout:
+            return [{name: getattr(row, name) for name in names} for row in self.readout]
         return [
             {
                 "strategy": row.strategy,

@@ -60,10 +60,10 @@ def marching(
     return Work(-log_p_c, log_steps, gates, t_per_rotation(math.log(error) - log_growth))
 
 
-def fast_forwarding(
+def amplifying(
     log_p: float, degree: int, once: GateCounts, reflections: GateCounts, error: float
 ) -> Work:
-    """Return the expected work of fast-forwarding with amplitude amplification.
+    """Return the expected work of a Chebyshev sum, with amplitude amplification.
 
     One pass takes the gates `once`, and succeeds with the chance exp(log_p). Each round of
     amplification takes two more passes and the `reflections`.

@@ -7,6 +7,7 @@ on size apply there.
 import math
 from copy import deepcopy
 from dataclasses import asdict, dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -18,10 +19,11 @@ from qverify.errors import InputError, located, one_of
 from qverify.files.fields import digest
 from qverify.problem.discretisation import Discretisation
 from qverify.problem.equation import parse_equation
-from qverify.problem.grid import parse_grid
+from qverify.problem.grid import Grid, parse_grid
 from qverify.problem.keys import METHODS, TAKES_THETA, WEIGHTED, CaseKeys, Expected, parse_encoding
 from qverify.problem.linear import LinearProblem
 from qverify.problem.matrix_case import gives_matrix, matrix_case
+from qverify.problem.observable import WeightedSum, parse_observable
 from qverify.problem.obstacles import parse_obstacles
 from qverify.problem.schema import as_list, as_number, parse, tidy_keys
 from qverify.problem.start import GivenStart, Start, parse_start
@@ -107,6 +109,12 @@ class Case(_Parts):
             given["source"] = source.values
         if source is not None and equation.r == 0 and table.dt is None:
             raise InputError("the key 'dt' is missing. With r = 0, a source needs it.")
+        observable = None
+        if table.observable is not None:
+            with located("observable"):
+                observable = parse_observable(table.observable, grid)
+        if isinstance(observable, WeightedSum):
+            given["observable"] = observable.values
         with located("expected"):
             expected = parse(Expected, {} if table.expected is None else table.expected)
         method = one_of("method", table.method, METHODS)
@@ -123,6 +131,7 @@ class Case(_Parts):
             continuous=table.continuous,
             initial=initial,
             source=source,
+            observable=observable,
             obstacles=obstacles,
             expected=expected,
             _given=given,
@@ -147,14 +156,23 @@ class Case(_Parts):
             keys.pop("theta", None)
         return Case(**{**keys, **changes})
 
-    def refined(self, factor: int) -> "Case":
-        """The same problem, end time and r, on cells that are smaller by this factor."""
-        keys: dict[str, Any] = {"dx": self.dx / factor, "steps": self.steps * factor**2}
+    def refined(self, factor: int | Fraction) -> "Case":
+        """Return the same problem and end time, on cells that are smaller by this factor.
+
+        r stays as it is, unless it must fall for a whole number of steps to reach the end time.
+        """
+        if any(cells * factor % 1 for cells in self.points):
+            raise InputError(f"points = {list(self.points)} cannot be multiplied by {factor}.")
+        steps = math.ceil(self.steps * factor**2)
+        shorter = Fraction(self.steps, steps)  # The new time step, over the old one.
+        keys: dict[str, Any] = {"dx": self.dx / factor, "steps": steps}
         if self.given("dt") is not None:
-            keys["dt"] = self.dt / factor**2
+            keys["dt"] = self.dt * shorter
+        if (r := self.given("r")) is not None:
+            keys["r"] = as_number(r) * float(shorter * factor**2)
         if (courant := self.given("courant")) is not None:
-            keys["courant"] = [float(as_number(number)) / factor for number in as_list(courant)]
-        return self.replace(points=[cells * factor for cells in self.points], **keys)
+            keys["courant"] = [as_number(c) * float(shorter * factor) for c in as_list(courant)]
+        return self.replace(points=[int(cells * factor) for cells in self.points], **keys)
 
     def without_images(self) -> "Case":
         return self.replace(method="direct")
@@ -188,6 +206,7 @@ class Case(_Parts):
             "obstacles": self._obstacle_inputs(),
             **self.equation.varying_inputs(),
             **({"source": self.source.description(), "dt": self.dt} if self.source else {}),
+            **({"observable": self.observable.description()} if self.observable else {}),
         }
 
     def __eq__(self, other: object) -> bool:
@@ -195,6 +214,9 @@ class Case(_Parts):
 
     def __hash__(self) -> int:
         return hash((self.points, self.r, self.steps, self.boundaries))
+
+    def _cells(self) -> tuple[Array, Grid]:
+        return np.where(self.solid == 0, 1.0, 0.0), self.grid
 
     def _obstacle_inputs(self) -> list[dict[str, Any]]:
         tables = [wall.as_table() for wall in self.obstacle_walls]

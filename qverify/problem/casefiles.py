@@ -66,7 +66,7 @@ def read_case(path_or_name: str | os.PathLike[str], **overrides: Any) -> AnyCase
         keys = tidy_keys(parse_toml(read_text(path, limits.CASE_FILE_BYTES)))
         if "name" in keys:
             raise unknown("key", "name", CaseKeys.model_fields)
-        for key in ("initial", "source", "diffusivity", "velocity"):
+        for key in ("initial", "source", "observable", "diffusivity", "velocity"):
             _resolve_paths(keys.get(key), path.parent)
         if gives_matrix(keys):
             for key in (*OWN_KEYS, "initial", "source"):

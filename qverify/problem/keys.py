@@ -50,6 +50,7 @@ class CaseKeys(Table):
     boundaries: Entries
     initial: Any
     source: Any = None
+    observable: Any = None
     obstacles: Entries = ()
     courant: Numbers | None = None
     scheme: str = "central"
@@ -73,6 +74,7 @@ class MatrixKeys(Table):
     t_end: Positive | None = None
     initial: Any
     source: Any = None
+    observable: Any = None
     encoding: str = WEIGHTED
     theta: Annotated[Positive, Field(le=math.pi / 2)] | None = None
     expected: Any = None

@@ -3,10 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from qverify.arrays import Array
+from qverify.errors import located
+from qverify.problem.grid import Grid
 from qverify.problem.keys import Expected
+from qverify.problem.observable import Observable
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,6 +30,7 @@ class LinearProblem(ABC):
         steps: The number of time steps.
         encoding, theta: The name of the block encoding, and the angle of a Hamiltonian one.
         method: "images" if the register also holds mirror images of the field, or else "direct".
+        observable: The number that is read from the final field, if there is one.
         expected: The values that a run must reproduce.
     """
 
@@ -33,6 +40,7 @@ class LinearProblem(ABC):
     encoding: str
     theta: float = math.pi / 2
     method: str = "direct"
+    observable: Observable | None = field(default=None, repr=False)
     expected: Expected = field(default_factory=Expected, repr=False)
 
     @property
@@ -75,6 +83,19 @@ class LinearProblem(ABC):
     def start_vector(self) -> Array:
         """The start, as `as_vector` gives it."""
         return self.as_vector(self.start)
+
+    @cached_property
+    def observable_vector(self) -> Array | None:
+        """The vector whose dot product with a field's `as_vector` is the observable."""
+        if self.observable is None:
+            return None
+        with located("observable"):
+            weights = self.observable.weights(*self._cells())
+        return self.as_field(weights.ravel()).ravel()
+
+    def _cells(self) -> tuple[Array, Grid | None]:
+        """Return each cell's volume, in any unit and 0 if it is solid, and the grid if any."""
+        return np.square(self.as_vector(np.ones(self.start.shape))), None
 
     def without_images(self) -> Self:
         """Return the same problem, to be encoded by the direct method."""

@@ -29,6 +29,7 @@ from qverify.problem.keys import (
     parse_encoding,
 )
 from qverify.problem.linear import LinearProblem
+from qverify.problem.observable import WeightedSum, parse_observable
 from qverify.problem.schema import parse, tidy_keys
 from qverify.problem.timing import resolve_steps
 
@@ -102,7 +103,14 @@ class MatrixCase(LinearProblem):
             **{key: getattr(self, key) for key in ("dt", "steps", "encoding", "theta")},
             "initial": {"kind": "array", "sha256": digest(self.start)},
             "source": {"kind": "array", "sha256": digest(self.source)} if self.is_affine else None,
+            **({"observable": self.observable.description()} if self.observable else {}),
         }
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, MatrixCase) and self.inputs == other.inputs
+
+    def __hash__(self) -> int:
+        return hash((self.rows, self.steps))
 
     def as_vector(self, field: Array) -> Array:
         return np.asarray(self._roots * field)
@@ -165,6 +173,12 @@ def matrix_case(*, name: str = "case", **keys: Any) -> MatrixCase:
         mesh, is_on_cells = _mesh(table.mesh, rows)
     if mesh is not None:
         given["mesh"] = {"path": mesh, "on": "cells" if is_on_cells else "nodes"}
+    observable = None
+    if table.observable is not None:
+        with located("observable"):
+            observable = parse_observable(table.observable, rows)
+    if isinstance(observable, WeightedSum):
+        given["observable"] = observable.values
     with located("expected"):
         expected = parse(Expected, {} if table.expected is None else table.expected)
     source = given.get("source", np.zeros(rows))
@@ -179,6 +193,7 @@ def matrix_case(*, name: str = "case", **keys: Any) -> MatrixCase:
         steps=resolve_steps(table.steps, table.t_end, table.dt or 1.0),
         encoding=encoding,
         theta=table.theta or math.pi / 2,
+        observable=observable,
         expected=expected,
         matrix=matrix,
         volumes=given.get("volumes"),

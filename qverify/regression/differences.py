@@ -25,7 +25,7 @@ class Judgement:
 
 SAME = Judgement("same")
 NEW = Judgement("new")
-_OPTIONAL = ("diffusivity", "velocity", "source")  # Inputs that only some cases save.
+_OPTIONAL = ("diffusivity", "velocity", "source", "observable")  # Only some cases save these.
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def _against_threshold(pair: Pair, rule: Within, old: Any, new: Any) -> Judgemen
         return NEW
     if not (is_number(old) and is_number(new)):
         return SAME if old == new else pair.moved()
-    allowed = rule.absolute + rule.relative * abs(old)
+    allowed = max(rule.absolute + rule.relative * abs(old), number_in(pair.old, rule.rounding))
     if rule.from_march and pair.old.get("p_c_resolved") is not False:
         size = 1 if rule.scale == "logarithm" else abs(old)
         allowed = max(allowed, number_in(pair.old, "p_c_rounding") * size)

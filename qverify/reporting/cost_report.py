@@ -4,92 +4,109 @@ import math
 from collections.abc import Iterator
 from dataclasses import asdict
 
-import pandas as pd
-
 from qverify.costing.result import Cost, CostRow
-from qverify.reporting.report import Picture, Report, Section
+from qverify.files.results import Record
+from qverify.reporting import readout_report
+from qverify.reporting.report import Report, Section
 from qverify.reporting.tables import checks_table, failures, shown_checks, table_of
 
-_TERMS = (
+_ONE_COPY = (
     "An attempt prepares the start and begins the steps. A march ends one at its first failed "
-    "post-selection. Fast-forwarding has one post-selection, and amplifies its chance where that "
-    "is cheaper; each pass forwards or back counts as an attempt. All figures are for one "
-    "success, on average."
+    "post-selection. Fast-forwarding and the filter have one post-selection, and amplify its "
+    "chance where that is cheaper. Each pass, forwards or back, then counts as an attempt. All "
+    "figures are for one success, on average."
 )
-_CURVES = {
-    "fd_operations": "FD, operations",
-    "march_t_gates": "march, T gates",
-    "fast_forward_t_gates": "fast-forward, T gates",
-}
+_NO_OBSERVABLE = (
+    "Nothing has been read from that state yet. To price a number beside a classical computer, "
+    'give the case an observable, such as observable = { kind = "mean" }.'
+)
 
 
 def cost_report(result: Cost) -> Report:
-    """Return the report on what one copy of a case's final state costs."""
-    case = result.verification.problem
-    inputs = {"inputs": {**case.inputs, "error": result.error}}
-    rows = [{**row.record(), **inputs} for row in result.rows]
-    verified = result.verification.record()
-    skipped = {"skipped_per_operation": result.fd_operations_on_zeros / (result.fd_operations or 1)}
-    classical = {"name": "finite differences", "operations": result.fd_operations}
-    classical |= skipped | inputs
-    finer = [
-        {"name": f"{size.cells_per_axis} per axis", **asdict(size), **skipped}
-        for size in result.extrapolated
+    """Return the report on what a case costs. It leads with the observable, if there is one."""
+    data = _data(result)
+    records = [
+        record for name in ("cases", "cost", "readout", "rivals") for record in data.get(name, ())
     ]
-    checks = shown_checks([{"name": "", "checks": [*map(asdict, result.checks)]}]).drop(
-        columns="item"
-    )
-    best = min(
-        (row for row in result.rows if row.log10_expected_steps is not None),
-        key=lambda row: row.log10_expected_steps or 0,
-    )
-    verdict = (
-        f"{case.name} to a relative error of {result.error:g}: {_steps_text(best)} applications "
-        f"of W for one copy, by {best.strategy}."
-    )
+    copies = table_of(map(_copy_row, result.rows))
+    verdict = readout_report.sentence(result) if result.readout else _copy_sentence(result)
+    remarks = list(dict.fromkeys(failures(records, named=False)))
     if not result.trusted:
         verdict = f"{'NOT TRUSTED' if result.passed else 'FAILED'}. {verdict}"
-    beside = (
-        f"Finite differences take {result.fd_operations:.3g} multiplications and additions, and "
-        "give the whole field."
-    )
-    failed = list(dict.fromkeys(failures([verified, *rows], named=False)))
+        remarks += result.notes[:1] if result.passed else ()
 
     def sections() -> Iterator[Section]:
-        yield Section("How it is counted", [_TERMS], checks=checks)
-        if finer:
-            yield Section(
-                "On finer grids", result.extrapolation_notes, pictures=[_picture(table_of(finer))]
-            )
+        if result.readout:
+            yield from readout_report.sections(result)
+            yield Section("One copy of the state", [_copy_sentence(result), _ONE_COPY], copies)
+        named = [record for record in records if record is not data["cases"][0]]
+        checks = shown_checks([{**data["cases"][0], "name": "the run"}, *named])
+        text = [*(() if result.readout else [_ONE_COPY]), *result.notes]
+        yield Section("What the figures rest on", text, checks=checks)
+        finer = [asdict(size) for size in result.extrapolated if size.p_c_converges]
+        shown = ["cells_per_axis", "steps", "march_t_gates", "fast_forward_t_gates"]
+        table = table_of(finer[:8])[shown] if finer else None
+        yield Section("One copy on finer grids", [result.extrapolation_note], table)
 
+    tables = {f"{name}.csv": table_of(data[name]) for name in data.keys() - {"cases", "classical"}}
+    if result.curves:
+        tables["seconds.csv"] = table_of(map(asdict, result.curves))
     return Report(
         "cost",
         result.passed,
         verdict,
-        {"cost": rows, "classical": [classical], "extrapolated": finer, "cases": [verified]},
-        {"": table_of(map(_summary_row, result.rows))},
-        {
-            "cost.csv": table_of(rows),
-            "extrapolated.csv": table_of(finer),
-            "checks.csv": checks_table([verified, *rows]),
-        },
-        [*failed, beside, *result.notes, *(() if finer else result.extrapolation_notes)],
+        data,
+        {"": readout_report.summary(result) if result.readout else copies},
+        {**dict(sorted(tables.items())), "checks.csv": checks_table(records)},
+        [*remarks, *(() if result.readout else [_NO_OBSERVABLE])],
         sections=sections,
-        terminal_only=result.extrapolation_notes if finer else (),
+        leads_with_verdict=True,
     )
 
 
-def _summary_row(row: CostRow) -> dict[str, object]:
+def _data(result: Cost) -> dict[str, list[Record]]:
+    """Return the sections of results.json."""
+    case, request = result.verification.problem, result.request
+    inputs = {"inputs": {**case.inputs, "error": request.error}}
+    skipped = {"skipped_per_operation": result.fd_operations_on_zeros / (result.fd_operations or 1)}
+    classical = {"name": "finite differences", "operations": result.fd_operations}
+    data = {
+        "cost": [row.record() | inputs for row in result.rows],
+        "classical": [classical | skipped | inputs],
+        "extrapolated": [
+            {"name": f"{size.cells_per_axis} per axis", **asdict(size), **skipped}
+            for size in result.extrapolated
+        ],
+        "cases": [result.verification.record()],
+    }
+    if result.readout:
+        asked = {"inputs": {**case.inputs, **asdict(request)}}
+        data["readout"] = [row.record() | asked for row in result.readout]
+        data["rivals"] = [asdict(rival) | inputs for rival in result.rivals]
+    return data
+
+
+def _copy_sentence(result: Cost) -> str:
+    best = min(
+        (row for row in result.rows if row.log10_expected_steps is not None),
+        key=lambda row: row.log10_expected_steps or 0,
+    )
+    return (
+        f"One copy of the final state of {result.verification.problem.name}, to a relative error "
+        f"of {result.request.error:g}, takes {_steps_text(best)} applications of W by "
+        f"{best.strategy}."
+    )
+
+
+def _copy_row(row: CostRow) -> dict[str, object]:
     return {
         "strategy": row.strategy,
         "circuit": row.construction,
         "qubits": row.qubits,
         "steps_per_attempt": row.steps_per_attempt and f"{row.steps_per_attempt:,}",
-        "expected_attempts": row.expected_attempts,
+        "expected_attempts": readout_report.count_text(row.expected_attempts),
         "expected_steps": _steps_text(row),
-        "expected_toffolis": row.expected_toffolis,
-        "expected_t_gates": row.expected_t_gates,
-        "field_error": row.field_error,
+        "expected_t_gates": readout_report.count_text(row.expected_t_gates),
     }
 
 
@@ -98,21 +115,4 @@ def _steps_text(row: CostRow) -> str:
         return ""
     if math.isinf(row.expected_steps):
         return f"10^{row.log10_expected_steps:.1f}"
-    return f"{row.expected_steps:,.0f}" if row.expected_steps < 1e6 else f"{row.expected_steps:.3g}"
-
-
-def _picture(table: pd.DataFrame) -> Picture:
-    from qverify.reporting.lines import lines
-    from qverify.reporting.plotting import canvas
-
-    curves = table.rename(columns=_CURVES).melt(
-        "cells_per_axis", list(_CURVES.values()), "curve", "count"
-    )
-    with canvas(size=(8, 4.2)) as drawing:
-        axes = drawing.axes[0, 0]
-        lines(axes, curves, "cells_per_axis", "count", "curve")
-        axes.set_xscale("log", base=2)
-        axes.set(yscale="log", xlabel="cells per axis", ylabel="for one answer (extrapolated)")
-        return drawing.picture(
-            "Cost against the size of the grid, at a fixed end time. Extrapolated."
-        )
+    return readout_report.count_text(row.expected_steps, 6 if row.expected_steps < 1e6 else 3)

@@ -46,6 +46,7 @@ class Report:
         files: Any other files to save, by path.
         sections: Makes the page's sections. It is called only for the page, as figures are slow.
         broken: `passed` is false because something could not be computed, though no check failed.
+        leads_with_verdict: The terminal shows the verdict first, and not last.
         terminal_only: Remarks, and titles of summaries, that the page has in its sections instead.
     """
 
@@ -60,6 +61,7 @@ class Report:
     sections: Callable[[], Iterable[Section]] = tuple
     broken: bool = False
     terminal_only: Sequence[str] = ()
+    leads_with_verdict: bool = False
 
 
 def versions() -> dict[str, str]:

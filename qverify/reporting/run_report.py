@@ -90,7 +90,7 @@ def run_report(
         not failed,
         f"{verdict} (checks: {tally(records)}).",
         {"cases": records, **({"readings": of_readings} if readings else {})},
-        {"": table_of(map(_summary_row, results))},
+        {"": table_of(map(_summary_row, results)), "Observables": _observables(records)},
         {"cases.csv": table_of(map(_with_gates, records)), "checks.csv": checks_table(records)},
         remarks,
         files,
@@ -108,6 +108,14 @@ def _summary_row(result: Verification) -> Record:
         "p_last": result.p_last,
         "max_error": result.max_error,
     }
+
+
+def _observables(records: Sequence[Record]) -> pd.DataFrame:
+    return table_of(
+        {"case": record["name"], **{key: record[key] for key in ("observable", "observable_fd")}}
+        for record in records
+        if "observable" in record
+    )
 
 
 def _with_gates(record: Record) -> Record:

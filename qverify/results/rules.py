@@ -17,6 +17,7 @@ class Within:
             its argument as an absolute one.
         from_march: The value is read from the marched state. It may therefore move by the march's
             bound on rounding, and by its sampling error.
+        rounding: The record's field, if any, that bounds this value's rounding error.
         strict_null: Null is a result, such as the logarithm of 0, so a number in its place is a
             change. Otherwise null means "not known", and a number in its place is new.
     """
@@ -26,6 +27,7 @@ class Within:
     rise_only: bool = False
     scale: Literal["linear", "logarithm", "angle"] = "linear"
     from_march: bool = False
+    rounding: str = ""
     strict_null: bool = False
 
     def __str__(self) -> str:
@@ -37,7 +39,7 @@ class Within:
         if not amounts:
             return "must not change"
         text = f"may {'rise' if self.rise_only else 'move'} by {' + '.join(amounts)}"
-        return f"{text}, or by rounding" if self.from_march else text
+        return f"{text}, or by rounding" if self.from_march or self.rounding else text
 
 
 @dataclass(frozen=True)

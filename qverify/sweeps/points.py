@@ -27,7 +27,7 @@ from qverify.sweeps.scales import time_keys
 from qverify.verification.verify import verify
 
 _PER_AXIS = ("points", "boundaries")  # A single value stands for every axis.
-_FIXED = ("title", "expected", "obstacles", "initial", "source", "continuous")
+_FIXED = ("title", "expected", "obstacles", "initial", "source", "observable", "continuous")
 _UNVARIED = ("kind", "path", "paths", "key", "keys")
 
 

@@ -33,6 +33,7 @@ from qverify.verification.field_checks import FieldDigest, digest_field, saved_f
 from qverify.verification.march_checks import RoundingBounds
 from qverify.verification.matrix_case_checks import MatrixChecks
 from qverify.verification.matrix_checks import matrix_checks
+from qverify.verification.observable_check import Observed, observe
 from qverify.verification.problem_checks import checks_of
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class Verification(Result):
         p_c, log10_p_c, p_last: These are the same as in that `March`.
         qubits, alpha: The encoding's number of qubits, and its subnormalisation.
         max_error: The largest field error of any step, ‖φ_FD − φ_QM‖₂.
+        observable: The case's observable from the quantum march, or None if it has none.
 
     Methods:
         checks_frame(): Return the checks as a pandas frame, indexed by name.
@@ -82,6 +84,7 @@ class Verification(Result):
     gates_per_step: TranspiledCounts | None = field(repr=False)
     lean_gates_per_step: TranspiledCounts | None = field(repr=False)
     field_digest: FieldDigest = field(repr=False)
+    observed: Observed | None = field(repr=False)
 
     @property
     def case(self) -> Case:
@@ -110,6 +113,10 @@ class Verification(Result):
     def max_error(self) -> float:
         return float(self.history["error"].max())
 
+    @property
+    def observable(self) -> float | None:
+        return self.observed.observable if self.observed else None
+
     def history_frame(self) -> "pd.DataFrame":
         """Return the columns of history.csv as a pandas frame, indexed by step."""
         return indexed_frame(self.history, "step")
@@ -123,8 +130,9 @@ class Verification(Result):
         problem = self.problem
         paper = self.gates_per_step
         lean = self.lean_gates_per_step
-        return CASES.record(
+        record = CASES.record(
             self,
+            self.observed,
             checks_of(problem).figures(),
             name=problem.name,
             title=problem.title,
@@ -134,6 +142,9 @@ class Verification(Result):
             field=self.field_digest,
             inputs=problem.inputs,
         )
+        if self.observed is None:
+            del record["observable"]
+        return record
 
 
 def verify(
@@ -173,6 +184,7 @@ def verify_encoding(
 
     `progress` is told how many more steps are done.
     """
+    weights = problem.observable_vector
     stepper = untried_engine(encoding, engine)  # Its trial is one of the checks.
     start = prepare(problem, encoding)
     referee, own = referee_of(problem), checks_of(problem)
@@ -188,6 +200,10 @@ def verify_encoding(
     fd = Comparison(problem, stencil, start, progress)
     march = run_march(problem, encoding, start, stepper, fd)
     bounds = march_checks.rounding_bounds(referee, encoding, start, march, fd)
+    final = problem.as_vector(march.final)
+    digest, observed = digest_field(final, bounds), None
+    if weights is not None:
+        observed = observe(weights, final, fd.snapshots[problem.steps], digest)
     lean = lean_checks(problem, encoding.alpha)
     checks = [
         *of_matrices,
@@ -195,6 +211,7 @@ def verify_encoding(
         *march_checks.step_checks(encoding, march, fd, bounds),
         march_checks.reported_check(march),
         saved_fields_check(own, march, fd, bounds),
+        *([observed.check] if observed else []),
         *march_checks.image_checks(encoding, start, march),
         *paper.checks,
         *lean.checks,
@@ -207,6 +224,7 @@ def verify_encoding(
         notes=(
             *own.notes(),
             *_notes(problem, start, bounds),
+            *(observed.notes if observed else ()),
             *alpha_notes(referee, encoding, march.log10_p_c),
         ),
         qubits=encoding.qubits,
@@ -220,7 +238,8 @@ def verify_encoding(
         p_c_rounding=P_C_PER_STATE_ERROR * float(bounds.relative[bounds.resolved_steps]),
         gates_per_step=paper.counts,
         lean_gates_per_step=lean.counts,
-        field_digest=digest_field(problem.as_vector(march.final), bounds),
+        field_digest=digest,
+        observed=observed,
     )
 
 

@@ -1,5 +1,6 @@
 """Writes a circuit, and lends it work qubits that are 0 before and after."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
@@ -49,12 +50,42 @@ class Builder:
             remedy = "Use fewer obstacles, points or steps."
             limits.require_at_most(len(self._gates), limits.GATES, "gates or more", remedy)
 
-    def include(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
-        """Append the gates of one of our circuits, on these qubits."""
-        wires = dict(zip(circuit.qubits, qubits, strict=True))
-        for gate in circuit.data:
-            angle = float(gate.params[0]) if gate.params else None
-            self.add(gate.name, *(wires[qubit] for qubit in gate.qubits), angle=angle)
+    def include(
+        self, circuit: QuantumCircuit, qubits: Sequence[int], control: int | None = None
+    ) -> None:
+        """Append the gates of one of our circuits, under a control if one is given.
+
+        Its first qubits go on `qubits`. The rest are its work qubits, which are lent to it.
+        """
+        with ExitStack() as lent:
+            work = [lent.enter_context(self.work_qubit()) for _ in circuit.qubits[len(qubits) :]]
+            wires = dict(zip(circuit.qubits, [*qubits, *work], strict=True))
+            for gate in circuit.data:
+                angle = float(gate.params[0]) if gate.params else None
+                on = [wires[qubit] for qubit in gate.qubits]
+                if control is None or gate.name == "rccx":  # On their own, the ANDs cancel.
+                    self.add(gate.name, *on, angle=angle)
+                else:
+                    self._add_controlled(gate.name, [control, *on], angle)
+
+    def _add_controlled(self, name: str, qubits: list[int], angle: float | None) -> None:
+        """Write one gate, with the first of these qubits as its added control."""
+        target, flip = qubits[-1], {2: "cx", 3: "ccx"}.get(len(qubits), "mcx")
+        if angle is not None:
+            for half in (angle / 2, -angle / 2):
+                self.ry(target, half)
+                self.add(flip, *qubits)
+        elif name == "h":
+            self.ry(target, math.pi / 4)
+            self.add(flip, *qubits)
+            self.ry(target, -math.pi / 4)
+        elif name in ("z", "cz"):
+            self.add("h", target)
+            self.add(flip, *qubits)
+            self.add("h", target)
+        else:
+            assert name in ("x", "cx", "ccx", "mcx"), name
+            self.add(flip, *qubits)
 
     def ry(self, qubit: int, angle: float) -> None:
         if angle:

@@ -1,7 +1,7 @@
 """The fields that `qverify run` saves."""
 
 from qverify.results import rules
-from qverify.results.rules import OwnRule, Within
+from qverify.results.rules import NotCompared, OwnRule, Within
 from qverify.results.schema import Field, Section
 from qverify.results.sections import common
 
@@ -16,6 +16,17 @@ FINAL_FIELD = Field(
 # A divergence is in units of 1/time, and after a projection it is the solver's residual.
 _OF_A_FLOW = Within(1e-6, 1e-9)
 _RESIDUAL_DIVERGENCE = Within(100, 1e-9, rise_only=True)
+_OBSERVED = Within(1e-8, rounding="observable_rounding")
+_OBSERVABLE = (
+    Field("observable", "the observable, from the quantum march", _OBSERVED, "", 10, optional=True),
+    Field("observable_fd", "the observable, from FD", _OBSERVED, "from FD", 10, optional=True),
+    Field(
+        "observable_rounding",
+        "the bound on the observable's rounding error",
+        NotCompared("a tolerance"),
+        optional=True,
+    ),
+)
 
 
 def _gate_counts(prefix: str, circuit: str) -> tuple[Field, Field]:
@@ -58,6 +69,7 @@ CASES = Section(
         Field("divergence", "the flow's largest divergence", _RESIDUAL_DIVERGENCE, optional=True),
         Field("divergence_as_given", "its divergence before projection", _OF_A_FLOW, optional=True),
         Field("projection_change", "how far projection moved the flow", _OF_A_FLOW, optional=True),
+        *_OBSERVABLE,
         FINAL_FIELD,
         common.NOTES,
         common.INPUTS,

@@ -1,0 +1,87 @@
+"""The same case on coarser and finer grids, and whether a figure is seen to converge on them."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from qverify.costing.run import Run
+from qverify.errors import InputError
+from qverify.problem.case import Case
+
+# Limits on time, in cells times steps: for the grid twice as fine, and for those beyond it.
+_MOST_WORK_NEXT, _MOST_WORK_BEYOND = 2**31, 2**27
+_COARSER_GRIDS, _FEWEST_CELLS = 3, 4
+_ROUNDING = 1e-8  # A relative change below this is none.
+_SMALL_CHANGE = 0.02  # Changes below this need not fall at every refinement: a box's edge jumps.
+_LEAST_RATIO = 1.5  # Of one change to the next. It is 2 for a method of first order.
+_MOST_REMAINING = 0.1
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How far a figure on the finest grid may be from its limit, and by what factor that falls."""
+
+    remaining: float
+    ratio: float
+
+
+def convergence(values: Sequence[float], order: int) -> Convergence | None:
+    """Judge a figure on grids that double. Its changes must be relative ones, as a logarithm's are.
+
+    >>> convergence([1.64, 1.16, 1.04, 1.01], order=2).ratio
+    4.0
+    >>> convergence([1.0, 1.001, 1.004, 1.016], order=2) is None
+    True
+    """
+    changes = np.abs(np.diff(values))[-3:].tolist()
+    if len(changes) < 2 or not np.isfinite(changes).all():
+        return None
+    before, last = changes[-2:]
+    if max(before, last) < _ROUNDING:
+        return Convergence(_ROUNDING, 2.0**order)
+    ratio = min(2.0**order, max(changes[:-1]) / max(*changes[1:], _ROUNDING))
+    is_falling = last * _LEAST_RATIO <= before or max(before, last) <= _SMALL_CHANGE
+    if ratio < _LEAST_RATIO or not is_falling:
+        return None
+    remaining = max(last, before / ratio) / (ratio - 1)
+    return Convergence(remaining, ratio) if remaining <= _MOST_REMAINING else None
+
+
+class Grids:
+    """A case's own run, and its marches on other grids, by the power of two that refines them."""
+
+    def __init__(self, case: Case, own: Run) -> None:
+        self.case, self.runs = case, {0: own}
+        while len(self.runs) <= _COARSER_GRIDS and self._add(min(self.runs) - 1):
+            pass
+        self._add(1)
+
+    @property
+    def order(self) -> int:
+        """The scheme's order of accuracy in Δx."""
+        if self.case.scheme == "upwind" and not self.case.is_symmetric:
+            return 1
+        return min((wall.order for wall in self.case.walls), default=2)
+
+    def figures(self, figure: Callable[[Run], float]) -> list[float]:
+        """Return a figure on each grid, from the coarsest to the finest."""
+        return [figure(self.runs[level]) for level in sorted(self.runs)]
+
+    def converged(self, figure: Callable[[Run], float]) -> Convergence | None:
+        """Refine until a figure is seen to converge, or until that would take too long."""
+        while not (found := convergence(self.figures(figure), self.order)):
+            if not self._add(max(self.runs) + 1):
+                return None
+        return found
+
+    def _add(self, level: int) -> bool:
+        case, factor = self.case, Fraction(2) ** level
+        work = case.grid.cells * case.steps * factor ** (len(case.points) + 2)
+        is_quick = work <= (_MOST_WORK_BEYOND if level > 1 else _MOST_WORK_NEXT)
+        if is_quick and (level > 0 or max(case.points) * factor >= _FEWEST_CELLS):
+            with suppress(InputError):  # Its files fit no other grid, or its scheme is unstable.
+                self.runs[level] = Run.of(case.refined(factor).without_images())
+        return level in self.runs

@@ -1,0 +1,97 @@
+"""The one number that is read from the final field: a mean over a box, or any weighted sum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qverify import limits
+from qverify.arrays import Array
+from qverify.errors import InputError, shown
+from qverify.files.fields import digest, field_from
+from qverify.files.vectors import vector_from
+from qverify.problem.grid import Grid
+from qverify.problem.schema import Numbers, Table, parse, take_kind, tidy_keys
+
+
+class Mean(Table):
+    """The mean over the open cells whose centres lie in a box, or with no box over all of them."""
+
+    low: Numbers | None = None
+    high: Numbers | None = None
+
+    def weights(self, volumes: Array, grid: Grid | None) -> Array:
+        """Return each cell's weight. `volumes` is 0 in solid cells."""
+        inside = volumes
+        if grid is not None and self.low is not None and self.high is not None:
+            cells, inside = grid.box(self.low, self.high).slices, np.zeros(grid.points)
+            inside[cells] = volumes[cells]
+            if not inside.any():
+                raise InputError(
+                    f"the box from low = {list(self.low)} to high = {list(self.high)} lies inside "
+                    "an obstacle. It must hold at least one open cell."
+                )
+        return np.asarray(inside / inside.sum())
+
+    def description(self) -> dict[str, Any]:
+        return {"kind": "mean", **self.model_dump(mode="json", exclude_none=True)}
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSum:
+    """The sum over the open cells of a given weight times the field."""
+
+    values: Array
+
+    def weights(self, volumes: Array, grid: Grid | None) -> Array:
+        """Return each cell's weight. `volumes` is 0 in solid cells."""
+        weights = np.where(volumes > 0, self.values, 0.0)
+        if np.abs(weights).max() < 1 / limits.MAGNITUDE:
+            raise InputError(
+                f"the weights are zero (below {1 / limits.MAGNITUDE:g}) in every open cell. "
+                "At least one must not be."
+            )
+        return weights
+
+    def description(self) -> dict[str, Any]:
+        return {"kind": "array", "sha256": digest(self.values)}
+
+
+class _File(Table):
+    path: Any
+    key: str | None = None
+
+
+Observable = Mean | WeightedSum
+_KINDS = {"mean": Mean, "file": _File}
+
+
+def parse_observable(given: object, cells: Grid | int) -> Observable:
+    """Read the `observable` key, for a grid or for a matrix with so many rows.
+
+    A file is read at once, so that copies of the case do not need it.
+    """
+    if isinstance(given, np.ndarray | list | tuple):
+        given = {"kind": "file", "path": given}
+    if not isinstance(given, Mapping):
+        raise InputError(f"must be a table with a kind ({', '.join(_KINDS)}), not {shown(given)}.")
+    keys = tidy_keys(given)
+    if take_kind(keys, "kind", _KINDS) == "file":
+        table = parse(_File, keys)
+        if isinstance(cells, Grid):
+            return WeightedSum(field_from(table.path, cells.points, table.key))
+        return WeightedSum(vector_from(table.path, cells, table.key))
+    mean = parse(Mean, keys)
+    if mean.low is None and mean.high is None:
+        return mean
+    if not isinstance(cells, Grid):
+        raise InputError(
+            "low and high give a box, but a matrix has no coordinates. Leave them out for the mean "
+            'of all rows, or give weights with kind = "file".'
+        )
+    if mean.low is None or mean.high is None:
+        missing = "low" if mean.low is None else "high"
+        raise InputError(f"the key {missing!r} is missing. A box needs both low and high.")
+    cells.box(mean.low, mean.high)
+    return mean
