@@ -149,9 +149,9 @@ def crosscheck(session):
 @nox.session(default=False)
 @nox.parametrize("library", ["pennylane", "cirq-core", "qualtran", "qrisp", BRAKET])
 def libraries(session, library):
-    """Encodings built by other libraries, and OpenQASM against another interpreter."""
+    """Other libraries' encodings, another reader of OpenQASM, and Qualtran's surface code."""
     install(session, "-e", ".", "pytest", "hypothesis", library)
-    names = ["braket"] if library == BRAKET else ["recipes", "controls", "pennylane"]
+    names = ["braket"] if library == BRAKET else ["recipes", "controls", "pennylane", "machine"]
     session.run("pytest", *(f"tests/crosschecks/libraries/test_{name}.py" for name in names))
 
 

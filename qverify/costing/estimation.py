@@ -13,7 +13,6 @@ from scipy.special import betaincinv
 
 from qverify.arrays import Array
 
-TRIALS = 1000
 LEAST_ERROR = 1e-13  # A double cannot hold a narrower interval around an amplitude of ½.
 _SHOTS = 100  # At a time, until the interval is nearly narrow enough. From then on, one at a time.
 _NEARLY = 8  # The authors' ν.
@@ -34,7 +33,7 @@ class Estimates:
 
 
 def estimate_signed(
-    amplitude: float, error: float, failure: float, sign_failure: float, trials: int = TRIALS
+    amplitude: float, error: float, failure: float, sign_failure: float, trials: int
 ) -> Estimates:
     """Simulate the estimation of an amplitude to within `error`, sign included.
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import bdtrik
 
-from qverify.blocks.simulators.columns import KEY_BITS, sparse_columns
+from qverify.blocks.simulators.columns import sparse_columns
 from qverify.circuits.fast_forward import chebyshev_sum
 from qverify.circuits.readout import amplified, coherent_march, hadamard_test, overlap
 from qverify.circuits.step import StepCircuit
 from qverify.costing.chebyshev import ChebyshevSum
-from qverify.costing.estimation import LEAST_ERROR, TRIALS, estimate_signed
+from qverify.costing.estimation import LEAST_ERROR, estimate_signed
 from qverify.costing.forwarding import MARCH, CheckedSum, Sums
 from qverify.costing.passes import Pass, march_pass, sum_pass
 from qverify.costing.pricing import (
@@ -31,11 +31,12 @@ from qverify.readers.from_qiskit import gate_list
 from qverify.results.check import Check, measured, skipped
 from qverify.rounding import gate_norm_error
 
+TRIALS = 1000
 COARSEST = 0.1  # No amplitude, and no field, is asked for more roughly than this.
 _FALSE_ALARM = 1e-4  # The chance that the coverage check fails an estimate that is as claimed.
 _PASSES_TRIED = (1, 2, 3, 5)
-# The whole circuit is simulated if a pass is within these. It then takes a second or two.
-_MOST_STEP_GATES, _MOST_STATE_QUBITS = 3000, 12
+# The whole circuit is simulated if a pass is within these. It then takes a few seconds.
+_MOST_GATES, _MOST_STATE_QUBITS = 2500, 11
 
 
 def field_error_for(run: Run, request: Request) -> float:
@@ -96,7 +97,7 @@ def _estimated(
         count = f"10^{-log_allowed / math.log(10):.0f}"
         return replace(row, reason=f"it would take over {count} passes, too many to simulate")
     failures = MISSED_SIZE * request.failure, MISSED_SIGN * request.failure
-    estimates = estimate_signed(amplitude.value, ESTIMATION * allowed, *failures)
+    estimates = estimate_signed(amplitude.value, ESTIMATION * allowed, *failures, TRIALS)
     unit = math.exp(amplitude.log_unit)
     value, passes = run.offset + unit * amplitude.value, estimates.passes + estimates.sign_passes
     errors = np.abs((run.offset + unit * estimates.amplitudes) / fd_value - 1)
@@ -163,11 +164,8 @@ def whole_pass(run: Run, step: StepCircuit, summed: ChebyshevSum | None) -> Step
 
 def _circuit_check(run: Run, one: Pass, summed: ChebyshevSum | None, amplitude: float) -> Check:
     """Simulate the whole circuit of a small case, and compare its probabilities with P_d(a)²."""
-    is_short = one.applications * len(one.step.circuit) <= _MOST_STEP_GATES
-    is_narrow = (
-        one.state_qubits <= _MOST_STATE_QUBITS and one.state_qubits + one.work < KEY_BITS / 2
-    )
-    if not (is_short and is_narrow):
+    gates = one.applications * len(one.step.circuit) + one.repeats * len(one.overhead)
+    if gates > _MOST_GATES or one.state_qubits > _MOST_STATE_QUBITS:
         return skipped("readout_circuit", "the whole circuit is simulated only for a small case")
     built = whole_pass(run, one.step, summed)
     signed = amplitude * run.start_state.sign * run.weights_state.sign

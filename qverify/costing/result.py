@@ -107,7 +107,15 @@ class Cost(Result):
         fd_operations: The multiplications and additions of finite differences for the same run.
         passed, checks: Those of `verify`, and those of each row against finite differences.
         trusted: False if p_c may be rounding, or a check failed.
-        notes: What the figures rest on and leave out.
+        notes: Sentences that say what the figures rest on and leave out.
+
+    Methods:
+        checks_frame(): Return the checks as a pandas frame, indexed by name.
+
+    >>> import qverify
+    >>> rows = qverify.cost("dirichlet-1d", error=1e-3).rows
+    >>> sorted({row.strategy for row in rows})
+    ['fast-forward', 'filter', 'march']
     """
 
     rows: tuple[CostRow, ...]

@@ -52,6 +52,8 @@ def excuse_value(pair: Pair, quantity: str, old: Any, new: Any) -> Judgement | N
         return Judgement("new", detail="The baseline had only the paper's circuit to judge by.")
     if quantity in ("operations", "fd_operations") and _had_counted_zeros(pair, old, new):
         return Judgement("new", detail="The baseline also counted FD's weights that are 0.")
+    if pair.section == "extrapolated" and new is None and pair.new.get("p_c_converges") is False:
+        return Judgement("new", detail="The baseline extrapolated a p_c that had not converged.")
     if _is_audit_without_layout(pair):
         if pair.old.get("passed") is False and quantity in _VALUES_OF_THE_FIT:
             return _OTHER_FIT

@@ -8,9 +8,11 @@ from helpers import QUICK, failed, write_case
 
 from qverify import Case, cost, march
 from qverify.circuits.fast_forward import walk_chances
-from qverify.costing import chebyshev
+from qverify.costing import chebyshev, forwarding
+from qverify.costing.refinement import convergence
 from qverify.costing.strategies import best_amplification
 
+pytestmark = pytest.mark.usefixtures("few_finer_grids")
 SPOT = {"kind": "gaussian", "center": [0.25], "sharpness": 50}
 
 
@@ -25,11 +27,6 @@ def rod(**keys):
             **keys,
         }
     )
-
-
-@pytest.fixture(autouse=True)
-def few_finer_grids(monkeypatch):
-    monkeypatch.setattr("qverify.costing.extrapolation._MOST_CELLS_PER_AXIS", 2**7)
 
 
 def rows_of(result):
@@ -92,7 +89,7 @@ def test_a_finer_error_costs_more():
 
 def test_a_wrong_sum_fails_the_field(monkeypatch):
     monkeypatch.setattr(
-        chebyshev, "walk_chances", lambda steps, last: walk_chances(steps + 20, last)
+        forwarding, "walk_chances", lambda steps, last: walk_chances(steps + 20, last)
     )
     result = cost(rod(), error=1e-4)
     assert "fast_forward_field" in failed(result)
@@ -100,8 +97,8 @@ def test_a_wrong_sum_fails_the_field(monkeypatch):
 
 
 def test_a_wrong_chance_of_success_fails(monkeypatch):
-    wrong = property(lambda self: 1.01 * float(np.linalg.norm(self.state) / self.weight) ** 2)
-    monkeypatch.setattr(chebyshev.FastForwarded, "p_success", wrong)
+    wrong = property(lambda self: 1.01 * float(np.linalg.norm(self.state) / self.alpha) ** 2)
+    monkeypatch.setattr(chebyshev.ChebyshevSum, "p_success", wrong)
     assert list(failed(cost(rod(), error=1e-4))) == ["fast_forward_p_c"]
 
 
@@ -153,7 +150,46 @@ def test_finer_grids_keep_the_end_time(monkeypatch):
     assert (last.cells_per_axis, last.steps) == (2**30, 200 * 4**26)
     assert last.fd_operations == pytest.approx(result.fd_operations * 8**26)
     assert last.fast_forward_t_gates < last.march_t_gates < last.fd_operations
-    assert result.extrapolation_notes[0].startswith("Extrapolated")
+    assert result.extrapolation_note.startswith("Extrapolated")
+
+
+@pytest.mark.parametrize("cells", [8, 16])
+def test_a_p_c_that_still_falls_with_the_grid_is_not_extrapolated(cli, monkeypatch, cells):
+    """At r = ½ the shortest wave never decays, and a coarse grid puts much of the start into it."""
+    monkeypatch.setattr("qverify.costing.refinement._MOST_WORK_BEYOND", 2**23)
+    Path("rod.toml").write_text(
+        f'points = [{cells}]\nr = 0.5\nsteps = {200 * cells**2 // 64}\nboundaries = ["dirichlet"]\n'
+        'initial = { kind = "gaussian", center = [0.2], sharpness = 200 }'
+    )
+    run = cli("cost", "rod.toml", "--error", 1e-3, "--out", "new", "--json")
+    assert {size["march_t_gates"] for size in run.json["extrapolated"]} == {None}
+    page = Path("new/report.html").read_text("utf-8")
+    assert "not seen to have converged" in page
+    assert "-10.75 at 128" in page  # By a sine transform it is −10.752.
+
+    saved = {**run.json, "versions": {"qverify": "0.1.0"}}
+    for size in saved["extrapolated"]:
+        size["march_t_gates"] = 1e9
+        del size["p_c_converges"]
+    for version, code in (("0.1.0", 0), ("0.2.0", 1)):
+        Path("old.json").write_text(json.dumps(saved | {"versions": {"qverify": version}}))
+        assert cli("compare", "old.json", "new", *QUICK).code == code
+
+
+@pytest.mark.parametrize(
+    "values",
+    [[1, 2], [1, 1.3, 1.6, 1.9], [1, 1, 1.000001, 1.001], [3, 1, 1.01, 1.06], [9, 5, 3, 2]],
+    ids=["too few", "drifting", "leaving a plateau", "turning back", "far from its limit"],
+)
+def test_a_figure_that_has_not_settled_is_not_called_converged(values):
+    assert convergence(values, order=2) is None
+
+
+def test_no_output_sets_a_state_against_finite_differences(cli):
+    run = cli("cost", write_case("case.toml"), "--error", 1e-3, "--out", "out")
+    assert run.out.startswith("One copy of the final state")
+    assert "Nothing has been read from that state" in run.out
+    assert "fewer T gates" not in run.out + Path("out/report.html").read_text("utf-8")
 
 
 def test_compare_takes_costs(cli):

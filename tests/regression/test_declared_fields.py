@@ -19,6 +19,7 @@ from qverify.studies import study
 RELEASED = sorted((ROOT / "tests/formats").glob("*/*.json"))
 FLOW = ROOT / "tests/formats/schema-1-flows/channel.toml"
 NOISE = ("--channel", "dephasing", "--rate", 0.01)
+MEAN = '"direct"\nobservable = { kind = "mean" }'
 SAMPLED = (*NOISE, "--engine", "trajectories", "--trajectories", 20)
 
 
@@ -52,7 +53,7 @@ def regressions(old, new):
     ids=lambda command: command[0],
 )
 def test_every_saved_field_is_declared(cli, command):
-    write_case("a.toml", ("[8, 4]", "[4, 2]"), ("20", "4"), ('"images"', '"direct"'))
+    write_case("a.toml", ("[8, 4]", "[4, 2]"), ("20", "4"), ('"images"', MEAN))
     cli("export", "a.toml", "step.qasm", "--construction", "lean")
     assert undeclared(cli(*command, *QUICK).json) == set()
 

@@ -14,7 +14,7 @@ from qverify.arrays import Array, Sparse
 from qverify.blocks.simulators.rounding import ROUND_OFF
 from qverify.blocks.simulators.vectors import outcome_ratio
 from qverify.bounds import Bounds, entry_bounds
-from qverify.gates import Gate
+from qverify.gates import PAULI_X, Gate
 from qverify.permutations import qubits_for
 
 KEY_BITS = 62
@@ -92,6 +92,9 @@ def _controls_hold(gate: Gate, qubits: int, keys: Array) -> Array:
 
 
 def _apply(gate: Gate, qubits: int, keys: Array, values: Array, most: float) -> tuple[Array, Array]:
+    if gate.matrix is PAULI_X:  # Most gates are, and an X only moves entries.
+        flip = 1 << (qubits - 1 - gate.targets[0])
+        return keys ^ flip * _controls_hold(gate, qubits, keys), values
     if not gate.controls:
         return _apply_everywhere(gate, qubits, keys, values, most)
     acted = _controls_hold(gate, qubits, keys)
