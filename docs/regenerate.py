@@ -7,14 +7,13 @@ from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from qverify import circuit, cost, load_case, verify
+from qverify import circuit, load_case, verify
 from qverify.claims.table import evaluate_claims
 from qverify.cli.main import main
 from qverify.noise.engines.channels import named_channel
 from qverify.noise.march import run_noisy
 from qverify.noise.result import NoiseOptions
 from qverify.reporting.claims_report import claims_report
-from qverify.reporting.cost_report import cost_report
 from qverify.reporting.noise_report import noise_report
 from qverify.reporting.run_figures import case_pictures
 from qverify.reporting.study_figures import study_picture
@@ -39,8 +38,6 @@ def pictures():
 
     yield "hot-block", case_pictures(verify("hot-block"))[0]
 
-    yield "cost", list(cost_report(cost("mixed-images", error=1e-3)).sections())[-1].pictures[0]
-
     for part, rows in (("encodings", compare_encodings()), ("flows", compare_with_plain_lcu(cold))):
         yield part, study_picture(part, table_of(row.record() for row in rows), curves_of(rows))
 
@@ -55,6 +52,7 @@ TUTORIALS = {
     "solver": "solver",
     "flow": "cavity",
     "mesh": "plate",
+    "cost": "price",
     "ci": "comparison",
 }
 for name, out in TUTORIALS.items():

@@ -28,8 +28,6 @@ def test_the_pages_are_fresh():
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_name_has_an_example(name):
     """pytest runs each as a doctest, and again from the page, without its module's names."""
-    if name in ("cost", "Cost") and ">>>" not in PUBLIC[name].__doc__:
-        pytest.xfail("it has no example yet")
     assert doctest.DocTestParser().get_examples(PUBLIC[name].__doc__)
 
 

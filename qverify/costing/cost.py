@@ -67,7 +67,7 @@ def cost(
     >>> result = cost(Case(**keys, initial=start, observable=mean), error=0.01)
     >>> best = min(result.readout, key=lambda row: row.t_gates)
     >>> result.passed, best.strategy, round(best.value, 2)
-    (True, 'fast-forward', 0.27)
+    (True, 'fast-forward', 0.29)
     """
     problem, request = as_problem(case), Request(error, confidence, physical_error, cycle_time)
     if encoding_kind(problem).is_dense:

@@ -148,7 +148,7 @@ class Run:
     def _prepared(self, state: Array) -> PreparedState:
         """The circuits do their own reflecting, so it is the state before that."""
         register = self.encoding.register
-        amplitudes = (register.reflection.T @ state).reshape(register.shape)
+        amplitudes = (register.reflection().T @ state).reshape(register.shape)
         if not self.start.shift:  # The image qubits are then 0.
             axes = zip(register.shape, register.parities, strict=True)
             amplitudes = amplitudes[tuple(slice(n // 2 if parity else n) for n, parity in axes)]

@@ -12,7 +12,7 @@ from qverify.problem.keys import WEIGHTED
 from qverify.reporting.report import Picture, Section
 from qverify.reporting.tables import table_of
 
-_UNITS = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60, "s": 1, "ms": 1e-3}
+_LONG_UNITS = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
 _METHOD = (
     "A pass prepares the start, takes all the steps with no measurement, and undoes the state of "
     "the weights. Its amplitude is estimated by ChebAE (Rall and Fuller, arXiv:2207.08628), and a "
@@ -163,12 +163,16 @@ def count_text(count: float | None, digits: int = 3) -> str:
 
 
 def duration_text(seconds: float) -> str:
-    """Return a time in the largest unit of which it is at least two.
+    """Return a time in a unit that suits it.
 
     >>> [duration_text(seconds) for seconds in (2.5e-5, 0.0123, 7200, 4e14)]
     ['25 µs', '12 ms', '2 hours', '1.3e7 years']
     """
-    name, size = next(((n, s) for n, s in _UNITS.items() if seconds >= 2 * s), ("µs", 1e-6))
+    units: list[tuple[str, float]] = [
+        (name, size) for name, size in _LONG_UNITS.items() if seconds >= 2 * size
+    ]
+    units += [(name, size) for name, size in (("s", 1), ("ms", 1e-3)) if seconds >= size]
+    name, size = units[0] if units else ("µs", 1e-6)
     return f"{count_text(seconds / size, digits=2)} {name}"
 
 

@@ -114,21 +114,20 @@ def _apply_everywhere(
         local |= (keys >> (qubits - 1 - qubit) & 1) << bit
         spread |= (np.arange(size) >> bit & 1) << (qubits - 1 - qubit)
     rest = keys & ~spread[-1]
-    if gate.selects:
-        groups, group = np.unique(rest, return_inverse=True)
-        chosen = np.zeros(groups.size, dtype=np.intp)
+    if not gate.selects and all((np.count_nonzero(gate.matrix, axis=k) <= 1).all() for k in (0, 1)):
+        rows = np.abs(gate.matrix).argmax(axis=0)  # There is no interference.
+        factors = gate.matrix[rows, np.arange(size)]
+        return rest | spread[rows][local], values * factors[local]
+    groups, group = np.unique(rest, return_inverse=True)
+    if gate.selects or size == 2:  # A dense table is then small, and much quicker to make.
+        chosen = np.zeros(groups.size if gate.selects else 1, dtype=np.intp)
         for qubit in gate.selects:
             chosen = 2 * chosen + (groups >> (qubits - 1 - qubit) & 1)
         before = np.zeros((groups.size, size), dtype=values.dtype)
         before[group, local] = values
-        after = np.einsum("gij,gj->gi", gate.matrix[chosen], before)
+        after = np.einsum("gij,gj->gi", gate.matrix.reshape(-1, size, size)[chosen], before)
         kept_groups, kept_rows = np.nonzero(after)
         return groups[kept_groups] | spread[kept_rows], after[kept_groups, kept_rows]
-    if all((np.count_nonzero(gate.matrix, axis=k) <= 1).all() for k in (0, 1)):  # No interference.
-        rows = np.abs(gate.matrix).argmax(axis=0)
-        factors = gate.matrix[rows, np.arange(size)]
-        return rest | spread[rows][local], values * factors[local]
-    groups, group = np.unique(rest, return_inverse=True)
     if min(groups.size * size, keys.size * np.count_nonzero(gate.matrix, axis=0).max()) > 2 * most:
         raise TooDenseError  # Before the memory is taken.
     table = sparse.csr_array((values, (group, local)), shape=(groups.size, size))
