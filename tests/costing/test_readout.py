@@ -28,9 +28,12 @@ WITH_A_MEAN = (
 
 
 @pytest.fixture(autouse=True)
-def few_trials(request, monkeypatch):
+def quickly(request, monkeypatch):
+    """Few trials, and no simulation of the whole circuit unless the test is about that."""
     if not request.node.get_closest_marker("slow"):
         monkeypatch.setattr(readout, "TRIALS", 100)
+    if "circuit" not in request.node.name:
+        monkeypatch.setattr(readout, "_MOST_GATES", 0)
 
 
 def tiny(**keys):

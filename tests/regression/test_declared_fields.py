@@ -52,7 +52,9 @@ def regressions(old, new):
     ],
     ids=lambda command: command[0],
 )
-def test_every_saved_field_is_declared(cli, command):
+def test_every_saved_field_is_declared(cli, monkeypatch, command):
+    monkeypatch.setattr("qverify.costing.readout._MOST_GATES", 0)
+    monkeypatch.setattr("qverify.costing.readout.TRIALS", 20)
     write_case("a.toml", ("[8, 4]", "[4, 2]"), ("20", "4"), ('"images"', MEAN))
     cli("export", "a.toml", "step.qasm", "--construction", "lean")
     assert undeclared(cli(*command, *QUICK).json) == set()
