@@ -13,7 +13,7 @@ jobs:
   nox:
     name: ${{ matrix.os }}, Python ${{ matrix.python }} ${{ matrix.sessions }}
     runs-on: ${{ matrix.os }}
-    timeout-minutes: 45
+    timeout-minutes: 60
     strategy:
       fail-fast: false
       matrix:
