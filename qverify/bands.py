@@ -20,7 +20,7 @@ Rows: TypeAlias = Callable[[slice], Sparse]  # A matrix, as a function that buil
 
 _BAND_STATES = 2**17
 _THREADS = 2  # Each takes memory of its own, and the estimates of memory count two.
-_PRODUCT_BANDS = 8
+_PRODUCT_BANDS = 4
 
 
 def over_bands(work: Callable[[slice], Result], size: int, states_per_row: int = 1) -> list[Result]:
@@ -37,6 +37,21 @@ def over_tall_bands(work: Callable[[slice], Result], size: int) -> list[Result]:
     For each product SciPy clears a workspace as long as a whole row.
     """
     return list(_in_order(work, size, max(_BAND_STATES, -(-size // _PRODUCT_BANDS))))
+
+
+def rows_of(matrix: Sparse) -> Rows:
+    """Return the bands of a stored matrix, which may share its memory.
+
+    This is several times as fast as SciPy's slices, which also test each entry's column.
+    """
+
+    def rows(band: slice) -> Sparse:
+        bounds = matrix.indptr[band.start : band.stop + 1]
+        stored = slice(bounds[0], bounds[-1])
+        parts = matrix.data[stored], matrix.indices[stored], bounds - bounds[0]
+        return sparse.csr_array(parts, shape=(bounds.size - 1, matrix.shape[1]))
+
+    return rows
 
 
 def stacked(rows: Rows, size: int, most_entries: int) -> Sparse:

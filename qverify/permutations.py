@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse, index_type
-from qverify.bands import over_bands
+from qverify.bands import over_bands, rows_of
 
 
 def signed_permutation(sources: Array, signs: Array | float = 1.0) -> Sparse:
@@ -109,7 +109,7 @@ def within_identity(block: Sparse, first: int, size: int, band: slice) -> Sparse
            [0., 0., 0., 1.]])
     """
     low, high = np.clip([first, first + block.shape[0]], band.start, band.stop).tolist()
-    inside = block[low - first : high - first] if low < high else sparse.csr_array((0, size))
+    inside = rows_of(block)(slice(low - first, high - first) if low < high else slice(0, 0))
     before = low - band.start  # Rows of the identity, with one entry each.
     after = band.stop - high
     own = slice(before, before + inside.nnz)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Matrix, Sparse
-from qverify.bands import over_bands, over_tall_bands
+from qverify.bands import over_bands, over_tall_bands, rows_of
 
 PROBES = 4
 _SPARSE_SHARE = 1 / 16  # A fuller matrix multiplies faster as a dense one.
@@ -41,7 +41,7 @@ def _error_by_bands(matrix: Sparse) -> float:
     size, adjoint = matrix.shape[0], matrix.conj(copy=False).T.tocsr()
 
     def largest(band: slice) -> float:
-        gram = adjoint[band] @ matrix
+        gram = rows_of(adjoint)(band) @ matrix
         on_diagonal = gram.indices == np.repeat(
             np.arange(band.start, band.stop, dtype=gram.indices.dtype), np.diff(gram.indptr)
         )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array
-from qverify.bands import Rows
+from qverify.bands import Rows, rows_of
 from qverify.classical.norms import norm_bound, spectral_norm
 from qverify.classical.register import doubled_step, mirrored_axes, on_register, periodic_rows
 from qverify.classical.spectrum import largest_moduli, reached_modulus
@@ -76,8 +76,7 @@ class Referee(ABC):
 
     def register_rows(self) -> Rows:
         """Return the matrix that a step must apply to the whole field register, by its rows."""
-        operator = on_register(self.stencil.operator, self._is_open, self._on_unused_states)
-        return lambda band: operator[band]
+        return rows_of(on_register(self.stencil.operator, self._is_open, self._on_unused_states))
 
     def dense_on_register(self) -> Array:
         """Return all of that matrix, for a small problem."""

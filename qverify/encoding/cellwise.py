@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
-from qverify.bands import Rows
+from qverify.bands import Rows, rows_of
 from qverify.encoding.lcu import controlled_terms
 from qverify.encoding.step import Move, Step
 from qverify.encoding.unitary import Mixing, Term
@@ -77,10 +77,9 @@ class Cellwise:
         return total
 
     def factors(self) -> Iterator[tuple[str, Rows]]:
-        before, after = self.preparations["V_col"], self.preparations["V_row"]
-        yield "V_col", lambda band: before[band]
+        yield "V_col", rows_of(self.preparations["V_col"])
         yield from controlled_terms(self.terms, 2 ** qubits_for(self.outcomes))
-        yield "V_row†", lambda band: after[band]  # A reflection is its own adjoint.
+        yield "V_row†", rows_of(self.preparations["V_row"])  # A reflection is its own adjoint.
 
     def apply(self, states: Array) -> Array:
         """W · states, with each term on its own ancilla value, and not widened to a factor."""

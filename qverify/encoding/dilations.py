@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
-from qverify.bands import Rows
+from qverify.bands import Rows, rows_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Dilation:
         return self.matrix[outcome * self.size : (outcome + 1) * self.size, : self.size]
 
     def factors(self) -> Iterator[tuple[str, Rows]]:
-        yield "W", lambda band: self.matrix[band]
+        yield "W", rows_of(self.matrix)
 
 
 def square_root_dilation(operator: Array) -> Dilation:

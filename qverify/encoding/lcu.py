@@ -4,14 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse
-from qverify.bands import Rows, over_bands, stacked
+from qverify.bands import Rows, over_bands, rows_of, stacked
 from qverify.encoding.unitary import Mixing, Term
 from qverify.errors import InputError
 from qverify.permutations import identity, qubits_for, with_idle_qubits, within_identity
@@ -113,10 +114,8 @@ def weighted_sum(weights: Array, terms: Sequence[Term]) -> Sparse:
     pairs = [(weight, term.phased) for weight, term in zip(weights, terms, strict=True) if weight]
 
     def rows(band: slice) -> Sparse:
-        total = sparse.csr_array((band.stop - band.start, size))
-        for weight, unitary in pairs:
-            total = total + weight * unitary[band]
-        return total
+        parts = [weight * rows_of(unitary)(band) for weight, unitary in pairs]
+        return reduce(add, parts) if parts else sparse.csr_array((band.stop - band.start, size))
 
     return stacked(rows, size, sum(unitary.nnz for _, unitary in pairs))
 

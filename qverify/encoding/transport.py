@@ -15,7 +15,15 @@ from qverify.permutations import identity, signed_permutation
 def transport_terms(step: Step) -> Combination:
     """Build the LCU of a step in which all cells share one V."""
     build = term_by_faces if step.register.has_inert_states else term_as_printed
-    return Combination(tuple(Term(m.name, m.weight, build(step, m)) for m in step.moves))
+    terms: list[Term] = []
+    for move in step.moves:
+        matrix = build(step, move)
+        # Most terms differ in their columns alone. Sharing the rest saves three quarters of each.
+        for part in ("data", "indptr") if terms else ():
+            if np.array_equal(first := getattr(terms[0].unitary, part), getattr(matrix, part)):
+                setattr(matrix, part, first)
+        terms.append(Term(move.name, move.weight, matrix))
+    return Combination(tuple(terms))
 
 
 def term_as_printed(step: Step, move: Move) -> Sparse:

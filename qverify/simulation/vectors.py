@@ -93,7 +93,7 @@ def lay_out_unsigned(terms: Sequence[Sparse], lanes: int) -> VectorLayout:
 
 def lay_out(terms: Sequence[Sparse], lanes: int) -> VectorLayout:
     """Lay out matrices that have one entry in each row, for vectors of `lanes` amplitudes."""
-    sources = [_in_vectors(term.indices.astype(np.int32), lanes) for term in terms]
+    sources = [_in_vectors(np.asarray(term.indices, np.int32), lanes) for term in terms]
     factors = [_in_vectors(term.data, lanes) for term in terms]
     patterns = tuple(map(_usual_pattern, sources))
     vectors = len(sources[0])

@@ -7,7 +7,7 @@ import scipy
 from scipy import sparse
 
 from qverify.arrays import Sparse
-from qverify.bands import over_bands
+from qverify.bands import over_bands, rows_of
 from qverify.classical.referee import Referee
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.dilations import hamiltonian
@@ -67,8 +67,8 @@ def _block(
         detail += _cause(own, encoding, difference, tolerance)
     elif not encoding.register.is_all_field:
         # Noise takes the state into images, padding and solid cells, so the block counts there too.
-        wanted = referee.register_rows()
-        errors = over_bands(lambda band: worst_entry(block[band] - wanted(band))[0], block.shape[0])
+        found, wanted = rows_of(block), referee.register_rows()
+        errors = over_bands(lambda band: worst_entry(found(band) - wanted(band))[0], block.shape[0])
         error = float(np.max([*errors, error]))
         if not error <= tolerance:
             detail = "The block is wrong where it acts out of the reflected or open cells."

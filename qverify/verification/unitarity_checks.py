@@ -8,10 +8,10 @@ import numpy as np
 from qverify.arrays import Array
 from qverify.bands import Rows, over_bands
 from qverify.encoding.block import BlockEncoding
-from qverify.residuals import PROBES, unitarity_error
+from qverify.residuals import PROBES, probes, unitarity_error
 from qverify.results.check import Check, measured, not_applicable
 
-_LARGEST = 2**15  # Of the entries of a probe, which have 16 bits.
+_POOL = 2**20  # Normal numbers, several bands long.
 
 
 def unitarity_checks(encoding: BlockEncoding, tolerance: float) -> Iterator[Check]:
@@ -38,21 +38,47 @@ def unitarity_checks(encoding: BlockEncoding, tolerance: float) -> Iterator[Chec
     yield measured("unitary_w", np.max(errors), tolerance, detail)
 
 
+class _Probe:
+    """A seeded vector of normal entries, which need not be kept.
+
+    Each band is a stretch of one pool of numbers, from a random place. Drawing every entry anew
+    would take longer than applying W.
+    """
+
+    def __init__(self, pool: Array, seed: int) -> None:
+        self._pool = pool
+        self._seed = seed
+
+    def write(self, state: Array) -> None:
+        over_bands(lambda band: np.copyto(state[band], self._band(band)), state.size)
+
+    def error_in(self, state: Array) -> float:
+        """Return the largest entry of state − probe, relative to the pool's largest."""
+        errors = over_bands(lambda band: np.abs(state[band] - self._band(band)).max(), state.size)
+        return float(np.max(errors) / np.abs(self._pool).max())
+
+    def _band(self, band: slice) -> Array:
+        height = band.stop - band.start
+        first = np.random.default_rng([self._seed, band.start]).integers(self._pool.size - height)
+        return self._pool[first : first + height]
+
+
 def _probed_errors(encoding: BlockEncoding) -> Iterator[float]:
     """Yield the error in W†Wg = g for each probe g.
 
     `apply` never forms the factors, so one more probe passes through every entry of those instead.
     """
     dtype = np.result_type(*(term.phased.dtype for term in encoding.parts.terms))
-    state = np.empty(2**encoding.qubits, dtype)
+    state, pool = np.empty(2**encoding.qubits, dtype), probes(_POOL, 1).ravel()
     for seed in range(PROBES + 1):
-        over_bands(partial(_draw, seed, state), state.size)
+        probe = _Probe(pool, seed)
+        probe.write(state)
         if seed < PROBES:
             state = encoding.apply(state, overwrite=True)
         else:
             state = _through_the_factors(encoding, state)
         state = encoding.apply_adjoint(state, overwrite=True)
-        yield np.max(over_bands(partial(_error, seed, state), state.size))
+        yield probe.error_in(state)
 
 
 def _through_the_factors(encoding: BlockEncoding, state: Array) -> Array:
@@ -64,22 +90,3 @@ def _through_the_factors(encoding: BlockEncoding, state: Array) -> Array:
         over_bands(partial(multiply, rows, state, spare), state.size)
         state, spare = spare, state
     return state
-
-
-def _probe(seed: int, band: slice) -> Array:
-    """Return a band of a probe, which is drawn again when needed so that it need not be kept.
-
-    Its entries are uniform between ±_LARGEST, and never 0. Errors are measured against the largest
-    entry, so normal entries, which mostly lie far below theirs, would show a fault less clearly.
-    """
-    count = band.stop - band.start
-    bits = np.random.PCG64([seed, band.start]).random_raw(-(-count // 4))
-    return np.asarray(bits.view(np.int16)[:count] + 0.5)
-
-
-def _draw(seed: int, state: Array, band: slice) -> None:
-    state[band] = _probe(seed, band)
-
-
-def _error(seed: int, state: Array, band: slice) -> float:
-    return float(np.abs(state[band] - _probe(seed, band)).max() / _LARGEST)
