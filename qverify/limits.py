@@ -3,9 +3,11 @@
 from qverify.errors import InputError
 from qverify.memory import available_memory
 
-QUBITS = 27
+QUBITS = 29
+PROBE_QUBITS = 27
 CIRCUIT_QUBITS = 4096
 CELLS = 2**23
+PLAIN_CELLS = 2**24  # With constant coefficients, no obstacles and no steady state to solve for.
 AXES = 8
 AXIS_QUBITS = 128
 STEPS = 10_000_000

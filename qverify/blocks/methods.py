@@ -158,7 +158,7 @@ class BlockFinder:
         qubits, has_matrix = self._layout.qubits, self._target.has_matrix
         can_probe = (
             self._target.has_action
-            and qubits <= limits.QUBITS
+            and qubits <= limits.PROBE_QUBITS
             and BYTES_PER_AMPLITUDE * 2**qubits < available_memory()
         )
         yield self._dense(_QUICK_WORK) if has_matrix else None

@@ -5,19 +5,13 @@ from scipy import sparse
 
 from qverify import limits
 from qverify.arrays import Array
-from qverify.encoding.block import MOST_ENTRIES, BlockEncoding
+from qverify.encoding.block import BlockEncoding
 from qverify.encoding.cellwise import Cellwise
 from qverify.encoding.colouring import as_permutations
 from qverify.encoding.encoder import Encoder, SteadySystem
 from qverify.encoding.kinds import encoding_kind
 from qverify.encoding.register import Register
-from qverify.encoding.support import (
-    BYTES_FIXED,
-    BYTES_PER_ENTRY_OF_W,
-    BYTES_PER_FACTORISED_CELL,
-    BYTES_PER_STEP,
-    RESERVED_PER_FACTORISED_CELL,
-)
+from qverify.encoding.support import BYTES_PER_ENTRY_OF_V, require_room
 from qverify.encoding.szegedy import LEAST_ALPHA, weighted_amplitudes
 from qverify.encoding.unitary import Term
 from qverify.errors import InputError, located
@@ -25,9 +19,7 @@ from qverify.linear import effective_axes
 from qverify.permutations import qubits_for, signed_permutation
 from qverify.problem.matrix_case import MatrixCase
 
-# Peak use of `verify`, fitted to meshes of up to a million nodes.
-_BYTES_PER_ENTRY_OF_V = 36
-_BYTES_PER_AMPLITUDE = 70
+_BYTES_PER_AMPLITUDE = 70  # At the peak of `verify`, on meshes of up to a million nodes.
 
 
 class MatrixEncoder(Encoder):
@@ -52,16 +44,17 @@ class MatrixEncoder(Encoder):
             what = f'field qubits for the dense encoding = "{case.encoding}"'
             remedy = 'Use encoding = "szegedy".'
             limits.require_at_most(field_qubits, limits.DENSE_WORKING_QUBITS, what, remedy)
-        limits.require_at_most(qubits, limits.QUBITS, "qubits, too many for memory", coarser)
-        limits.require_at_most(case.steps, limits.STEPS, "steps", "Lower steps or t_end.")
-        entries_of_v = int(np.square(lengths[: case.rows] + 2).sum())
-        needed = BYTES_FIXED + _BYTES_PER_AMPLITUDE * 2**qubits
-        needed += _BYTES_PER_ENTRY_OF_V * entries_of_v + BYTES_PER_FACTORISED_CELL * case.rows
-        needed += BYTES_PER_ENTRY_OF_W * min(entries_of_v * int(lengths.max()), MOST_ENTRIES)
-        reserved = RESERVED_PER_FACTORISED_CELL * case.rows
-        limits.require_memory(needed, f"a case of {qubits} qubits", coarser, reserved)
-        needed += BYTES_PER_STEP * case.steps
-        limits.require_memory(needed, f"a run of {case.steps:,} steps", "Take fewer steps.")
+        entries_of_v, terms = int(np.square(lengths[: case.rows] + 2).sum()), int(lengths.max())
+        require_room(
+            qubits,
+            case.steps,
+            _BYTES_PER_AMPLITUDE * 2**qubits + BYTES_PER_ENTRY_OF_V * entries_of_v,
+            entries_of_w=(terms + 2) ** 2 * terms * 2**field_qubits,
+            solved_cells=case.rows,
+            is_plane=True,
+            is_symmetric=case.is_symmetric,
+            remedy=coarser,
+        )
 
     def sparse_encoding(self) -> BlockEncoding:
         register, roots = Register((self.case.rows,), (0,)), self._roots()

@@ -119,6 +119,8 @@ def plan_engine(
     ):
         raise InputError("a construction matters only between its gates. Use the per-gate engine.")
     working = encoding.qubits - encoding.ancillas
+    if options.engine in (None, "trajectories"):
+        _require_room_for_trajectories(encoding)
     if options.engine is None:
         affordable = (
             working < limits.EXACT_NOISE_WORKING_QUBITS and case.steps * 4**working <= _EXACT_WORK
@@ -141,6 +143,14 @@ def plan_engine(
         if not channel.on_working_qubits:
             raise InputError("readout error follows no gate. Use per-step noise.")
     return engine
+
+
+def _require_room_for_trajectories(encoding: BlockEncoding) -> None:
+    """They hold every factor of W and every branch whole, which a noiseless march does not."""
+    terms = encoding.outcomes
+    per_state = 16 * terms * 2**encoding.ancillas + 45 * terms**2 + 500
+    what = f"a noisy march on {encoding.qubits} qubits"
+    limits.require_memory(per_state * encoding.parts.size, what, "Use fewer points.")
 
 
 def run_noisy(

@@ -45,11 +45,11 @@ class Grid:
     def fits_in_arrays(self) -> bool:
         return self.cells <= limits.CELLS
 
-    def require_arrays(self) -> None:
+    def require_arrays(self, most: int = limits.CELLS) -> None:
         """Refuse a grid that is too large for an array with a value per cell."""
         with located(f"points = {list(self.points)}"):
             remedy = f"To fit in memory, use fewer points. {WITHOUT_ARRAYS}"
-            limits.require_at_most(self.cells, limits.CELLS, "cells", remedy)
+            limits.require_at_most(self.cells, most, "cells", remedy)
 
     def centres(self) -> tuple[Array, ...]:
         """Return x_j = (j + ½)Δx for each axis, shaped to broadcast against one another."""

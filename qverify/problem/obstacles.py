@@ -35,7 +35,7 @@ class Obstacles:
 
     def labels(self) -> Array:
         """Return an array that is 0 in open cells, and elsewhere the obstacle's label."""
-        self.grid.require_arrays()
+        self.grid.require_arrays(limits.CELLS if self.pieces else limits.PLAIN_CELLS)
         labels = np.zeros(self.grid.points, dtype=np.int16)
         for label, shape in self.pieces:
             labels[shape.slices if isinstance(shape, Box) else shape] = label

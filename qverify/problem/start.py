@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from qverify import limits
 from qverify.arrays import Array
 from qverify.errors import InputError, shown
 from qverify.files.fields import as_field, digest, field_from
@@ -59,7 +60,7 @@ class _Formula(Table):
         return 1.0
 
     def field(self, grid: Grid) -> Array:
-        grid.require_arrays()
+        grid.require_arrays(limits.PLAIN_CELLS)
         return as_field(self.background + self.amplitude * self.profile(grid), grid.points)
 
     def peak(self, grid: Grid) -> float:
