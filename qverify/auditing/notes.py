@@ -35,7 +35,8 @@ def figure_notes(comparison: Comparison, relative: float | None) -> Iterator[str
     tolerances, fitted, holds = comparison.tolerances, comparison.fitted, comparison.block_holds
     alpha = f"{'α =' if holds else 'The α that fits best is'} {fitted.alpha:.9g}"
     if norm := comparison.target.quick_norm:
-        yield f"{alpha}, which is {fitted.alpha / norm:.6g} times the target's norm ‖T‖₂."
+        ratio = f"{fitted.alpha / norm:.6g}"
+        yield f"{alpha}, which is {'' if ratio == '1' else f'{ratio} times '}the target's norm ‖T‖₂."
     else:
         yield f"{alpha}. The target's norm ‖T‖₂ is left out at this size."
     epsilon = comparison.epsilon

@@ -120,11 +120,30 @@ def build_parser() -> ArgumentParser:
     add = command("cost", "cost:cost_case", summary).add_argument
     add("case", metavar="CASE", help=_CASE)
     add(
-        "--error", type=float, required=True, metavar="E", help="the relative error that is allowed"
+        "--error",
+        type=float,
+        required=True,
+        metavar="E",
+        help="the relative error allowed in the observable, and in the final field",
     )
-    add("--confidence", type=float, metavar="C", help="that the error is met; default: 0.95")
-    add("--physical-error", type=float, metavar="RATE", help="of a physical gate; default: 1e-3")
-    add("--cycle-time", type=float, metavar="SECONDS", help="of the surface code; default: 1e-6")
+    add(
+        "--confidence",
+        type=float,
+        metavar="C",
+        help="the chance that the observable is within E (default: 0.95)",
+    )
+    add(
+        "--physical-error",
+        type=float,
+        metavar="RATE",
+        help="the error rate of a physical gate (default: 1e-3)",
+    )
+    add(
+        "--cycle-time",
+        type=float,
+        metavar="SECONDS",
+        help="the time of one cycle of the surface code (default: 1e-6)",
+    )
 
     _add_audit(
         command("audit", "audit:audit_file", "check that a circuit or matrix encodes a target")

@@ -80,7 +80,8 @@ def summary(result: Cost) -> pd.DataFrame:
         }
         for each in result.rivals
     ]
-    return table_of([*quantum, *classical])
+    table = table_of([*quantum, *classical]).fillna("")
+    return table.loc[:, (table != "").any()]  # A matrix has no gates.
 
 
 def sections(result: Cost) -> Iterator[Section]:
