@@ -36,7 +36,8 @@ def figure_notes(comparison: Comparison, relative: float | None) -> Iterator[str
     alpha = f"{'α =' if holds else 'The α that fits best is'} {fitted.alpha:.9g}"
     if norm := comparison.target.quick_norm:
         ratio = f"{fitted.alpha / norm:.6g}"
-        yield f"{alpha}, which is {'' if ratio == '1' else f'{ratio} times '}the target's norm ‖T‖₂."
+        times = "" if ratio == "1" else f"{ratio} times "
+        yield f"{alpha}, which is {times}the target's norm ‖T‖₂."
     else:
         yield f"{alpha}. The target's norm ‖T‖₂ is left out at this size."
     epsilon = comparison.epsilon
