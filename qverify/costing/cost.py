@@ -12,11 +12,12 @@ from qverify.costing.copies import copy_rows
 from qverify.costing.curves import curves
 from qverify.costing.extrapolation import extrapolate
 from qverify.costing.forwarding import Sums, checked_sums
+from qverify.costing.grid_error import GridError
 from qverify.costing.notes import cost_notes
 from qverify.costing.pricing import CONFIDENCE, CYCLE_TIME, PHYSICAL_ERROR, TRUNCATION, Request
 from qverify.costing.readout import field_error_for, readout_rows
 from qverify.costing.refinement import Grids
-from qverify.costing.result import Cost, ExtrapolatedCost, ReadoutRow
+from qverify.costing.result import Cost, CurvePoint, ExtrapolatedCost, ReadoutRow
 from qverify.costing.rivals import timed_rivals
 from qverify.costing.run import Run
 from qverify.encoding.build import encode
@@ -87,10 +88,10 @@ def cost(
     rows = copy_rows(run, verified, sums, error)
     rows = [replace(row, trusted=row.trusted and is_trusted) for row in rows]
     readout = list(_readout(run, verified, sums, request))
-    grids = Grids(problem, run) if has_circuits(problem) and verified.p_c_resolved else None
-    points, about_points = curves(grids, readout, request) if grids and readout else ((), "")
     if readout:
         readout += _at_the_least_alpha(run, request)
+    grids = Grids(problem, run) if has_circuits(problem) and verified.p_c_resolved else None
+    points, grid_error = _on_other_grids(grids, readout, request)
 
     stencil = referee_of(problem).stencil
     operations = problem.steps * float(stencil.operations)
@@ -101,13 +102,13 @@ def cost(
         rivals=tuple(timed_rivals(problem, observed.observable_fd, error)) if observed else (),
         fd_operations=operations,
         fd_operations_on_zeros=problem.steps * float(stencil.operations_on_zeros),
-        notes=tuple(cost_notes(run, verified, rows, readout)),
+        notes=tuple(cost_notes(run, verified, rows, readout, error)),
         request=request,
         verification=verified,
         extrapolated=extrapolated,
         extrapolation_note=about_finer,
         curves=points,
-        curves_note=about_points,
+        grid_error=grid_error,
     )
 
 
@@ -170,9 +171,25 @@ def _at_the_least_alpha(run: Run, request: Request) -> list[ReadoutRow]:
                 strategy="march", encoding=WEIGHTED, construction="lean", reason=refusal.cause
             )
         ]
-    failed = tuple(check for check in verified.checks if check.status == "failed")
+    failed = [
+        replace(check, detail=f'With encoding = "{WEIGHTED}": {check.detail}')
+        for check in verified.checks
+        if check.status == "failed"
+    ]
     rows = _readout(least, verified, _sums(least, [field_error_for(least, request)]), request)
     return [replace(row, checks=(*row.checks, *failed)) for row in rows]
+
+
+def _on_other_grids(
+    grids: Grids | None, readout: Sequence[ReadoutRow], request: Request
+) -> tuple[tuple[CurvePoint, ...], float | None]:
+    """Return the figure's points, and the error of the observable on the case's own grid."""
+    if not (grids and readout):
+        return (), None
+    if grids.case.r == 0:  # With no diffusion, nothing asks for steps that shrink as Δx².
+        grids = Grids(grids.case, grids.runs[0], power=1)
+    error = GridError.of(grids)
+    return tuple(curves(grids, error, readout, request)), error.at(0) if error else None
 
 
 def _extrapolated(

@@ -4,77 +4,48 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cache
-from itertools import count
 
 from qverify.circuits.fast_forward import degree_bound
-from qverify.circuits.step import step_circuit
+from qverify.circuits.step import BY_AXIS, StepCircuit, step_circuit
 from qverify.costing import rivals
 from qverify.costing.estimation import LEAST_ERROR
 from qverify.costing.filter import usual_degree
 from qverify.costing.forwarding import FILTER, MARCH
+from qverify.costing.grid_error import GridError
+from qverify.costing.machine import Footprint
 from qverify.costing.overheads import PreparedState
 from qverify.costing.passes import march_pass, sampled_sum_pass
 from qverify.costing.pricing import TRUNCATION, Request, price
 from qverify.costing.readout import COARSEST
-from qverify.costing.refinement import Convergence, Grids
+from qverify.costing.refinement import Grids
 from qverify.costing.result import CurvePoint, ReadoutRow
 from qverify.costing.run import Run
 from qverify.costing.strategies import exp_or_inf
 from qverify.errors import InputError
-from qverify.problem.case import Case
+from qverify.problem.keys import WEIGHTED
 
 _ERRORS = [10 ** (-half / 2) for half in range(2, 13)]
 _MOST_TIMED_CELLS = 2**18  # The time on a larger grid is scaled from one of about this size.
 _TIMED_PRODUCTS = 64
+_MOST_ANGLES = 2**12  # A limit on time, for a step with rotations for each cell or each row.
 _MOST_CELLS_PER_AXIS = 2**30
 
 
 def curves(
-    grids: Grids, rows: Sequence[ReadoutRow], request: Request
-) -> tuple[tuple[CurvePoint, ...], str]:
-    """Return the points of each method's curve, and a note on the grids that they use.
+    grids: Grids, grid_error: GridError | None, rows: Sequence[ReadoutRow], request: Request
+) -> Iterator[CurvePoint]:
+    """Yield the points of each method's curve. The quantum ones are scaled from the priced `rows`.
 
-    `rows` are the priced strategies of the case's own encoding, from which the curves are scaled.
+    Half of each error goes to the grid. If the grid's error is not known, it stays the case's own.
     """
-    own = grids.runs[0]
-    # Half of each error goes to the grid. Where that is not seen to converge, the grid stays.
-    found = grids.converged(lambda run: _log_ratio(run.value, own.value))
     model = _Model(grids, request)
     priced = sorted((row for row in rows if row.t_gates), key=lambda row: -(row.t_gates or 0))
-    rows = list({row.strategy: row for row in priced}.values())  # Each one's cheapest circuit.
-    points: list[CurvePoint] = []
+    cheapest = list({row.method: row for row in priced}.values())
     for error in _ERRORS:
-        level = 0 if found is None else _coarsest_level(grids, found, error / 2)
-        if max(grids.case.points) * 2**level <= _MOST_CELLS_PER_AXIS:
-            points += model.points(rows, level, error, error if found is None else error / 2)
-    if found is None:
-        return tuple(points), (
-            "The observable is not seen to converge on other grids, so every point is on the "
-            "case's own. The error of that grid is not counted."
-        )
-    return tuple(points), (
-        f"The case's own grid is off by about {_grid_error(grids, found, 0):.1g} of the value, "
-        "which the table leaves out. In the figure, half of each error goes to the grid."
-    )
-
-
-def _log_ratio(value: float, own: float) -> float:
-    return math.log(value / own) if value / own > 0 else math.nan
-
-
-def _grid_error(grids: Grids, found: Convergence, level: int) -> float:
-    """Return the relative error of the observable on a grid. No finer grid's is larger."""
-    finest = max(grids.runs)
-    if level >= finest:
-        return float(found.remaining / found.ratio ** (level - finest))
-    values = [run.value for each, run in grids.runs.items() if each >= level]
-    return found.remaining + max(abs(value / grids.runs[finest].value - 1) for value in values)
-
-
-def _coarsest_level(grids: Grids, found: Convergence, error: float) -> int:
-    return next(n for n in count(min(grids.runs)) if _grid_error(grids, found, n) <= error)
+        level = grid_error.coarsest_level(error / 2) if grid_error else 0
+        with suppress(InputError):  # The case cannot be had on this grid.
+            yield from model.points(cheapest, level, error, error / 2 if grid_error else error)
 
 
 class _Model:
@@ -82,43 +53,57 @@ class _Model:
 
     def __init__(self, grids: Grids, request: Request) -> None:
         self.grids, self.request = grids, request
-        self._case = cache(self._refined)
-        self._step = cache(lambda level, name: step_circuit(self._case(level), name))
+        self._case = cache(grids.case_at)
+        self._step = cache(self._built_step)
         self._per_product = cache(self._timed_products)
 
     def points(
         self, rows: Sequence[ReadoutRow], level: int, error: float, left: float
     ) -> Iterator[CurvePoint]:
         """Yield each method's point. `left` is what the grid leaves of the error."""
-        run, cells = self._nearest(level), max(self._case(level).points)
-        seconds = dict(self._classical(level, left * abs(run.value)))
+        case, allowed = self.grids.case, left * abs(self._nearest(level).value)
+        cells_per_axis, cells = int(max(case.points) * 2.0**level), self._cells(level)
+        needs_arrays = level > 0 and not case.is_uniform and cells > _MOST_TIMED_CELLS
+        if needs_arrays or cells_per_axis > _MOST_CELLS_PER_AXIS:
+            return
+        point = CurvePoint("", error, cells_per_axis, 0.0, level > max(self.grids.runs))
+        for method, seconds in self._classical(level, allowed):
+            yield replace(point, method=method, seconds=seconds)
         for row in rows:
-            with suppress(InputError):  # The circuit on this grid passes a limit.
-                if time := self._quantum(row, level, left * abs(run.value)):
-                    seconds[row.strategy] = time
-        for method, time in seconds.items():
-            yield CurvePoint(
-                method, error, cells, time, is_extrapolated=level > max(self.grids.runs)
-            )
+            if found := self._quantum(row, level, allowed):
+                bound = found.is_lower_bound
+                yield replace(point, method=row.method, seconds=found.seconds, is_lower_bound=bound)
 
     def _nearest(self, level: int) -> Run:
         return self.grids.runs[min(level, max(self.grids.runs))]
 
-    def _refined(self, level: int) -> Case:
-        return self.grids.case.refined(Fraction(2) ** level) if level else self.grids.case
+    def _cells(self, level: int) -> float:
+        return float(self.grids.case.grid.cells * 2.0 ** (level * len(self.grids.case.points)))
 
-    def _quantum(self, row: ReadoutRow, level: int, allowed: float) -> float | None:
+    def _built_step(self, level: int, encoding: str, construction: str) -> StepCircuit | None:
+        """Return the step on this grid, unless it has too many rotations to build in a moment."""
+        case = self._case(level)
+        angles = max(case.points) if construction == BY_AXIS else case.grid.cells
+        if level > 0 and angles > _MOST_ANGLES and (encoding == WEIGHTED or not case.is_uniform):
+            return None
+        try:
+            return step_circuit(case.replace(encoding=encoding), construction)
+        except InputError:
+            return None
+
+    def _quantum(self, row: ReadoutRow, level: int, allowed: float) -> Footprint | None:
         """Scale a row's passes as 1/error, and its degree by the formula for its strategy."""
+        run, own, case = self._nearest(level), self.grids.runs[0], self._case(level)
+        step, own_step = (self._step(n, row.encoding, row.construction) for n in (level, 0))
         if not (row.passes and row.sign_passes and row.amplitude_error and row.steps_per_pass):
             return None
-        run, own, case = self._nearest(level), self.grids.runs[0], self._case(level)
-        step = self._step(level, row.construction)
+        if not (step and own_step) or (row.strategy == FILTER and not (run.bound and own.bound)):
+            return None
         mine = _Formula(row.strategy, run, step.alpha, case.steps, allowed)
         own_allowed = self.request.error * abs(own.value)
-        alpha = own.alpha(row.construction)
-        given = _Formula(row.strategy, own, alpha, own.problem.steps, own_allowed)
+        given = _Formula(row.strategy, own, own_step.alpha, own.problem.steps, own_allowed)
         error = min(COARSEST, row.amplitude_error * exp_or_inf(mine.log_error - given.log_error))
-        if error < LEAST_ERROR or (row.strategy == FILTER and run.bound is None):
+        if error < LEAST_ERROR:
             return None
         size = abs(row.amplitude or 0)
         size_here = size * exp_or_inf(mine.log_amplitude - given.log_amplitude)
@@ -134,15 +119,14 @@ class _Model:
             PreparedState(case.points, state.is_product) if level else state
             for state in (own.start_state, own.weights_state)
         )
-        footprint = price(one, (start, weights), passes, error, self.request).footprint
-        return footprint.seconds if footprint else None
+        return price(one, (start, weights), passes, error, self.request).footprint
 
     def _classical(self, level: int, allowed: float) -> Iterator[tuple[str, float]]:
         """Time a few products, on this grid or a smaller one, and scale that to all of them."""
         case, timed_level = self._case(level), level
-        while timed_level > 0 and self._case(timed_level).grid.cells > _MOST_TIMED_CELLS:
+        while timed_level > 0 and self._cells(timed_level) > _MOST_TIMED_CELLS:
             timed_level -= 1
-        larger = case.grid.cells / self._case(timed_level).grid.cells
+        larger = self._cells(level) / self._cells(timed_level)
         tail = rivals.log_tail(self._nearest(level).problem, allowed)
         products = {
             rivals.FD: case.steps,

@@ -17,9 +17,6 @@ LEAST_ERROR = 1e-13  # A double cannot hold a narrower interval around an amplit
 _SHOTS = 100  # At a time, until the interval is nearly narrow enough. From then on, one at a time.
 _NEARLY = 8  # The authors' ν.
 _GROWTH = 2  # Their r: a new d must be more than this many times the last.
-# ChebAE looks at its interval after every shot, so it can miss more often than it is asked to: we
-# measured 6.3 % for 5 %. It is therefore asked for this share of the misses that are allowed.
-_SHARE_ASKED = 0.5
 _CANDIDATES = np.linspace(1, 0, 64)  # The search for the highest d looks at this many.
 
 
@@ -59,7 +56,9 @@ def estimate(
     # Angles are arcsin a, in quarter turns. So P_d² turns at the multiples of 1/d.
     angle = np.arcsin(min(amplitude, 1.0)) / (np.pi / 2)
     stages = np.maximum(1, np.ceil(np.log(1 / (2 * errors)) / np.log(_GROWTH)))
-    failures = _SHARE_ASKED * failure / stages
+    # ChebAE looks at its interval after every shot, so it can miss more often than it is asked to.
+    # We measured 6.3 % for 5 %, and 0.47 % for 0.2 %. It is therefore asked for fewer misses.
+    failures = failure / max(2, -0.6 * np.log(failure)) / stages
     widest = np.diff(_clopper_pearson(np.array(_SHOTS / 2), _SHOTS, failures), axis=0)[0] / 2
     ends = np.array([np.zeros(errors.size), np.ones(errors.size)])
     degree, (heads, tosses, passes) = np.ones(errors.size), np.zeros((3, errors.size))

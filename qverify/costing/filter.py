@@ -67,7 +67,9 @@ def _fits(steps: int, bound: float, tolerance: float, degree: int) -> Iterator[A
 
     # The error is largest at the edge, so the points crowd there.
     angles = edge + (np.pi / 2 - edge) * np.linspace(0, 1, _FITTED_POINTS) ** 3
-    left, sizes, right = linalg.svd(np.cos(np.outer(angles, degrees)) @ basis, full_matrices=False)
+    parts = np.array_split(angles, 1 + degrees.size // _FITTED_POINTS)  # To save memory.
+    at_angles = np.vstack([np.cos(np.outer(part, degrees)) @ basis for part in parts])
+    left, sizes, right = linalg.svd(at_angles, full_matrices=False)
     projected = left.T @ wanted(angles)
 
     count = fft.next_fast_len(_POINTS_PER_DEGREE * degree)
@@ -75,7 +77,10 @@ def _fits(steps: int, bound: float, tolerance: float, degree: int) -> Iterator[A
     inside = (edge <= tested) & (tested <= np.pi / 2)
     exact = wanted(tested[inside])
     for ridge in tolerance * math.sqrt(degrees.size * _FITTED_POINTS) * _RIDGES[::-1]:
-        weights = basis @ (right.T @ (projected * sizes / (sizes**2 + ridge**2)))
+        amounts = right.T @ (projected * sizes / (sizes**2 + ridge**2))
+        if np.abs(at_angles @ amounts - wanted(angles)).max() > tolerance:
+            continue
+        weights = basis @ amounts
         series = np.zeros(count)
         series[degrees] = weights / np.where(degrees, 2, 1)
         errors = np.append(fft.dct(series, 3)[inside] - exact, np.cos(degrees * edge) @ weights - 1)

@@ -19,7 +19,7 @@ from qverify.rounding import step_error
 MARCH, FAST_FORWARD, FILTER = "march", "fast-forward", "filter"
 LEFT_FOR_SYNTHESIS = 1e-3  # The least share of the error that truncation leaves to the rotations.
 _ROUNDING_SHARE = 0.1  # With more of the error spent on rounding, the check would mean little.
-_MOST_FILTER_DEGREE = 2**17  # A limit on time.
+_MOST_FILTER_DEGREE = 2**16  # A limit on time.
 _BELOW_ROUNDING = "its terms would have to cancel to below rounding, so it cannot be verified here"
 
 

@@ -30,10 +30,15 @@ _STEADY = (
     "The steady state supplies {offset:.6g} of the observable. Solving for it is classical work, "
     "which the quantum times leave out."
 )
+_NO_MARCH_NEEDED = " It is already within the error, so no step need be taken on either side."
 
 
 def cost_notes(
-    run: Run, verified: Verification, rows: Sequence[CostRow], readout: Sequence[ReadoutRow]
+    run: Run,
+    verified: Verification,
+    rows: Sequence[CostRow],
+    readout: Sequence[ReadoutRow],
+    error: float,
 ) -> Iterator[str]:
     """Yield the notes of a `Cost`. One that says not to trust it comes first."""
     has_gates = has_circuits(run.problem)
@@ -50,7 +55,8 @@ def cost_notes(
             yield f"The readout is not priced for {each.record()['name']}: {each.reason}."
     yield from verified.notes
     if readout and run.offset:
-        yield _STEADY.format(offset=run.offset)
+        is_enough = abs(run.offset - run.value) <= error * abs(run.value)
+        yield _STEADY.format(offset=run.offset) + (_NO_MARCH_NEEDED if is_enough else "")
     if any(each.is_lower_bound for each in readout):
         yield _LOWER_BOUND
     if WEIGHTED in (run.problem.encoding, *(each.encoding for each in readout)):

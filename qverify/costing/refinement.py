@@ -51,10 +51,13 @@ def convergence(values: Sequence[float], order: int) -> Convergence | None:
 
 
 class Grids:
-    """A case's own run, and its marches on other grids, by the power of two that refines them."""
+    """A case's own run, and its marches on other grids, by the power of two that refines them.
 
-    def __init__(self, case: Case, own: Run) -> None:
-        self.case, self.runs = case, {0: own}
+    The time step goes as Δx to the `power`: 2 keeps r, and 1 keeps the Courant number.
+    """
+
+    def __init__(self, case: Case, own: Run, power: int = 2) -> None:
+        self.case, self.runs, self.power = case, {0: own}, power
         while len(self.runs) <= _COARSER_GRIDS and self._add(min(self.runs) - 1):
             pass
         self._add(1)
@@ -65,6 +68,10 @@ class Grids:
         if self.case.scheme == "upwind" and not self.case.is_symmetric:
             return 1
         return min((wall.order for wall in self.case.walls), default=2)
+
+    def case_at(self, level: int) -> Case:
+        """Return the case on the grid that is 2^level times as fine."""
+        return self.case.refined(Fraction(2) ** level, self.power) if level else self.case
 
     def figures(self, figure: Callable[[Run], float]) -> list[float]:
         """Return a figure on each grid, from the coarsest to the finest."""
@@ -79,9 +86,9 @@ class Grids:
 
     def _add(self, level: int) -> bool:
         case, factor = self.case, Fraction(2) ** level
-        work = case.grid.cells * case.steps * factor ** (len(case.points) + 2)
+        work = case.grid.cells * case.steps * factor ** (len(case.points) + self.power)
         is_quick = work <= (_MOST_WORK_BEYOND if level > 1 else _MOST_WORK_NEXT)
         if is_quick and (level > 0 or max(case.points) * factor >= _FEWEST_CELLS):
             with suppress(InputError):  # Its files fit no other grid, or its scheme is unstable.
-                self.runs[level] = Run.of(case.refined(factor).without_images())
+                self.runs[level] = Run.of(self.case_at(level).without_images())
         return level in self.runs

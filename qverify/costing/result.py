@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 
 from qverify.costing.pricing import Request
 from qverify.files.results import Record
+from qverify.problem.keys import WEIGHTED
 from qverify.results.base import Result
 from qverify.results.check import Check
 from qverify.verification.verify import Verification
@@ -57,6 +58,11 @@ class ReadoutRow:
     trusted: bool = True
     checks: tuple[Check, ...] = field(default=(), repr=False)
 
+    @property
+    def method(self) -> str:
+        """What tables and figures call it."""
+        return f"{self.strategy} at the least α" if self.encoding == WEIGHTED else self.strategy
+
     def record(self) -> Record:
         return {"name": f"{self.strategy}, {self.encoding}, {self.construction}", **asdict(self)}
 
@@ -80,6 +86,7 @@ class CurvePoint:
     cells_per_axis: int
     seconds: float
     is_extrapolated: bool
+    is_lower_bound: bool = False
 
 
 @dataclass(frozen=True)
@@ -129,7 +136,7 @@ class Cost(Result):
     extrapolated: tuple[ExtrapolatedCost, ...] = field(repr=False)
     extrapolation_note: str = field(repr=False)
     curves: tuple[CurvePoint, ...] = field(repr=False)
-    curves_note: str = field(repr=False)
+    grid_error: float | None = field(repr=False)  # Of the observable, if that converges.
 
     @property
     def checks(self) -> tuple[Check, ...]:

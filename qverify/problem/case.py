@@ -156,14 +156,14 @@ class Case(_Parts):
             keys.pop("theta", None)
         return Case(**{**keys, **changes})
 
-    def refined(self, factor: int | Fraction) -> "Case":
+    def refined(self, factor: int | Fraction, power: int = 2) -> "Case":
         """Return the same problem and end time, on cells that are smaller by this factor.
 
-        r stays as it is, unless it must fall for a whole number of steps to reach the end time.
+        The steps grow as the factor to the `power`, rounded up. So by default r stays as it is.
         """
         if any(cells * factor % 1 for cells in self.points):
             raise InputError(f"points = {list(self.points)} cannot be multiplied by {factor}.")
-        steps = math.ceil(self.steps * factor**2)
+        steps = math.ceil(self.steps * factor**power)
         shorter = Fraction(self.steps, steps)  # The new time step, over the old one.
         keys: dict[str, Any] = {"dx": self.dx / factor, "steps": steps}
         if self.given("dt") is not None:

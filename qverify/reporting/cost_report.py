@@ -58,7 +58,7 @@ def cost_report(result: Cost) -> Report:
         data,
         {"": readout_report.summary(result) if result.readout else copies},
         {**dict(sorted(tables.items())), "checks.csv": checks_table(records)},
-        [*remarks, *(() if result.readout else [_NO_OBSERVABLE])],
+        [*remarks, readout_report.about_the_grid(result) if result.readout else _NO_OBSERVABLE],
         sections=sections,
         leads_with_verdict=True,
     )

@@ -8,7 +8,6 @@ import pandas as pd
 
 from qverify.costing.pricing import ESTIMATION, ROTATIONS, TRUNCATION
 from qverify.costing.result import Cost, ReadoutRow
-from qverify.problem.keys import WEIGHTED
 from qverify.reporting.report import Picture, Section
 from qverify.reporting.tables import table_of
 
@@ -28,7 +27,7 @@ _MACHINE = (
 _CAPTION = (
     "Seconds against the requested error. The curves are scaled from the table's rows, and from "
     "short timings on each grid. Dashed parts lie beyond the finest grid that was marched, and are "
-    "extrapolated. The crosses are the table's rows."
+    "extrapolated. The crosses are the table's rows. A triangle marks a lower bound."
 )
 
 
@@ -47,10 +46,10 @@ def sentence(result: Cost) -> str:
     if best.seconds is None:
         quantum = "no quantum strategy could be priced"
         if best.expected_steps is not None:
-            quantum = f"{_label(best)} takes {count_text(best.expected_steps)} applications of W"
+            quantum = f"{best.method} takes {count_text(best.expected_steps)} applications of W"
         return f"{asked}, {quantum}, against {classical}. No quantum time is given: {best.reason}."
-    qubits = count_text(best.physical_qubits)
-    quantum = f"{_time_text(best)} by {_label(best)} on {qubits} physical qubits"
+    qubits = _over(best) + count_text(best.physical_qubits)
+    quantum = f"{_time_text(best)} by {best.method} on {qubits} physical qubits"
     winner, times, bound = "classical", f"{classical}, against {quantum}", "at least "
     if best.seconds < rival.seconds:
         winner, times, bound = "quantum", f"{quantum}, against {classical}", "at most "
@@ -59,15 +58,25 @@ def sentence(result: Cost) -> str:
     return f"{asked}, the {winner} way is {factor} times as fast: {times}."
 
 
+def about_the_grid(result: Cost) -> str:
+    """Say how far the grid's own value is from that of the continuous problem."""
+    if result.grid_error is None:
+        return "The error is that against FD on this grid, whose own error is not known."
+    return (
+        "The error is that against FD on this grid, which is itself off by about "
+        f"{result.grid_error:.1g} of the value."
+    )
+
+
 def summary(result: Cost) -> pd.DataFrame:
     """Return the small table: each strategy with its best circuit, and the classical methods."""
     quantum = [
         {
-            "method": _label(row),
+            "method": row.method,
             "observable": _value_text(row.value),
             "passes": count_text(row.passes),
             "T gates": count_text(row.t_gates),
-            "physical qubits": count_text(row.physical_qubits),
+            "physical qubits": _over(row) + count_text(row.physical_qubits),
             "time": _time_text(row),
         }
         for row in _best_circuits(result)
@@ -87,14 +96,17 @@ def summary(result: Cost) -> pd.DataFrame:
 def sections(result: Cost) -> Iterator[Section]:
     """Yield the figure, and the details of every row."""
     if result.curves:
-        yield Section("Time against the error", [result.curves_note], pictures=[picture(result)])
+        text = "Half of each error goes to the grid, which is the coarsest that will do."
+        if result.grid_error is None:
+            text = "Every point is on the case's own grid."
+        yield Section("Time against the error", [text], pictures=[picture(result)])
     request = result.request
     machine = _MACHINE.format(
         physical_error=request.physical_error, cycle=duration_text(request.cycle_time)
     )
     rows = [
         {
-            "method": _label(row),
+            "method": row.method,
             "circuit": row.construction,
             "amplitude": _value_text(row.amplitude),
             "W per pass": count_text(row.steps_per_pass, 8),
@@ -102,7 +114,7 @@ def sections(result: Cost) -> Iterator[Section]:
             "for the sign": count_text(row.sign_passes),
             "qubits": row.qubits,
             "T gates": count_text(row.t_gates),
-            "physical qubits": count_text(row.physical_qubits),
+            "physical qubits": _over(row) + count_text(row.physical_qubits),
             "time": _time_text(row),
         }
         for row in result.readout
@@ -118,7 +130,7 @@ def picture(result: Cost) -> Picture:
 
     points = pd.DataFrame(map(asdict, result.curves))
     own = [row for row in _best_circuits(result) if row.seconds]
-    rows = [(row.seconds, _label(row)) for row in own]
+    rows = [(row.seconds, row.method) for row in own]
     rows += [(rival.seconds, rival.name) for rival in result.rivals]
     priced = pd.DataFrame(rows, columns=["seconds", "method"]).assign(error=result.request.error)
     marched = points[~points["is_extrapolated"]]
@@ -129,6 +141,9 @@ def picture(result: Cost) -> Picture:
         sns.lineplot(points, **looks, linestyle="--", linewidth=1, legend=False, ax=axes)
         if not marched.empty:
             sns.lineplot(marched, **looks, linewidth=2, marker="o", legend=False, ax=axes)
+        if not (bounds := points[points["is_lower_bound"]]).empty:
+            sns.scatterplot(bounds, **looks, marker="^", s=70, zorder=3, legend=False, ax=axes)
+            axes.scatter([], [], color="0.4", marker="^", label="a lower bound")
         sns.scatterplot(priced, **looks, marker="X", s=90, zorder=3, ax=axes)
         sns.move_legend(axes, "upper left", bbox_to_anchor=(1, 1), title=None, frameon=False)
         axes.set(xscale="log", yscale="log", xlabel="requested relative error")
@@ -178,25 +193,25 @@ def duration_text(seconds: float) -> str:
 
 
 def _effort(row: ReadoutRow) -> tuple[float, float]:
-    return row.seconds or math.inf, row.expected_steps or math.inf
+    return row.t_gates or math.inf, row.expected_steps or math.inf
 
 
 def _best_circuits(result: Cost) -> list[ReadoutRow]:
-    labels = dict.fromkeys(map(_label, result.readout))
+    labels = dict.fromkeys(row.method for row in result.readout)
     best = [
-        min((row for row in result.readout if _label(row) == each), key=_effort) for each in labels
+        min((row for row in result.readout if row.method == each), key=_effort) for each in labels
     ]
     return [row for row in best if row.amplitude is not None]
-
-
-def _label(row: ReadoutRow) -> str:
-    return f"{row.strategy} at the least α" if row.encoding == WEIGHTED else row.strategy
 
 
 def _time_text(row: ReadoutRow) -> str:
     if row.seconds is None:
         return ""
-    return f"{'over ' if row.is_lower_bound else ''}{duration_text(row.seconds)}"
+    return _over(row) + duration_text(row.seconds)
+
+
+def _over(row: ReadoutRow) -> str:
+    return "over " if row.is_lower_bound else ""
 
 
 def _value_text(value: float | None) -> str:

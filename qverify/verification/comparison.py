@@ -94,13 +94,15 @@ class Comparison:
 
 def _log_distance(segment: Segment, fields: Array, exponent: int) -> Array:
     """Compared at a common scale, since either side may be far below 1e-308."""
-    common = np.maximum(segment.log2_scale, exponent)
+    whole = np.rint(segment.log2_scale)  # Taking the exponents apart keeps the fraction's digits.
+    common = np.maximum(whole, exponent)
     # The scales are seldom far apart, and then one side can stay as it is.
     if (common - exponent).max() < _MOST_GAP:
         common = np.full(common.shape, exponent)
     else:
         fields *= np.exp2(exponent - common)[:, None]
-    difference = segment.amplitudes * np.exp2(segment.log2_scale - common)[:, None]
+    scale = np.exp2(segment.log2_scale - whole) * np.exp2(whole - common)
+    difference = segment.amplitudes * scale[:, None]
     difference -= fields
     squares = np.einsum("ij,ij->i", difference, difference.conj()).real  # Few digits are needed.
     with np.errstate(divide="ignore"):

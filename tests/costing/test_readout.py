@@ -204,6 +204,7 @@ def test_a_steady_state_is_added_to_what_is_read():
     assert result.passed
     assert rows_of(result)["march", "lean"].value == pytest.approx(1.5)
     assert "The steady state supplies 1.5 of the observable" in " ".join(result.notes)
+    assert "no step need be taken" in " ".join(result.notes)
 
 
 def test_an_amplitude_too_small_to_simulate_is_left_to_the_other_strategies():
@@ -237,6 +238,7 @@ def test_a_finer_error_takes_a_finer_grid_and_says_where_that_is_extrapolated():
     points = [point for point in result.curves if point.method == "fast-forward"]
     assert [point.seconds for point in points] == sorted(point.seconds for point in points)
     assert points[0].cells_per_axis < 32 < points[-1].cells_per_axis
+    assert (points[0].is_lower_bound, points[-1].is_lower_bound) == (False, True)
     assert all(point.is_extrapolated == (point.cells_per_axis > 64) for point in points)
 
     def value(cells):
@@ -250,9 +252,36 @@ def test_a_finer_error_takes_a_finer_grid_and_says_where_that_is_extrapolated():
         assert cells <= 8 or abs(value(cells // 4) / exact - 1) > point.error / 2
 
 
+def test_a_box_whose_edge_snaps_alike_on_every_marched_grid_still_counts():
+    spot = {"kind": "gaussian", "center": [0.25], "sharpness": 50}
+    box = {"kind": "mean", "low": [0.49], "high": [1]}
+    case = tiny(points=[16], r=0.2, steps=40, initial=spot, observable=box)
+    fine = case.refined(800)  # It has a face at 0.49.
+    exact = fine.observable_vector @ transformed_field(fine, None)
+    error = abs(case.observable_vector @ by_fd(case) / exact - 1)
+    assert 0.03 < error < cost(case, error=0.01).grid_error < 0.2
+
+
+def test_pure_advection_is_refined_at_its_own_courant_number():
+    keys = {"r": 0, "courant": [1], "scheme": "upwind", "boundaries": ["periodic"]}
+    spot = {"kind": "gaussian", "center": [0.25], "sharpness": 200}
+    assert cost(tiny(points=[32], steps=8, initial=spot, **keys), error=0.01).grid_error < 0.01
+
+
+def test_a_curve_ends_where_the_case_has_no_finer_grid(monkeypatch):
+    monkeypatch.setattr("qverify.costing.curves._MOST_TIMED_CELLS", 2**10)
+    monkeypatch.setattr("qverify.costing.curves._MOST_ANGLES", 2**6)
+    flow = {"velocity": {"kind": "taylor-green", "speed": 2}, "boundaries": ["periodic"] * 2}
+    spot = {"kind": "gaussian", "center": [0.25, 0.25], "sharpness": 50}
+    corner = {"kind": "mean", "low": [0, 0], "high": [0.5, 0.5]}
+    result = cost(tiny(points=[8, 8], steps=16, initial=spot, observable=corner, **flow), error=0.1)
+    assert result.trusted
+    assert max(point.cells_per_axis for point in result.curves) == 32
+
+
 def test_on_a_grid_that_cannot_change_the_curve_passes_through_the_table():
     result = cost(tiny(steps=300), error=0.01)
-    assert "not seen to converge" in result.curves_note
+    assert result.grid_error is None
     point = next(p for p in result.curves if (p.method, p.error) == ("march", 0.01))
     assert point.seconds == pytest.approx(rows_of(result)["march", "lean"].seconds)
 
@@ -262,10 +291,11 @@ def test_the_output_leads_with_one_sentence_and_one_table(cli):
     lines = [line.strip() for line in run.out.splitlines() if line.strip()]
     assert lines[0].startswith("For the observable of case, to a relative error of 0.05 at 95 %")
     assert "the classical way is" in lines[0]
-    assert [line.split("  ")[0] for line in lines[3:-1]] == [
+    assert [line.split("  ")[0] for line in lines[3:-2]] == [
         *("march", "fast-forward", "filter", "march at the least α", "fast-forward at the least α"),
         *("finite differences", "Chebyshev sum", "fast transform"),
     ]
+    assert lines[-2].startswith("The error is that against FD on this grid")
     assert Path("out/report.html").read_text("utf-8").count("<img") == 1
     assert {"readout.csv", "rivals.csv", "seconds.csv"} <= {p.name for p in Path("out").iterdir()}
     assert cli("compare", "out", "out", *QUICK).code == 0

@@ -6,7 +6,7 @@ from helpers import check_named, failed
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from qverify import InputError, encode, load_case, march, march_noisy, verify
+from qverify import Case, InputError, encode, load_case, march, march_noisy, verify
 from qverify.classical.norms import spectral_norm
 from qverify.encoding import perron, szegedy
 from qverify.simulation.engines import SparseEngine
@@ -160,3 +160,10 @@ def test_it_is_marched_under_noise():
     assert quiet.passed
     assert noisy.passed
     assert quiet.p_c == pytest.approx(march(case).p_c, rel=1e-10)
+
+
+@pytest.mark.parametrize("amplitude", [1e-90, 1e90])
+def test_a_start_of_any_size_passes(amplitude):
+    start = {"kind": "gaussian", "center": [0.25], "sharpness": 50, "amplitude": amplitude}
+    keys = {"points": [8], "r": 0.2, "steps": 40, "boundaries": ["dirichlet"]}
+    assert not failed(verify(Case(**keys, initial=start, encoding="szegedy")))
