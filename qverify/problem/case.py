@@ -23,7 +23,7 @@ from qverify.problem.grid import Grid, parse_grid
 from qverify.problem.keys import METHODS, TAKES_THETA, WEIGHTED, CaseKeys, Expected, parse_encoding
 from qverify.problem.linear import LinearProblem
 from qverify.problem.matrix_case import gives_matrix, matrix_case
-from qverify.problem.observable import WeightedSum, parse_observable
+from qverify.problem.observable import parse_observable
 from qverify.problem.obstacles import parse_obstacles
 from qverify.problem.schema import as_list, as_number, parse, tidy_keys
 from qverify.problem.start import GivenStart, Start, parse_start
@@ -109,12 +109,7 @@ class Case(_Parts):
             given["source"] = source.values
         if source is not None and equation.r == 0 and table.dt is None:
             raise InputError("the key 'dt' is missing. With r = 0, a source needs it.")
-        observable = None
-        if table.observable is not None:
-            with located("observable"):
-                observable = parse_observable(table.observable, grid)
-        if isinstance(observable, WeightedSum):
-            given["observable"] = observable.values
+        observable, given["observable"] = parse_observable(table.observable, grid)
         with located("expected"):
             expected = parse(Expected, {} if table.expected is None else table.expected)
         method = one_of("method", table.method, METHODS)

@@ -29,7 +29,7 @@ from qverify.problem.keys import (
     parse_encoding,
 )
 from qverify.problem.linear import LinearProblem
-from qverify.problem.observable import WeightedSum, parse_observable
+from qverify.problem.observable import parse_observable
 from qverify.problem.schema import parse, tidy_keys
 from qverify.problem.timing import resolve_steps
 
@@ -173,12 +173,7 @@ def matrix_case(*, name: str = "case", **keys: Any) -> MatrixCase:
         mesh, is_on_cells = _mesh(table.mesh, rows)
     if mesh is not None:
         given["mesh"] = {"path": mesh, "on": "cells" if is_on_cells else "nodes"}
-    observable = None
-    if table.observable is not None:
-        with located("observable"):
-            observable = parse_observable(table.observable, rows)
-    if isinstance(observable, WeightedSum):
-        given["observable"] = observable.values
+    observable, given["observable"] = parse_observable(table.observable, rows)
     with located("expected"):
         expected = parse(Expected, {} if table.expected is None else table.expected)
     source = given.get("source", np.zeros(rows))

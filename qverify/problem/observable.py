@@ -8,7 +8,7 @@ import numpy as np
 
 from qverify import limits
 from qverify.arrays import Array
-from qverify.errors import InputError, shown
+from qverify.errors import InputError, located, shown
 from qverify.files.fields import digest, field_from
 from qverify.files.vectors import vector_from
 from qverify.problem.grid import Grid
@@ -67,11 +67,17 @@ Observable = Mean | WeightedSum
 _KINDS = {"mean": Mean, "file": _File}
 
 
-def parse_observable(given: object, cells: Grid | int) -> Observable:
-    """Read the `observable` key, for a grid or for a matrix with so many rows.
+def parse_observable(given: object, cells: Grid | int) -> tuple[Observable | None, object]:
+    """Read the `observable` key, if it is given, for a grid or for a matrix with so many rows.
 
-    A file is read at once, so that copies of the case do not need it.
+    The key's value is returned too, with an array in place of a file, for copies of the case.
     """
+    with located("observable"):
+        observable = None if given is None else _observable(given, cells)
+    return observable, observable.values if isinstance(observable, WeightedSum) else given
+
+
+def _observable(given: object, cells: Grid | int) -> Observable:
     if isinstance(given, np.ndarray | list | tuple):
         given = {"kind": "file", "path": given}
     if not isinstance(given, Mapping):

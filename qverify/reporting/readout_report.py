@@ -73,19 +73,19 @@ def summary(result: Cost) -> pd.DataFrame:
     quantum = [
         {
             "method": row.method,
-            "observable": _value_text(row.value),
-            "passes": count_text(row.passes),
-            "T gates": count_text(row.t_gates),
-            "physical qubits": _over(row) + count_text(row.physical_qubits),
             "time": _time_text(row),
+            "physical qubits": _over(row) + count_text(row.physical_qubits),
+            "T gates": count_text(row.t_gates),
+            "passes": count_text(row.passes),
+            "observable": _value_text(row.value),
         }
         for row in _best_circuits(result)
     ]
     classical = [
         {
             "method": each.name,
-            "observable": _value_text(each.value),
             "time": duration_text(each.seconds),
+            "observable": _value_text(each.value),
         }
         for each in result.rivals
     ]

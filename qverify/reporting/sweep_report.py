@@ -17,6 +17,7 @@ _LONGEST_TITLE = 40
 _LOGARITHMIC_RATIO = 20  # A parameter whose values span a larger ratio gets a logarithmic axis.
 _CAPTIONS = {
     "log10_p_c": "Cumulative success",
+    "observable": "The observable",
     "fidelity": "Fidelity",
     "max_error": "The largest field error",
 }
@@ -34,7 +35,7 @@ def sweep_report(case: str, sweep: Sweep) -> Report:
     if not passed:
         verdict = f"{'INCOMPLETE' if broken else 'FAILED'}. {verdict}"
     p_c = [probability_text(row.get("p_c"), row.get("log10_p_c")) for row in rows]
-    results = ["status", "qubits", "p_c", "fidelity", "max_error"]
+    results = ["status", "qubits", "p_c", "observable", "fidelity", "max_error"]
     summary = table.assign(p_c=p_c).filter([*parameters, *effects.follows, *results])
     remarks = [*_effects(effects), *_reasons(table)]
     for row in rows:
@@ -104,10 +105,10 @@ def _pictures(table: pd.DataFrame, parameters: list[str]) -> Iterator[Picture]:
     layout = {"col": "facet", "col_order": titles[:_MOST_FACETS], "col_wrap": min(3, len(titles))}
     size = {"height": 3.2, "aspect": 1.05 if len(titles) > 1 else 1.5}
     markers = {"markers": True} if hue else {"marker": "o"}
-    labels = {"log10_p_c": LOG_P_C, "fidelity": "fidelity", "max_error": "field error"}
+    labels = {"log10_p_c": LOG_P_C, "max_error": "field error"}
     for y in table.filter(list(_CAPTIONS)):
         with facets(table, x, y, hue, **layout, **size, **markers) as grid:
-            grid.set_titles("{col_name}").set_axis_labels(literal(x), labels[y])
+            grid.set_titles("{col_name}").set_axis_labels(literal(x), labels.get(y, y))
             if x in numeric and 0 < _LOGARITHMIC_RATIO * table[x].min() < table[x].max():
                 grid.set(xscale="log")
             yield picture(grid.tight_layout().figure, f"{_CAPTIONS[y]} against {x}.{omitted}")

@@ -1,4 +1,4 @@
-"""Results with flows, costs, ε, observables and matrices, as they were saved, still compare clean."""
+"""Saved results with flows, costs, ε, observables and matrices still compare clean."""
 
 import pytest
 from helpers import ROOT

@@ -100,5 +100,15 @@ def test_compare_holds_the_observable(cli):
     assert [change["quantity"] for change in changes] == ["observable"]
 
 
+def test_a_sweep_reports_it_at_every_point(cli):
+    case = with_observable('{ kind = "mean" }')
+    run = cli("sweep", case, "--vary", "steps=5,50", "--workers", 1, "--out", "out")
+    early, late = (
+        row["observable"] for row in json.loads(Path("out/results.json").read_text())["sweep"]
+    )
+    assert early > late > 0  # The cold walls take heat away.
+    assert f"{late:.10g}" in run.out
+
+
 def test_cases_with_the_same_matrix_are_equal():
     assert Case(**MATRIX) == Case(**MATRIX) != Case(**MATRIX, observable=[1, 0])

@@ -32,6 +32,7 @@ POINT_RESULTS = (
     common.LOG10_P_C,
     common.P_LAST,
     run.MAX_ERROR,
+    *run.OBSERVABLE,
     noise.FIDELITY,
     common.TRUSTED,
     common.ENGINE,

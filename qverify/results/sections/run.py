@@ -17,7 +17,7 @@ FINAL_FIELD = Field(
 _OF_A_FLOW = Within(1e-6, 1e-9)
 _RESIDUAL_DIVERGENCE = Within(100, 1e-9, rise_only=True)
 _OBSERVED = Within(1e-8, rounding="observable_rounding")
-_OBSERVABLE = (
+OBSERVABLE = (
     Field("observable", "the observable, from the quantum march", _OBSERVED, "", 10, optional=True),
     Field("observable_fd", "the observable, from FD", _OBSERVED, "from FD", 10, optional=True),
     Field(
@@ -69,7 +69,7 @@ CASES = Section(
         Field("divergence", "the flow's largest divergence", _RESIDUAL_DIVERGENCE, optional=True),
         Field("divergence_as_given", "its divergence before projection", _OF_A_FLOW, optional=True),
         Field("projection_change", "how far projection moved the flow", _OF_A_FLOW, optional=True),
-        *_OBSERVABLE,
+        *OBSERVABLE,
         FINAL_FIELD,
         common.NOTES,
         common.INPUTS,
