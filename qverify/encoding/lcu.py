@@ -17,6 +17,8 @@ from qverify.encoding.unitary import Mixing, Term
 from qverify.errors import InputError
 from qverify.permutations import identity, qubits_for, with_idle_qubits, within_identity
 
+# Past so many multiplications OpenBLAS starts threads, which fight with those that call it.
+_UNTHREADED_PRODUCT = 2**18
 _MOST_NON_UNITARITY = 1e-10  # Of a user's matrices, which may have been saved with few digits.
 
 
@@ -124,19 +126,22 @@ def apply_lcu(prepare: Array, unitaries: Sequence[Any], state: Array, overwrite:
     """Ṽ† Ũ_{m−1} … Ũ₀ Ṽ · state. V mixes the ancillas' values, and U_k acts where they read k."""
     dtype = np.result_type(state.dtype, *(unitary.dtype for unitary in unitaries))
     given = state.reshape(len(prepare), -1)
-    slots, size = given.shape
+    size = given.shape[1]
     by_slot = given if overwrite and dtype == state.dtype else np.empty(given.shape, dtype)
 
     def mix(matrix: Array, source: Array, cells: slice) -> None:
-        by_slot[:, cells] = matrix @ source[:, cells]
+        width = max(1, _UNTHREADED_PRODUCT // matrix.size)
+        for start in range(cells.start, cells.stop, width):
+            piece = slice(start, min(start + width, cells.stop))
+            by_slot[:, piece] = matrix @ source[:, piece]
 
     def select(some: slice) -> None:
         for part, unitary in zip(by_slot[some], unitaries[some], strict=True):
             part[:] = unitary @ part
 
-    over_bands(partial(mix, prepare, given), size, states_per_row=slots)
+    over_bands(partial(mix, prepare, given), size)
     over_bands(select, len(unitaries), states_per_row=size)
-    over_bands(partial(mix, prepare.T, by_slot), size, states_per_row=slots)
+    over_bands(partial(mix, prepare.T, by_slot), size)
     return by_slot.ravel()
 
 
