@@ -41,6 +41,7 @@ def as_if_large(monkeypatch):
     """Make a small case take a large one's path: W is not multiplied out, and all goes by bands."""
     monkeypatch.setattr("qverify.encoding.block.MOST_ENTRIES", 0)
     monkeypatch.setattr("qverify.bands._BAND_STATES", 64)
+    monkeypatch.setattr("qverify.verification.comparison._LEAST_THREADED_CELLS", 0)
 
 
 def dilation(corner, size=8):

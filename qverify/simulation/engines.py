@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from qverify.arrays import Array, squared_norm
+from qverify.bands import over_bands
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.unitary import Mixing, Unitary
 from qverify.errors import InputError, one_of
@@ -143,6 +144,11 @@ def _using_the_compiler() -> Iterator[None]:
         raise CompilerError(f"the kernel cannot be compiled here ({reason})") from error
 
 
+def _squared_norms(rows: Array) -> Array:
+    parts = over_bands(lambda band: list(map(squared_norm, rows[band])), *rows.shape)
+    return np.concatenate(parts)
+
+
 class SparseEngine:
     """Computes W|0⟩|ψ⟩ by sparse products, exactly as the paper's appendix writes it."""
 
@@ -164,7 +170,7 @@ class SparseEngine:
         for _ in range(steps):
             branches = self._encoding.apply(self._whole, overwrite=True)
             branches = branches.reshape(self._order.size, -1)
-            norms.append(np.array([squared_norm(branches[row]) for row in self._order]))
+            norms.append(_squared_norms(branches)[self._order])
             self.state[:] = branches[self._encoding.success]
             self._whole[self.state.size :] = 0
             fields.append(self.state[cells])

@@ -1,17 +1,21 @@
 """Marches finite differences beside the quantum march, and keeps a few scalars per step."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 
 from qverify.arrays import Array
 from qverify.classical.stencil import Stencil, march_fields
+from qverify.parallel import usable_cores
 from qverify.problem.linear import LinearProblem
 from qverify.simulation.march import Segment, snapshot_steps
 from qverify.simulation.preparation import Preparation
 
 Progress = Callable[[int], None]  # Told how many more units of work are done.
+_LEAST_THREADED_CELLS = 2**18
 _MOST_DRIFT = 8  # Powers of two by which the stored field's norm may stray from 1.
 _MOST_GAP = 100  # And by which the quantum side's scale may exceed FD's, with no overflow.
 
@@ -70,6 +74,26 @@ class Comparison:
                 self.log_error[steps] = _log_norms(quantum + self._start.set_aside(steps) - whole)
         if self._progress is not None:
             self._progress(steps.size)
+
+    @contextmanager
+    def alongside(self) -> Iterator[Callable[[Segment], None]]:
+        """Give what the march should call with each segment. All are compared by the block's end.
+
+        A large field is compared in a thread, while the march takes its next steps.
+        """
+        if self._decaying.size < _LEAST_THREADED_CELLS or usable_cores() < 2:
+            yield self
+            return
+        with ThreadPoolExecutor(1) as thread:
+            latest = thread.submit(lambda: None)
+
+            def hand_over(segment: Segment) -> None:
+                nonlocal latest
+                latest.result()  # Segments must not pile up in memory.
+                latest = thread.submit(self, segment)
+
+            yield hand_over
+            latest.result()
 
     def _keep_in_range(self, log_norm: float) -> None:
         """Rescale the decaying field by a power of two, which is exact, if its norm has drifted."""

@@ -198,7 +198,8 @@ def verify_encoding(
         *march_checks.particular_check(encoding, start, stencil),
     ]
     fd = Comparison(problem, stencil, start, progress)
-    march = run_march(problem, encoding, start, stepper, fd)
+    with fd.alongside() as compare:
+        march = run_march(problem, encoding, start, stepper, compare)
     bounds = march_checks.rounding_bounds(referee, encoding, start, march, fd)
     final = problem.as_vector(march.final)
     digest, observed = digest_field(final, bounds), None
