@@ -21,6 +21,7 @@ from qverify.costing.overheads import PreparedState, prepared_state
 from qverify.encoding.block import BlockEncoding
 from qverify.encoding.build import encode
 from qverify.errors import InputError
+from qverify.memory import available_memory
 from qverify.problem.linear import LinearProblem
 from qverify.simulation.engines import choose_engine
 from qverify.simulation.march import March, Stepper, run_march
@@ -29,6 +30,7 @@ from qverify.simulation.sector import Sector
 
 NO_CIRCUIT = "a matrix has no circuit"
 _NOTABLE_DECAY = math.log(0.99)  # With less over the whole run, a filter has nothing to gain.
+_FACTORISING_BYTES = 1500  # For each cell, to find λ.
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,8 @@ class Run:
         problem, encoding = self.problem, self.encoding
         may_decay = self.log_norm(encoding.alpha) < _NOTABLE_DECAY
         if self.start.shift or not (may_decay and problem.is_symmetric):
+            return None
+        if _FACTORISING_BYTES * problem.start.size > available_memory():
             return None
         constant = problem.as_vector(np.ones(problem.start.shape))
         norm = spectral_norm(encoding.register.fold(encoding.block), constant)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.arrays import Array, Sparse
 from qverify.bands import Rows, over_bands
 from qverify.encoding.block import BlockEncoding
 from qverify.residuals import PROBES, probes, unitarity_error
@@ -76,17 +76,32 @@ def _probed_errors(encoding: BlockEncoding) -> Iterator[float]:
         if seed < PROBES:
             state = encoding.apply(state, overwrite=True)
         else:
-            state = _through_the_factors(encoding, state)
+            state, of_rows = _through_the_factors(encoding, state)
+            yield of_rows
         state = encoding.apply_adjoint(state, overwrite=True)
         yield probe.error_in(state)
 
 
-def _through_the_factors(encoding: BlockEncoding, state: Array) -> Array:
-    def multiply(rows: Rows, source: Array, target: Array, band: slice) -> None:
-        target[band] = rows(band) @ source
+def _through_the_factors(encoding: BlockEncoding, state: Array) -> tuple[Array, float]:
+    """Return W·state by the factors, and how far the norm of any of their rows is from 1."""
 
-    spare = np.empty_like(state)
+    def multiply(rows: Rows, source: Array, target: Array, band: slice) -> float:
+        matrix = rows(band)
+        target[band] = matrix @ source
+        return _row_norm_error(matrix)
+
+    spare, errors = np.empty_like(state), []
     for _, rows in encoding.parts.factors():
-        over_bands(partial(multiply, rows, state, spare), state.size)
+        errors += over_bands(partial(multiply, rows, state, spare), state.size)
         state, spare = spare, state
-    return state
+    return state, float(np.max(errors))
+
+
+def _row_norm_error(matrix: Sparse) -> float:
+    """Return the largest |‖row‖² − 1|. It shows a slightly wrong entry, which a probe might not."""
+    values, length = matrix.data, matrix.indptr[1]
+    if length and (np.diff(matrix.indptr) == length).all():
+        is_repeated = np.array_equal(values[length:], values[:-length])  # Most bands are.
+        rows = (values[:length] if is_repeated else values).reshape(-1, length)
+        return float(np.abs(np.einsum("ij,ij->i", rows, rows.conj()) - 1).max())
+    return float(np.abs(abs(matrix).power(2).sum(axis=1) - 1).max())

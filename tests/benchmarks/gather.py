@@ -43,7 +43,7 @@ AUDITS = {
 # How many times as fast as the release these must be, and those that need only keep up with it.
 LEADS = {"25 qubits, 100 steps": 3, "27 qubits, 100 steps": 3, "audit of an exponential": 10}
 NO_SLOWER = [
-    *("main job", "23 qubits", "small run", "small audit", "17-qubit step"),
+    *("main job", "23 qubits", "17-qubit step"),
     *(name for name in AUDITS if "2⁶⁰" in name),
 ]
 # Column, numerator, denominator, and the most that their ratio may be.

@@ -388,8 +388,12 @@ def test_a_misreported_probability(monkeypatch, name):
 
 
 @pytest.mark.parametrize("builder", ["with_idle_qubits", "within_identity"])
-@pytest.mark.parametrize("factor", [-1, 1 + 1e-9])
-def test_one_wrong_entry_in_a_factor_that_is_never_multiplied_out(monkeypatch, builder, factor):
+@pytest.mark.parametrize(("factor", "is_probed"), [(-1, True), (1 + 1e-12, False)])
+def test_one_wrong_entry_in_a_factor_that_is_never_multiplied_out(
+    monkeypatch, builder, factor, is_probed
+):
+    if not is_probed:
+        monkeypatch.setattr("qverify.verification.unitarity_checks._Probe.error_in", lambda *_: 0.0)
     module = sys.modules["qverify.encoding.lcu"]
     build = getattr(module, builder)
 
