@@ -61,7 +61,7 @@ def cost(
         InputError: An argument is out of range, the error is below what rounding allows, or the
             observable is zero to rounding.
 
-    >>> from qverify import Case
+    >>> from qverify import Case, cost
     >>> mean = {"kind": "mean", "low": [0], "high": [0.5]}
     >>> start = {"kind": "gaussian", "center": [0.25], "sharpness": 50}
     >>> keys = {"points": [16], "r": 0.2, "steps": 200, "boundaries": ["neumann"]}
