@@ -238,7 +238,12 @@ def test_each_synthesis_on_thirty_index_qubits(kind):
     adder = by_mcx(30, kind)
     assert audit(heat_step(adder, 30), ring(30), alpha=1)
     for place in (len(adder) // 3, -1):
-        assert not audit(heat_step(without(adder, place), 30), ring(30), system=range(31, 1, -1))
+        # A T gate that is missing from a work qubit only scales the block, so α is claimed.
+        faulty = heat_step(without(adder, place), 30)
+        try:
+            assert not audit(faulty, ring(30), alpha=1, system=range(31, 1, -1))
+        except InputError:
+            assert kind == "noaux_sp22"  # A fault among its phase gates can leave no verdict.
 
 
 def test_a_dirty_work_qubit_counts_in_full_where_the_block_is_small():
