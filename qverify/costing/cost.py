@@ -11,7 +11,7 @@ from qverify.classical.referee import referee_of
 from qverify.costing.copies import copy_rows
 from qverify.costing.curves import curves
 from qverify.costing.extrapolation import extrapolate
-from qverify.costing.forwarding import Sums, checked_sums
+from qverify.costing.forwarding import MARCH, Sums, checked_sums
 from qverify.costing.grid_error import GridError
 from qverify.costing.notes import cost_notes
 from qverify.costing.pricing import CONFIDENCE, CYCLE_TIME, PHYSICAL_ERROR, TRUNCATION, Request
@@ -167,9 +167,7 @@ def _at_the_least_alpha(run: Run, request: Request) -> list[ReadoutRow]:
         least, verified = _verified_run(case.replace(encoding=WEIGHTED))
     except InputError as refusal:
         return [
-            ReadoutRow(
-                strategy="march", encoding=WEIGHTED, construction="lean", reason=refusal.cause
-            )
+            ReadoutRow(strategy=MARCH, encoding=WEIGHTED, construction="lean", reason=refusal.cause)
         ]
     failed = [
         replace(check, detail=f'With encoding = "{WEIGHTED}": {check.detail}')
@@ -187,7 +185,7 @@ def _on_other_grids(
     if not (grids and readout):
         return (), None
     if grids.case.r == 0:  # With no diffusion, nothing asks for steps that shrink as Δx².
-        grids = Grids(grids.case, grids.runs[0], power=1)
+        grids = Grids(grids.case, grids.own, power=1)
     error = GridError.of(grids)
     return tuple(curves(grids, error, readout, request)), error.at(0) if error else None
 

@@ -93,7 +93,7 @@ class _Model:
 
     def _quantum(self, row: ReadoutRow, level: int, allowed: float) -> Footprint | None:
         """Scale a row's passes as 1/error, and its degree by the formula for its strategy."""
-        run, own, case = self._nearest(level), self.grids.runs[0], self._case(level)
+        run, own, case = self._nearest(level), self.grids.own, self._case(level)
         step, own_step = (self._step(n, row.encoding, row.construction) for n in (level, 0))
         if not (row.passes and row.sign_passes and row.amplitude_error and row.steps_per_pass):
             return None
@@ -138,7 +138,7 @@ class _Model:
 
     def _timed_products(self, level: int) -> dict[str, float]:
         seconds = {}
-        own = self.grids.runs[0]
+        own = self.grids.own
         tail = rivals.log_tail(own.problem, self.request.error * abs(own.value))
         for method in rivals.methods(self._case(level), tail):
             products = 1 if method.name == rivals.TRANSFORM else _TIMED_PRODUCTS

@@ -41,7 +41,7 @@ def extrapolate(
 
     `operations` are those of finite differences on the case's own grid.
     """
-    case, run, limit, sizes = grids.case, grids.runs[0], _limit(grids), []
+    case, run, limit, sizes = grids.case, grids.own, _limit(grids), []
     own = sensitivity(run, run.encoding.alpha)
     with suppress(InputError):  # Its files fit no other grid, or its circuit passes a limit.
         for factor in _factors(case):
@@ -102,7 +102,7 @@ def _limit(grids: Grids) -> _Limit | None:
     """Return the limit by Richardson's rule, if the finest grids that were marched bear it out."""
 
     def limit_of(figure: Callable[[Run], float]) -> float:
-        coarse, fine = figure(grids.runs[0]), figure(grids.runs.get(1, grids.runs[0]))
+        coarse, fine = figure(grids.own), figure(grids.runs.get(1, grids.own))
         return min(0.0, fine + (fine - coarse) / (2.0**grids.order - 1))
 
     if not (found := grids.converged(_log_p_c)):

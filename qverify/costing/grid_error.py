@@ -32,7 +32,7 @@ class GridError:
     @classmethod
     def of(cls, grids: Grids) -> "GridError | None":
         """Return the estimate, or None if the observable is not seen to converge."""
-        own = grids.runs[0].value
+        own = grids.own.value
         found = grids.converged(
             lambda run: math.log(run.value / own) if run.value / own > 0 else math.nan
         )
@@ -54,7 +54,7 @@ class GridError:
 
 def _error_of_boxes(grids: Grids) -> float:
     """March the case with its boxes widened to whole cells, and then narrowed to whole cells."""
-    case, own = grids.case, grids.runs[0].value
+    case, own = grids.case, grids.own.value
     given = {key: table for key in _KEYS_WITH_BOXES if (table := case.given(key)) is not None}
     error = 0.0
     for key, table in given.items():

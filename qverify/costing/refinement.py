@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -57,10 +58,16 @@ class Grids:
     """
 
     def __init__(self, case: Case, own: Run, power: int = 2) -> None:
-        self.case, self.runs, self.power = case, {0: own}, power
-        while len(self.runs) <= _COARSER_GRIDS and self._add(min(self.runs) - 1):
+        self.case, self.own, self.power = case, own, power
+
+    @cached_property
+    def runs(self) -> dict[int, Run]:
+        """The marches by level. The first few are made when they are first asked for."""
+        runs = {0: self.own}
+        while len(runs) <= _COARSER_GRIDS and self._add(runs, min(runs) - 1):
             pass
-        self._add(1)
+        self._add(runs, 1)
+        return runs
 
     @property
     def order(self) -> int:
@@ -80,15 +87,15 @@ class Grids:
     def converged(self, figure: Callable[[Run], float]) -> Convergence | None:
         """Refine until a figure is seen to converge, or until that would take too long."""
         while not (found := convergence(self.figures(figure), self.order)):
-            if not self._add(max(self.runs) + 1):
+            if not self._add(self.runs, max(self.runs) + 1):
                 return None
         return found
 
-    def _add(self, level: int) -> bool:
+    def _add(self, runs: dict[int, Run], level: int) -> bool:
         case, factor = self.case, Fraction(2) ** level
         work = case.grid.cells * case.steps * factor ** (len(case.points) + self.power)
         is_quick = work <= (_MOST_WORK_BEYOND if level > 1 else _MOST_WORK_NEXT)
         if is_quick and (level > 0 or max(case.points) * factor >= _FEWEST_CELLS):
             with suppress(InputError):  # Its files fit no other grid, or its scheme is unstable.
-                self.runs[level] = Run.of(self.case_at(level).without_images())
-        return level in self.runs
+                runs[level] = Run.of(self.case_at(level).without_images())
+        return level in runs
