@@ -45,8 +45,7 @@ def deliver(report: Report, arguments: Namespace) -> int:
         console.print(printable(report.verdict), style=style, soft_wrap=True)
     for title, table in report.summaries.items():
         print_table(table, title)
-    later = [text for text in report.terminal_only if text not in report.summaries]
-    for remark in [*report.remarks, *later][:_MOST_ROWS]:
+    for remark in report.remarks[:_MOST_ROWS]:
         console.print(printable(remark), soft_wrap=True)
     if not report.leads_with_verdict:
         console.print(printable(report.verdict), style=style, soft_wrap=True)

@@ -47,7 +47,7 @@ class Report:
         sections: Makes the page's sections. It is called only for the page, as figures are slow.
         broken: `passed` is false because something could not be computed, though no check failed.
         leads_with_verdict: The terminal shows the verdict first, and not last.
-        terminal_only: Remarks, and titles of summaries, that the page has in its sections instead.
+        terminal_only: The titles of those summaries that the page has in its sections instead.
     """
 
     command: str
