@@ -79,6 +79,11 @@ def test_weights_that_have_lost_their_signs_fail_both_checks(monkeypatch):
     assert set(failed(cost(cold(), error=1e-3))) == {"filter_field", "filter_p_c"}
 
 
+def test_weights_that_are_all_off_by_three_times_the_error_fail(monkeypatch):
+    monkeypatch.setattr(forwarding, "filter_weights", lambda *given: 1.003 * filter_weights(*given))
+    assert set(failed(cost(cold(), error=1e-3))) == {"filter_field", "filter_p_c"}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["dirichlet-direct", "dirichlet-images"])
 def test_the_papers_dirichlet_run(name):

@@ -132,6 +132,16 @@ def test_a_counter_that_is_too_short_fails_the_circuit(monkeypatch):
     assert list(failed(cost(tiny(), error=0.2))) == ["readout_circuit"]
 
 
+def test_an_angle_that_is_off_by_1e_7_fails_the_circuit(monkeypatch):
+    def tilted(block, start, weights):
+        start = start.copy()
+        start.ry(1e-7, 0)
+        return circuits.overlap(block, start, weights)
+
+    monkeypatch.setattr(readout, "overlap", tilted)
+    assert list(failed(cost(tiny(steps=1), error=0.2))) == ["readout_circuit"]
+
+
 def test_a_hadamard_test_with_the_wrong_sign_fails_the_circuit(monkeypatch):
     def turned(one):
         test = circuits.hadamard_test(one)
