@@ -1,7 +1,7 @@
 """A unitary circuit as a flat list of small matrices, whatever it was read from."""
 
 import cmath
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -89,6 +89,8 @@ class GateList:
     rounding: float = 0.0  # How far angles that were saved with few digits can move an entry.
     notes: tuple[str, ...] = ()  # On how it was read.
     discarded: tuple[int, ...] = ()  # Qubits that end as they were measured. The gates reset them.
+    # If a reader took a shortcut, this reads the circuit again with none, on the same qubits.
+    as_written: Callable[[], "GateList"] | None = None
 
     @cached_property
     def used(self) -> set[int]:
