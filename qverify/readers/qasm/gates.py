@@ -1,12 +1,16 @@
 """What OpenQASM's gate calls mean: standard gates, users' definitions and modifiers."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from qverify.errors import InputError
 from qverify.gates import Gate, phase_gate, power
 from qverify.readers.qasm.numbers import Evaluator
+from qverify.readers.qasm.reals import Real
 from qverify.readers.qasm.standard import STANDARD_GATES, standard_matrix
 
 _ALIASES = {
@@ -30,7 +34,7 @@ _MULTI_CONTROLLED = {
     **{f"c{name}": name for name in ("y", "z", "h", "p", "u1", "rx", "ry", "rz")},
 }
 # The specification gives these a phase that Qiskit, Cirq and others do not. A control shows it.
-_DISPUTED_PHASES: dict[str, Callable[[list[float]], float]] = {
+_DISPUTED_PHASES: dict[str, Callable[[list[Real]], float]] = {
     "U": lambda angles: angles[0] / 2,
     "u3": lambda angles: (angles[1] + angles[2]) / 2,
     "u2": lambda angles: (angles[0] + angles[1]) / 2,
@@ -39,6 +43,10 @@ _DISPUTED = (
     "U, u2 or u3 stands under ctrl or pow, where its phase counts. It was given Qiskit's phase, as "
     "most tools give it. The specification gives it another."
 )
+# Angles of a few turns are rounded by no more. Such an angle is the float that every reader gets.
+_USUAL_ROUNDING = 2.0**-48
+_MOST_ROUNDING = 1e-3  # With more, the α and phase that are fitted to a block would mean little.
+_NEAR_MINUS_ONE = 1e-12  # A fractional power takes an eigenvalue that is so near to −1 for −1.
 # Quantinuum's hqslib1.inc has the standard gates and also these, which are defined by them.
 HQSLIB = """
 gate Rz(angle_) a { rz(angle_) a; }
@@ -58,7 +66,6 @@ class Definition:
         body: The calls that define it, or None for a standard gate.
         size: How many calls it expands to, so that a huge gate is refused before it is expanded.
         depth: How deeply other definitions are nested in it.
-        rounding: How far all the angles in its body may be off, if they have few digits.
     """
 
     name: str
@@ -67,7 +74,6 @@ class Definition:
     body: tuple["Call", ...] | None = None
     size: int = 1
     depth: int = 0
-    rounding: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,12 +86,11 @@ class Call:
     arguments: list[Any]
     evaluator: Evaluator  # It holds the numbers and constants in force where the call stands.
     qubits: tuple[int, ...]
-    rounding: float
 
     def expand(
-        self, parameters: Mapping[str, float], wires: Sequence[int], phase_counts: bool = False
-    ) -> list[Gate]:
-        """Return the gates that this call stands for.
+        self, parameters: Mapping[str, Real], wires: Sequence[int], phase_counts: bool = False
+    ) -> tuple[list[Gate], float]:
+        """Return this call's gates, and how far its numbers' missing digits can move them.
 
         Args:
             parameters: The parameters' values in the definition that holds this call.
@@ -109,18 +114,19 @@ class Call:
                 controls += [(qubit, value) for qubit in qubits[:count]]
                 qubits = qubits[count:]
         values = [evaluator.real(node) for node in self.arguments]
-        gates = self._unmodified(values, tuple(qubits), phase_counts)
+        gates, digits = self._unmodified(values, tuple(qubits), phase_counts)
         for modifier in reversed(self.modifiers):
             if modifier.modifier.name == "inv":
                 gates = power(gates, tuple(qubits), -1)
             elif modifier.modifier.name == "pow":
                 exponent = replace(evaluator, in_pow=True).real(modifier.argument)
-                gates = power(gates, tuple(qubits), exponent)
-        return [gate.controlled(controls) for gate in gates] if controls else gates
+                gates = _power(gates, tuple(qubits), exponent)
+                digits = abs(exponent) * digits + math.pi * exponent.digits
+        return [gate.controlled(controls) for gate in gates] if controls else gates, digits
 
     def _unmodified(
-        self, values: list[float], qubits: tuple[int, ...], phase_counts: bool
-    ) -> list[Gate]:
+        self, values: list[Real], qubits: tuple[int, ...], phase_counts: bool
+    ) -> tuple[list[Gate], float]:
         known = self.definition
         if len(values) != len(known.parameters) or known.qubits not in (None, len(qubits)):
             raise InputError(
@@ -129,21 +135,52 @@ class Call:
             )
         if known.body is not None:
             bound = dict(zip(known.parameters, values, strict=True))
-            return [
-                gate for call in known.body for gate in call.expand(bound, qubits, phase_counts)
-            ]
+            parts = [call.expand(bound, qubits, phase_counts) for call in known.body]
+            return [gate for gates, _ in parts for gate in gates], sum(d for _, d in parts)
         if phase_counts and self.name in _DISPUTED_PHASES and _DISPUTED_PHASES[self.name](values):
             self.evaluator.notes[_DISPUTED] = None
         if known.name in ("id", "u0"):
-            return []
+            return [], 0.0
         if known.name == "gphase":
-            return [phase_gate(values[0])]
-        if known.name in _MULTI_CONTROLLED:
+            gate = phase_gate(values[0])
+        elif known.name in _MULTI_CONTROLLED:
             if not qubits:
                 raise InputError(f"{known.name!r} has no target qubit.")
             matrix = standard_matrix(_MULTI_CONTROLLED[known.name], tuple(values))
-            return [Gate(matrix, qubits[-1:], tuple((qubit, 1) for qubit in qubits[:-1]))]
-        return [Gate(standard_matrix(known.name, tuple(values)), qubits[::-1])]
+            gate = Gate(matrix, qubits[-1:], tuple((qubit, 1) for qubit in qubits[:-1]))
+        else:
+            gate = Gate(standard_matrix(known.name, tuple(values)), qubits[::-1])
+        if not values:
+            return [gate], 0.0
+        # No standard gate moves by more than its angles do.
+        error = sum(value.error for value in values if not value.error <= _USUAL_ROUNDING)
+        return [gate, *_error_gate(error, gate.targets)], sum(value.digits for value in values)
+
+
+def _power(gates: list[Gate], qubits: tuple[int, ...], exponent: Real) -> list[Gate]:
+    """Return a power of the gates, which multiplies their error too."""
+    error = sum(gate.error for gate in gates)
+    if error > _NEAR_MINUS_ONE and not exponent.is_integer():
+        raise InputError(
+            f"pow({exponent:g}) is taken of a gate whose angle is rounded by {error:.1g}, and such "
+            "a power jumps where an eigenvalue is −1. Reduce the angle by whole turns."
+        )
+    error = abs(exponent) * error + math.pi * exponent.error
+    exact = [gate._replace(error=0.0) for gate in gates if gate.parts]
+    return [*power(exact, qubits, exponent), *_error_gate(error, qubits)]
+
+
+def _error_gate(error: float, qubits: tuple[int, ...]) -> list[Gate]:
+    """Return an identity that carries this error. Its control keeps it beside the rounded gate."""
+    if error <= _USUAL_ROUNDING:
+        return []
+    if not error <= _MOST_ROUNDING:
+        raise InputError(
+            f"there is no verdict, because floating point may round an angle by {error:.1g}. "
+            "Reduce the angle by whole turns."
+        )
+    controls = tuple((qubit, 1) for qubit in qubits[:1])
+    return [Gate(np.ones((1, 1)), (), controls, parts=0, error=error)]
 
 
 def standard_definitions() -> dict[str, Definition]:

@@ -10,17 +10,16 @@ import numpy as np
 from openqasm3 import ast
 
 from qverify.errors import InputError, unknown
+from qverify.readers.qasm.reals import Real, as_real, computed, remainder
 from qverify.readers.tape import BitReader, Measurement
 
 CONSTANTS = {
-    "pi": math.pi,
-    "π": math.pi,
-    "tau": math.tau,
-    "τ": math.tau,
-    "euler": math.e,
-    "ℇ": math.e,
+    name: Real(value, math.ulp(value) / 2)
+    for names, value in (("pi π", math.pi), ("tau τ", math.tau), ("euler ℇ", math.e))
+    for name in names.split()
 }
 _MOST_BITS = 4096  # An integer may have this many.
+_STEP_MARGIN = 1e-6  # A sized angle that is this share of a step short of the next is rounded up.
 _INTEGER_DIVISION = (
     "An integer was divided by another, which OpenQASM 3 rounds towards 0. If a fraction was "
     "meant, write 1.0/2 for 1/2."
@@ -35,21 +34,23 @@ _FRACTIONAL_POWER = (
 class Angle:
     """An angle modulo 2π. If it has `bits`, it is a whole number of steps of 2π/2^bits."""
 
-    radians: float
+    radians: Real
     bits: int | None = None
 
     @classmethod
     def of(
-        cls, radians: float, bits: int | None, rounding: Callable[[float], int] = round
+        cls, radians: Real, bits: int | None, rounding: Callable[[float], int] = round
     ) -> "Angle":
         """Return the angle of this many bits that `rounding` chooses for `radians`."""
         if bits is None:
-            return cls(radians % math.tau)
+            return cls(remainder(operator.mod, radians, CONSTANTS["tau"]))
         step = math.tau / 2**bits
-        return cls(rounding(radians / step) % 2**bits * step, bits)
+        value = rounding(radians / step) % 2**bits * step
+        error = radians.error + step if radians.error > _STEP_MARGIN * step else 0.0
+        return cls(Real(value, error + math.ulp(value), radians.digits), bits)
 
     def __float__(self) -> float:
-        return self.radians
+        return float(self.radians)
 
 
 Bits: TypeAlias = list[Measurement | int]  # A register, with its least significant bit first.
@@ -84,10 +85,13 @@ _FUNCTIONS: dict[str, Callable[[float], float]] = {
     **{f"a{name}": getattr(math, f"a{name}") for name in ("sin", "cos", "tan")},
     **{f"arc{name}": getattr(math, f"a{name}") for name in ("sin", "cos", "tan")},
     "ln": math.log,
-    "floor": lambda value: float(math.floor(value)),
-    "ceiling": lambda value: float(math.ceil(value)),
 }
+_WHOLE_PARTS: dict[str, Callable[[float], int]] = {"floor": math.floor, "ceiling": math.ceil}
 _BINARY_FUNCTIONS = {"mod": "%", "pow": "**"}
+
+
+def _real(value: Number) -> Real:
+    return value.radians if isinstance(value, Angle) else as_real(value)
 
 
 def _unmeasured(bit: Measurement | int) -> int:
@@ -124,13 +128,13 @@ class Evaluator:
             raise InputError(f"an expression has no value ({error}).") from None
         return value
 
-    def real(self, node: Any) -> float:
+    def real(self, node: Any) -> Real:
         """Return the value of an expression as a float."""
-        return float(self.value(node))
+        return _real(self.value(node))
 
     def whole(self, node: Any) -> int:
         """Return the value of an expression, which must be a whole number."""
-        value = self.real(node)
+        value = float(self.value(node))
         if value != round(value) or abs(value) > 1e15:
             raise InputError(
                 f"{value:g} stands where a whole number of at most 15 digits is needed."
@@ -146,11 +150,11 @@ class Evaluator:
         match kind:
             case ast.AngleType():
                 try:
-                    return Angle.of(float(value), bits)
+                    return Angle.of(_real(value), bits)
                 except OverflowError:
                     raise InputError(f"{float(value):g} is too large for {bits} bits.") from None
             case ast.FloatType() if bits in (None, 32, 64):
-                return float(np.float32(float(value))) if bits == 32 else float(value)
+                return float(np.float32(float(value))) if bits == 32 else _real(value)
             case ast.BoolType():
                 return bool(float(value))
             case ast.IntType() | ast.UintType() if not isinstance(value, Angle):
@@ -168,7 +172,12 @@ class Evaluator:
             return self._of_integers(symbol, left, right)
         if symbol not in _REAL:
             raise InputError(f"the operator {symbol} needs integers.")
-        result: Number = _REAL[symbol](float(left), float(right))
+        result: Number
+        if symbol in ("+", "-", "*", "/", "**", "%"):
+            apply = remainder if symbol == "%" else computed
+            result = apply(_REAL[symbol], _real(left), _real(right))
+        else:
+            result = _REAL[symbol](float(left), float(right))
         angles = [side for side in (left, right) if isinstance(side, Angle)]
         has_float = isinstance(left, float) or isinstance(right, float)
         if not angles or has_float or symbol not in ("+", "-", "*", "/"):
@@ -177,7 +186,7 @@ class Evaluator:
             return math.floor(float(result) + 1e-9)  # The margin allows for rounding.
         sizes = [angle.bits for angle in angles if angle.bits is not None]
         bits = max(sizes) if len(sizes) == len(angles) else None
-        return Angle.of(float(result), bits, lambda steps: math.floor(steps + 1e-6))
+        return Angle.of(_real(result), bits, lambda steps: math.floor(steps + _STEP_MARGIN))
 
     def _of_integers(self, symbol: str, left: int, right: int) -> Number:
         if symbol in ("/", "%"):
@@ -186,8 +195,10 @@ class Evaluator:
                 return left - quotient * right
             if left % right:
                 self.notes[_FRACTIONAL_POWER if self.in_pow else _INTEGER_DIVISION] = None
-                return left / right if self.in_pow else quotient
+                return self.combine("/", _real(left), right) if self.in_pow else quotient
             return quotient
+        if symbol == "**" and right < 0:
+            return self.combine("**", _real(left), right)
         # Each unit of an exponent or of a shift adds at least this many bits.
         growth = {"**": abs(left).bit_length() - 1, "<<": 1}.get(symbol, 0)
         if right * growth > _MOST_BITS:
@@ -212,6 +223,8 @@ class Evaluator:
                 return int(literal)
             case ast.UnaryExpression(op=op, expression=inner) if op.name != "~":
                 value = self._value(inner)
+                if op.name == "-" and isinstance(value, Real):  # A change of sign is exact.
+                    return Real(-value, value.error, value.digits)
                 return not float(value) if op.name == "!" else self.combine("*", value, -1)
             case ast.BinaryExpression(op=op, lhs=left, rhs=right):
                 return self.combine(op.name, self._value(left), self._value(right))
@@ -233,7 +246,9 @@ class Evaluator:
 
     def _call(self, name: str, values: list[Number]) -> Number:
         if name in _FUNCTIONS and len(values) == 1:
-            return _FUNCTIONS[name](float(values[0]))
+            return computed(_FUNCTIONS[name], _real(values[0]))
+        if name in _WHOLE_PARTS and len(values) == 1:
+            return float(_WHOLE_PARTS[name](float(values[0])))
         if name in _BINARY_FUNCTIONS and len(values) == 2:
             return self.combine(_BINARY_FUNCTIONS[name], *values)
         if name == "popcount" and len(values) == 1 and isinstance(values[0], int):
@@ -241,5 +256,5 @@ class Evaluator:
         raise unknown(
             "function, or number of arguments for",
             name,
-            [*_FUNCTIONS, *_BINARY_FUNCTIONS, "popcount"],
+            [*_FUNCTIONS, *_WHOLE_PARTS, *_BINARY_FUNCTIONS, "popcount"],
         )

@@ -97,7 +97,9 @@ class _Program:
                 if keyword in _UNPARSED:
                     self._unparsed(statement, context)
                 else:
-                    tree, numbers = statement.parse(has_integers=self.source.version == 3)
+                    tree, numbers = statement.parse(
+                        self.source.version == 3, self.source.is_rounded
+                    )
                     otherwise = _otherwise(statements, number) if keyword == "if" else None
                     self._execute(tree, _Parsed(statement, numbers, otherwise), context)
 
@@ -144,7 +146,7 @@ class _Program:
             raise InputError(f"{shown(parsed.source.text)} is inside a gate. {NOT_UNITARY}")
         match tree:
             case ast.QuantumGate() | ast.QuantumPhase():
-                self._call(tree, evaluator, parsed.source, context)
+                self._call(tree, evaluator, context)
             case ast.QubitDeclaration():
                 size = 1 if tree.size is None else evaluator.whole(tree.size)
                 scope.declare_qubits(tree.qubit.name, size)
@@ -281,12 +283,11 @@ class _Program:
         limits.require_at_most(depth, limits.NESTING, "nested gate definitions", "Flatten them.")
         name = tree.name.name
         parameters = tuple(argument.name for argument in tree.arguments)
-        rounding = sum(call.rounding for call in body)
         self.definitions[name] = Definition(
-            name, parameters, len(tree.qubits), tuple(body), size, depth, rounding
+            name, parameters, len(tree.qubits), tuple(body), size, depth
         )
 
-    def _call(self, tree: Any, evaluator: Evaluator, source: Statement, context: _Context) -> None:
+    def _call(self, tree: Any, evaluator: Evaluator, context: _Context) -> None:
         is_phase = isinstance(tree, ast.QuantumPhase)
         name = "gphase" if is_phase else tree.name.name
         if name in self.opaque:
@@ -295,7 +296,6 @@ class _Program:
             raise unknown("gate", name, sorted(self.definitions)[:200])
         definition = self.definitions[name]
         arguments = [tree.argument] if is_phase else tree.arguments
-        rounding = definition.rounding + source.rounding() if self.source.is_rounded else 0.0
         operands = [self.scope.qubits_of(operand, evaluator) for operand in tree.qubits]
         lengths = {len(operand) for operand in operands} - {1}
         if len(lengths) > 1:
@@ -304,19 +304,19 @@ class _Program:
             qubits = tuple(operand[position % len(operand)] for operand in operands)
             if len(set(qubits)) < len(qubits):
                 raise InputError(f"{name!r} is given one qubit twice.")
-            call = Call(name, definition, tree.modifiers, arguments, evaluator, qubits, rounding)
+            call = Call(name, definition, tree.modifiers, arguments, evaluator, qubits)
             self._spend(1 if context.body is not None else definition.size, context)
             if context.body is not None:
                 context.body.append(call)
             else:
-                self.rounding += rounding
                 touched = () if definition.name == "id" else qubits
-                self.tape.add(_expanded(call), touched, context.condition)
+                self.tape.add(self._expanded(call), touched, context.condition)
 
-
-def _expanded(call: Call) -> Iterator[Gate]:
-    """Yield a call's gates lazily, so that the whole program meets the limits first."""
-    yield from call.expand({}, range(limits.CIRCUIT_QUBITS))
+    def _expanded(self, call: Call) -> Iterator[Gate]:
+        """Yield a call's gates lazily, so that the whole program meets the limits first."""
+        gates, digits = call.expand({}, range(limits.CIRCUIT_QUBITS))
+        self.rounding += digits
+        yield from gates
 
 
 def _otherwise(statements: Sequence[Statement], number: int) -> Statement | None:

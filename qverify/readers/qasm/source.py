@@ -7,9 +7,9 @@ are parsed apart, so that calls which differ in the names of their qubits share 
 
 import contextlib
 import io
-import math
 import re
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import lru_cache
 from itertools import accumulate
 from typing import Any
@@ -21,6 +21,7 @@ from openqasm3.parser import QASM3ParsingError
 from qverify import limits
 from qverify.errors import InputError, shown
 from qverify.readers.qasm.numbers import Value
+from qverify.readers.qasm.reals import Real
 
 _LONGEST_STATEMENT = 5000
 _KEYWORD = re.compile(r"\w*")
@@ -39,6 +40,7 @@ _GATE_CALL = re.compile(
 _DECIMAL = re.compile(r"(?<![\w$.])(\d*+)\.(\d++)(?:[eE]([+-]?\d{1,3}))?")
 # A file whose longest number has this many digits was rounded when it was saved, as Cirq's are.
 _ROUNDED_DIGITS = range(9, 13)
+_MOST_ZEROS = 3  # One rounded number in 10,000 ends in more. A shorter one, such as 0.25, is exact.
 _FREE_IN_VERSION_2 = re.compile(
     r"\b(angle|array|bit|bool|box|cal|case|complex|const|def|default|duration|else|end|float|for"
     r"|im|in|input|int|let|output|qubit|return|stretch|switch|uint|while"
@@ -59,7 +61,7 @@ class Statement:
         """The statement's first word."""
         return _KEYWORD.match(self.text)[0]  # type: ignore[index]
 
-    def parse(self, has_integers: bool) -> tuple[Any, dict[str, Value]]:
+    def parse(self, has_integers: bool, is_rounded: bool = False) -> tuple[Any, dict[str, Value]]:
         """Return the syntax tree, with names in place of numbers, and those names' values."""
         numbers: dict[str, Value] = {}
 
@@ -70,12 +72,15 @@ class Statement:
                 numbers[name] = int(text, 0)
             elif has_integers and text.replace("_", "").isdigit():
                 numbers[name] = int(text)
-            else:
+            elif text.isdigit() and len(text) <= 15:  # A float holds it exactly.
                 numbers[name] = float(text)
+            else:
+                error = float(abs(Decimal(text) - Decimal(float(text))))
+                numbers[name] = Real(float(text), error, _last_digit(text) / 2 if is_rounded else 0)
             return name
 
         tree = None
-        with contextlib.suppress(ValueError):  # A number such as 0b2 or 1__0.
+        with contextlib.suppress(ValueError, ArithmeticError):  # A number such as 0b2 or 1__0.
             if len(self.text) < _LONGEST_STATEMENT:
                 template = _NUMBER.sub(lift, self.text)
                 tree = _parse_gate_call(template) or _parse(template)
@@ -84,15 +89,6 @@ class Statement:
                 f"{shown(self.text)} is not valid OpenQASM, or is too long or too deeply nested."
             )
         return tree, numbers
-
-    def rounding(self) -> float:
-        """Return how far the statement's angles may be off, if they were saved with few digits."""
-        total = 0.0
-        for number in _DECIMAL.finditer(self.text):
-            if _digits(number) >= _ROUNDED_DIGITS.start - 3:  # It may have begun or ended in zeros.
-                decimals = max(len(number[2]) - int(number[3] or 0), _ROUNDED_DIGITS.start)
-                total += 0.5 * 10.0**-decimals
-        return total * (math.pi if "pi" in self.text or "π" in self.text else 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +128,19 @@ def split_source(text: str) -> Source:
 
 def _digits(number: re.Match[str]) -> int:
     return len((number[1] + number[2]).lstrip("0"))
+
+
+def _last_digit(text: str) -> float:
+    """Return the unit to which a number in a file with few digits was rounded, or else 0."""
+    number = _DECIMAL.fullmatch(text)
+    if not number or text.endswith(".0"):
+        return 0.0
+    fewest = _ROUNDED_DIGITS.start
+    decimals = len(number[2]) - int(number[3] or 0)
+    missing = max(0, fewest - _digits(number))  # It may have begun or ended in zeros.
+    if missing > _MOST_ZEROS and decimals < fewest:
+        return 0.0
+    return 10.0 ** -max(decimals, min(decimals + missing, fewest), 0)
 
 
 def _split(text: str) -> list[Statement]:
