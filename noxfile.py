@@ -151,7 +151,11 @@ def crosscheck(session):
 def libraries(session, library):
     """Other libraries' encodings, another reader of OpenQASM, and Qualtran's surface code."""
     install(session, "-e", ".", "pytest", "hypothesis", library)
-    names = ["braket"] if library == BRAKET else ["recipes", "controls", "pennylane", "machine"]
+    names = (
+        ["braket"]
+        if library == BRAKET
+        else ["recipes", "controls", "pennylane", "two_forms", "machine"]
+    )
     session.run("pytest", *(f"tests/crosschecks/libraries/test_{name}.py" for name in names))
 
 

@@ -9,7 +9,16 @@ import numpy as np
 from qverify import limits
 from qverify.errors import InputError, shown
 from qverify.gates import Gate, GateList, power
-from qverify.readers.from_others import DENSE_QUBITS, matrix_gate, require_matrix
+from qverify.readers.from_others import (
+    COMPARED_QUBITS,
+    DENSE_QUBITS,
+    DIFFERENT,
+    TWO_MEANINGS,
+    as_compiled,
+    matrix_gate,
+    redefines,
+    require_matrix,
+)
 from qverify.readers.tape import (
     NOT_UNITARY,
     SMALLER,
@@ -21,6 +30,12 @@ from qverify.readers.tape import (
 )
 
 _Controls = tuple[tuple[int, int], ...]  # Each is a qubit, and the value that it must have.
+_MATRIX = ("matrix", "compute_matrix")
+_DECOMPOSITION = ("decomposition", "compute_decomposition")
+_ELEMENTARY = (
+    "pennylane.ops.qubit.",
+    "pennylane.ops.identity",
+)  # The modules of RX, SWAP and such.
 
 
 def is_pennylane_circuit(qml: Any, given: object) -> bool:
@@ -48,9 +63,8 @@ def from_pennylane(qml: Any, given: Any) -> GateList:
             reader.read(operator)
     count = len(reader.numbers)
     gates, records = reader.tape.finish(count)
-    return GateList(
-        count, gates, records=records, notes=reader.tape.notes, discarded=reader.tape.discarded
-    )
+    notes = (*reader.notes, *reader.tape.notes)
+    return GateList(count, gates, records=records, notes=notes, discarded=reader.tape.discarded)
 
 
 def _tape_of(qml: Any, qnode: Any) -> Any:
@@ -74,15 +88,17 @@ class _Reader:
     def __init__(self, qml: Any, wires: list[Any]) -> None:
         self.numbers = {wire: number for number, wire in enumerate(wires)}
         self.tape = Tape()
+        self.notes: dict[str, None] = {}
         self._qml = qml
         self._measured: dict[Any, Measurement] = {}
+        self._changed: set[Any] = set()  # The wires that some gate has had as a target.
         self._gate_count = 0
 
     def read(self, operator: Any, condition: Outcomes = ()) -> None:
         """Add an operator, which may measure or depend on a measurement."""
-        if type(operator).__name__ in ("MidMeasure", "MidMeasureMP"):  # The second is older.
+        if _is_measurement(operator):
             self._measure(operator, condition)
-        elif isinstance(operator, self._qml.ops.Conditional):
+        elif isinstance(operator, self._qml.ops.Conditional) and not _redefines(operator):
             self._conditional(operator, condition)
         elif self._is_template(operator):
             for part in operator.decomposition():
@@ -119,44 +135,79 @@ class _Reader:
 
     def _is_template(self, operator: Any) -> bool:
         """Return whether the operator is read by its decomposition, which may have measurements."""
+        is_decomposed = not _has_compared_matrix(operator) and bool(operator.has_decomposition)
+        if _redefines(operator) and operator.has_decomposition:
+            return is_decomposed or any(map(_is_measurement, operator.decomposition()))
         # A wide GlobalPhase decomposes into nothing, and a SymbolicOp is read by its base.
         read_apart = (self._qml.GlobalPhase, self._qml.ops.op_math.SymbolicOp)
-        return not isinstance(operator, read_apart) and _is_decomposed(operator)
+        return not isinstance(operator, read_apart) and is_decomposed
 
     def _gates(self, operator: Any, controls: _Controls) -> Iterator[Gate]:
         """Yield the gates of a unitary operator under these controls."""
         qml = self._qml
         self._gate_count += 1
         limits.require_at_most(self._gate_count, limits.GATES, "gates or more", SMALLER)
-        if isinstance(operator, (qml.Barrier, qml.Snapshot, qml.WireCut, qml.Identity)):
-            return
-        is_small = _is_small(operator)
         if isinstance(operator, qml.ops.Conditional):
             raise InputError(f"{shown(operator)} is controlled or inverted. {NOT_UNITARY}")
-        if isinstance(operator, qml.GlobalPhase):
-            yield _gate(operator, np.exp(-1j * np.array([[operator.data[0]]])), (), controls)
-        elif isinstance(operator, qml.ops.Controlled):
-            values = map(int, operator.control_values)
-            own = zip(self._qubits(operator.control_wires), values, strict=True)
-            yield from self._gates(operator.base, (*controls, *own))
-        elif isinstance(operator, qml.ops.Adjoint) and not is_small:
-            yield from _inverse(list(self._gates(operator.base, controls)))
-        elif (
-            isinstance(operator, qml.ops.Pow)
-            and not is_small
-            and _is_undefined_whole_power(operator)
+        if _redefines(operator):  # Its class says nothing about what it does.
+            yield from self._compiled(operator, controls)
+        elif isinstance(operator, (qml.Barrier, qml.Snapshot, qml.WireCut, qml.Identity)):
+            return
+        elif isinstance(operator, qml.GlobalPhase):
+            yield _gate(operator, np.exp(-1j * np.array([[operator.data[0]]])), ()).controlled(
+                controls
+            )
+        elif isinstance(operator, qml.ops.Controlled) and (own := self._controls(operator)):
+            yield from self._gates(operator.base, tuple(dict.fromkeys((*controls, *own))))
+        elif isinstance(operator, qml.ops.Adjoint) and (
+            _is_elementary(operator.base) or not operator.base.has_adjoint
         ):
+            yield from _inverse(list(self._gates(operator.base, controls)))
+        elif isinstance(operator, qml.ops.Pow) and _is_undefined_whole_power(operator):
             gates = list(self._gates(operator.base, ()))
             qubits = tuple({qubit for gate in gates for qubit in gate.qubits})
             yield from (gate.controlled(controls) for gate in power(gates, qubits, operator.z))
         elif isinstance(operator, getattr(qml.ops, "ChangeOpBasis", ())):
             yield from self._change_of_basis(operator, controls)
-        elif _is_decomposed(operator):
-            for part in operator.decomposition():
-                yield from self._gates(part, controls)
         else:
-            require_matrix(operator, len(operator.wires), operator.has_matrix)
-            yield _gate(operator, operator.matrix(), self._qubits(operator.wires), controls)
+            yield from self._compiled(operator, controls)
+
+    def _controls(self, operator: Any) -> _Controls | None:
+        """Return an operator's controls, or None if what it does depends on how it is compiled.
+
+        That is so if it is promised zeros on work wires that the circuit uses. A wide control is
+        dear to compile. If nothing has changed its work wires yet, it acts only where they are 0.
+        """
+        values = map(int, operator.control_values)
+        controls = tuple(zip(self._qubits(operator.control_wires), values, strict=True))
+        is_borrowed = getattr(operator, "work_wire_type", "zeroed") == "borrowed"
+        work = [] if is_borrowed else [w for w in operator.work_wires if w in self.numbers]
+        if work and (len(operator.wires) <= COMPARED_QUBITS or self._changed.intersection(work)):
+            return None
+        return (*controls, *((qubit, 0) for qubit in self._qubits(work)))
+
+    def _compiled(self, operator: Any, controls: _Controls) -> list[Gate]:
+        """Read one of PennyLane's elementary gates by its matrix, and any other as it would run."""
+        qubits = self._qubits(operator.wires)
+        if not _has_compared_matrix(operator) and operator.has_decomposition:
+            return self._decomposed(operator, controls)
+        require_matrix(operator, len(qubits), operator.has_matrix)
+        self._changed.update(operator.wires)
+        gates = [_gate(operator, operator.matrix(), qubits)]
+        if not _is_elementary(operator) and operator.has_decomposition:
+            parts = self._decomposed(operator, ())
+            if any(qubit not in qubits for part in parts for qubit in part.qubits):
+                return [part.controlled(controls) for part in parts]  # Those wires may not be 0.
+            # PennyLane compiles a control from some gates' matrices, and from others' parts.
+            must_agree = bool(controls) or _inherits(operator)
+            name = type(operator).__name__
+            gates, phase = as_compiled(name, gates[0], parts, self.notes, must_agree)
+            if controls and abs(phase - 1) > DIFFERENT:
+                raise InputError(TWO_MEANINGS.format(name))
+        return [gate.controlled(controls) for gate in gates] if controls else gates
+
+    def _decomposed(self, operator: Any, controls: _Controls) -> list[Gate]:
+        return [gate for part in operator.decomposition() for gate in self._gates(part, controls)]
 
     def _change_of_basis(self, operator: Any, controls: _Controls) -> list[Gate]:
         """Return the gates of V†·M·V. Only M needs the controls, if V† really does undo V."""
@@ -173,13 +224,36 @@ class _Reader:
         return tuple(self.numbers.setdefault(wire, len(self.numbers)) for wire in wires)
 
 
-def _is_small(operator: Any) -> bool:
-    return bool(operator.has_matrix) and len(operator.wires) <= DENSE_QUBITS
+def _redefines(operator: Any, methods: tuple[str, ...] = _MATRIX + _DECOMPOSITION) -> bool:
+    return redefines(operator, "pennylane", methods)
 
 
-def _is_decomposed(operator: Any) -> bool:
-    """Return whether an operator is read by its decomposition rather than by its matrix."""
-    return not _is_small(operator) and bool(operator.has_decomposition)
+def _inherits(operator: Any) -> bool:
+    """Return whether an operator has its own matrix, but at most a decomposition of PennyLane's."""
+    return _redefines(operator, _MATRIX) and not _redefines(operator, _DECOMPOSITION)
+
+
+def _is_elementary(operator: Any) -> bool:
+    """Return whether this is a simple gate, a product of such, or a rotation about a Pauli word."""
+    module = type(operator).__module__
+    if _redefines(operator) or not module.startswith("pennylane.ops."):
+        return False
+    if module.endswith(".prod"):
+        return all(map(_is_elementary, operator.operands))
+    if module.endswith((".exp", ".evolution", ".sprod")):
+        return len(operator.base.pauli_rep or ()) == 1 and _is_elementary(operator.base)
+    return module.startswith(_ELEMENTARY)
+
+
+def _is_measurement(operator: Any) -> bool:
+    names = ("MidMeasure", "MidMeasureMP")  # The second is older.
+    return type(operator).__name__ in names and type(operator).__module__.startswith("pennylane.")
+
+
+def _has_compared_matrix(operator: Any) -> bool:
+    """Return whether an operator's matrix is computed, even if it has a decomposition."""
+    most = COMPARED_QUBITS if _redefines(operator, _MATRIX) else DENSE_QUBITS
+    return bool(operator.has_matrix) and (len(operator.wires) <= most or _inherits(operator))
 
 
 def _is_undefined_whole_power(operator: Any) -> bool:
@@ -187,11 +261,11 @@ def _is_undefined_whole_power(operator: Any) -> bool:
     return isinstance(operator.z, int) and not operator.has_decomposition
 
 
-def _gate(operator: Any, matrix: Any, targets: tuple[int, ...], controls: _Controls) -> Gate:
+def _gate(operator: Any, matrix: Any, targets: tuple[int, ...]) -> Gate:
     values = np.asarray(matrix, dtype=complex)
     if values.shape != (2 ** len(targets),) * 2:
         raise InputError(f"{shown(operator)} is a batch of gates. Give it one value.")
-    return matrix_gate(values, targets, controls)
+    return matrix_gate(values, targets)
 
 
 def _inverse(gates: list[Gate]) -> list[Gate]:
