@@ -89,6 +89,7 @@ class GateList:
     rounding: float = 0.0  # How far angles that were saved with few digits can move an entry.
     notes: tuple[str, ...] = ()  # On how it was read.
     discarded: tuple[int, ...] = ()  # Qubits that end as they were measured. The gates reset them.
+    assumptions: tuple[str, ...] = ()  # Clauses on what was taken on trust in reading it.
     # If a reader took a shortcut, this reads the circuit again with none, on the same qubits.
     as_written: Callable[[], "GateList"] | None = None
 

@@ -1,6 +1,7 @@
 """Heat steps on a ring, built from the adders and syntheses that Qiskit offers."""
 
 import warnings
+from collections import defaultdict
 
 import numpy as np
 from qiskit import QuantumCircuit, synthesis
@@ -66,3 +67,20 @@ def by_draper(bits, bit=0):
     circuit.compose(adder, [*range(1 + bits, 1 + 2 * bits), *range(1, 1 + bits)], inplace=True)
     circuit.cx(0, 1 + bits + bit)
     return circuit
+
+
+def image(circuit, start):
+    """What a circuit makes of one basis state, from Qiskit's own matrices and without qverify."""
+    state = {start: 1}
+    for instruction in circuit.data:
+        operation, after = instruction.operation, defaultdict(complex)
+        *controls, target = (1 << circuit.find_bit(qubit).index for qubit in instruction.qubits)
+        matrix = (operation.base_gate if controls else operation).to_matrix().tolist()
+        for key, value in state.items():
+            if all(key & control for control in controls):
+                after[key & ~target] += matrix[0][key & target > 0] * value
+                after[key | target] += matrix[1][key & target > 0] * value
+            else:
+                after[key] += value
+        state = {key: value for key, value in after.items() if abs(value) > 1e-12}
+    return state

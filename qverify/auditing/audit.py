@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 from qverify.arrays import Array
+from qverify.auditing.as_written import with_shortcuts_examined
 from qverify.auditing.claim import Claim, Tolerances
 from qverify.auditing.comparison import Comparison
 from qverify.auditing.diagnosis import Diagnosis, known_mistake, plain_diagnosis
@@ -221,7 +222,7 @@ def _result(
     norm = None if is_lost else target.quick_norm
     # Where no entry is wrong, the first corner shows more than whichever was rounded most.
     drawn = replace(fitted, row=0, column=0) if comparison.has_exact_entries else comparison.judged
-    return Audit(
+    result = Audit(
         checks=tuple(checks),
         alpha=math.nan if is_lost else fitted.alpha,
         phase=math.nan if is_lost else fitted.phase,
@@ -248,6 +249,7 @@ def _result(
         entry_tolerance=comparison.tolerances.entry(comparison.judged),
         method_detail=block.detail,
     )
+    return with_shortcuts_examined(result, comparison, layout)
 
 
 def _prediction(comparison: Comparison, given: Target, vector: Array | None) -> Prediction:

@@ -85,6 +85,7 @@ class Audit(Result):
     response: Response | None = field(repr=False)
     entry_tolerance: float = field(repr=False)
     method_detail: str = field(repr=False)
+    assumptions: tuple[str, ...] = field(default=(), repr=False)  # What was not proved.
 
     @property
     def exact(self) -> bool:

@@ -191,17 +191,24 @@ class CircuitSubject:
         return error, 0.0, f"Each of its {self.gates:,} gates."
 
     def flipped(self, qubits: Iterable[int]) -> "CircuitSubject":
-        gates = [*self.circuit.gates, *(Gate(PAULI_X, (qubit,)) for qubit in qubits)]
-        return replace(self, circuit=replace(self.circuit, gates=gates))
+        flips = [Gate(PAULI_X, (qubit,)) for qubit in qubits]
+
+        def with_flips(circuit: GateList) -> GateList:
+            read = circuit.as_written
+            written = (lambda: with_flips(read())) if read else None
+            return replace(circuit, gates=[*circuit.gates, *flips], as_written=written)
+
+        return replace(self, circuit=with_flips(self.circuit))
 
     def first_column(self) -> Amplitude | None:
-        return first_column(self.circuit, lambda: self._shortened)
+        return first_column(self.circuit, lambda: self.shortened)
 
     def blocks(self, layout: Layout, target: Target, effort: float) -> Iterator[Block]:
-        return BlockFinder(self.circuit, layout, target, effort, lambda: self._shortened).blocks()
+        return BlockFinder(self.circuit, layout, target, effort, lambda: self.shortened).blocks()
 
     @cached_property
-    def _shortened(self) -> GateList | None:
+    def shortened(self) -> GateList | None:
+        """The circuit with known syntheses as single gates, if it has any."""
         return with_syntheses_recognised(self.circuit)
 
 

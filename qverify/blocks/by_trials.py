@@ -14,6 +14,9 @@ import numpy as np
 from qverify.arrays import Array
 from qverify.blocks.block import Fit, misalignment
 from qverify.blocks.norms import Norm
+from qverify.blocks.simulators.columns import TooDenseError
+from qverify.blocks.simulators.products import ProductSums
+from qverify.blocks.simulators.rounding import product_error
 from qverify.blocks.simulators.strategies import Budget, OutgrownError, Strategy
 from qverify.blocks.states import ProductState
 from qverify.blocks.target import Target
@@ -21,8 +24,13 @@ from qverify.bounds import Bounds
 from qverify.diagrams.diagram import Diagram
 from qverify.diagrams.nodes import IDENTITY
 from qverify.diagrams.table import TooLargeError
+from qverify.gates import Gate
 
 _BUDGET = Budget(saved=8000, per_gate=300, total=500_000)  # One state needs a few nodes a qubit.
+_CARRIES = 32  # Lengths of carry that are tried. So many states take little longer than one.
+_FEW = 3  # States, if more cannot be followed, or if each column of the target is a long vector.
+_SHORT_VECTOR_QUBITS = 16
+_SHOWN_WRONG = 1e-4  # A misalignment from which the bound on ε is well clear of its rounding.
 _PLAINLY_WRONG = 0.1  # A misalignment from which further states would only cost time.
 _OVERLAP_ERROR = 1e-11  # Relative to the squared norms: some roundings for each of 4,096 levels.
 
@@ -100,8 +108,10 @@ class TrialBlock:
         return None
 
 
-def tried(strategy: Strategy, target: Target) -> TrialBlock | None:
+def tried(strategy: Strategy, target: Target, notes: tuple[str, ...] = ()) -> TrialBlock | None:
     """The block on those trial states that can be followed, if that is more than one."""
+    if (carries := _carry_trials(strategy, target)) and _misalignment(carries) > _SHOWN_WRONG:
+        return TrialBlock(carries, Bounds(0, math.inf), notes)
     trials, least_disagreement = [], 0.0
     for state in _trial_states(target.axes):
         with suppress(OutgrownError, TooLargeError):
@@ -122,7 +132,56 @@ def tried(strategy: Strategy, target: Target) -> TrialBlock | None:
             break
     if len(trials) < 2 or not any(trial.wanted for trial in trials):
         return None
-    return TrialBlock(trials, Bounds(least_disagreement, math.inf), strategy.notes)
+    return TrialBlock(trials, Bounds(least_disagreement, math.inf), notes)
+
+
+def _carry_trials(strategy: Strategy, target: Target) -> list[_Trial]:
+    """A random state carries over few bits, so it never reaches an adder's largest gates."""
+    pairs, dropped = carry_columns(strategy.gates, strategy.system, target)
+    error = dropped + sum(product_error(gate, columns=1) for gate in strategy.gates if pairs)
+    return [
+        _Trial(
+            ProductState.of_index(column, target.qubits),
+            float(np.vdot(wanted, wanted).real),
+            float(np.vdot(found, found).real),
+            complex(np.vdot(wanted, found)),
+            target.column_error,
+            error,
+        )
+        for column, (wanted, found) in pairs.items()
+    ]
+
+
+def carry_columns(
+    gates: list[Gate], system: Sequence[int], target: Target
+) -> tuple[dict[int, tuple[Array, Array]], float]:
+    """The target's and the block's entries in some columns, and the round-off that was dropped.
+
+    Those are the columns on which carries and borrows run furthest, and two random ones. There are
+    none if they cannot be followed.
+    """
+    draw, last = random.Random(0), 2**target.qubits - 1
+    columns = [last, draw.getrandbits(target.qubits), 0, draw.getrandbits(target.qubits)]
+    for share in np.linspace(0, 1, _CARRIES).tolist():
+        powers = [2 ** round(share * (bits - 1)) if bits else 0 for bits in target.axes]
+        one, ones = target.index_of(powers), target.index_of([max(0, p - 1) for p in powers])
+        columns += [ones, one, last - one]
+    if not target.is_best_as_diagram:
+        columns = columns if target.qubits <= _SHORT_VECTOR_QUBITS else columns[:_FEW]
+        columns = target.columns[np.array(columns) % target.columns.size].tolist()
+    columns, lowest_first = list(dict.fromkeys(columns)), system[::-1]
+    qubits = 1 + max({*system, *(qubit for gate in gates for qubit in gate.qubits)})
+    for chosen in (columns, columns[:_FEW]) if len(columns) > _FEW else (columns,):
+        with suppress(TooDenseError):
+            starts = [sum((j >> k & 1) << q for k, q in enumerate(lowest_first)) for j in chosen]
+            sums, pairs = ProductSums(gates, qubits, starts), {}
+            for column, found in zip(chosen, sums.amplitudes(lowest_first), strict=True):
+                wanted = target.entries_in(column, found)
+                if any(wanted.values()):  # Or the column may be one that does not count.
+                    block = np.array([found.get(row, 0) for row in wanted])
+                    pairs[column] = np.array(list(wanted.values())), block
+            return pairs, sums.dropped
+    return {}, 0.0
 
 
 def _misalignment(trials: list[_Trial]) -> float:

@@ -148,10 +148,11 @@ class BlockFinder:
         """
         by_length = {strategy.length: strategy for _, strategy in reversed(self._outgrown)}
         worth_trying = [by_length[length] for length in sorted(by_length)]
-        if not any(gate.needs_zero for gate in (self._shortened() or self._circuit).gates):
+        shortened = self._shortened()
+        if not (shortened and any(gate.needs_zero for gate in shortened.gates)):
             worth_trying = worth_trying[:1]
         for strategy in worth_trying:
-            if trials := tried(strategy, self._target):
+            if trials := tried(strategy, self._target, shortened.notes if shortened else ()):
                 yield trials
 
     def _attempts(self) -> Iterator[Block | None]:

@@ -1,7 +1,7 @@
 """What every target offers to an audit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -139,6 +139,21 @@ class Target(ABC):
         column = self.apply(np.eye(1, 2**self.qubits).ravel())
         rows = np.argsort(-np.abs(column), kind="stable")[:_MOST_ENTRIES]
         return {int(row): complex(column[row]) for row in rows}
+
+    @property
+    def column_error(self) -> float:
+        """A bound on the norm of the error of `entries_in`."""
+        return self._own_diagram.diagram.error if self.is_best_as_diagram else self.action_error
+
+    def entries_in(self, column: int, rows: Iterable[int]) -> dict[int, complex]:
+        """A column's largest entries, and its entries in those of these rows that count."""
+        if self.is_best_as_diagram:
+            whole = self._own_diagram
+            return whole.column(column, _MOST_ENTRIES) | {r: whole.entry(r, column) for r in rows}
+        values = self.apply(np.eye(1, 2**self.qubits, column).ravel())
+        counts = self.counted_rows(np.ones(2**self.qubits))
+        rows = [*np.argsort(-np.abs(values))[:_MOST_ENTRIES].tolist(), *rows]
+        return {row: complex(values[row]) for row in rows if row < counts.size and counts[row]}
 
     def mistakes(self, block: Block) -> Iterator[tuple[str, "Target"]]:
         """What people often build instead, each with a sentence that says so."""

@@ -1,34 +1,31 @@
 """Recognises Qiskit's syntheses of gates with many controls, in a flat list of gates.
 
 No decision diagram follows most of them. A run of gates is replaced by the one gate that it stands
-for only if it equals, gate for gate, what the installed Qiskit synthesises. Names play no part.
+for only if it equals, gate for gate, what the installed Qiskit synthesises, and only once that
+synthesis has been examined at that size. Names play no part.
 """
 
 import cmath
+import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import count
 from typing import Any
 
 import numpy as np
 
-from qverify.gates import PAULI_X, Gate, GateList, apply_dense
+from qverify.gates import PAULI_X, Gate, GateList, phase_gate
+from qverify.readers.synthesis_proofs import Finding, examined
 
 _FEWEST_CONTROLS = 6  # With fewer, a diagram follows any synthesis.
-_TRIAL_CONTROLS = (6, 7)  # Syntheses split their controls in two, so both parities are tried.
 _SAMPLED_GATES = 24  # Of a synthesis, which are looked for before all of it is compared.
 _SAME_GATE = 1e-9  # Gates within this match. Their distance is counted as an error.
 _GATE_ERROR = 2.0**-50  # Eight roundings, for how far a synthesis's own angles may be off.
 _WITH_CLEAN_QUBITS = ("1_clean_b95", "1_clean_kg24", "2_clean_kg24", "n_clean_m15")
 _WITH_DIRTY_QUBITS = ("1_dirty_kg24", "2_dirty_kg24", "n_dirty_i15", "n_dirty_m15")
 _WITHOUT_WORK_QUBITS = ("noaux_hp24", "noaux_sp22", "noaux_v24")
-_NOTE = (
-    "This result relies on Qiskit's {names} being right for up to {controls} controls. {count:,} "
-    "runs of gates were found to equal it gate for gate, and were read as the one gate that each "
-    "stands for. The synthesis itself was simulated for 6 and 7 controls only."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +45,25 @@ class _Synthesis:
             warnings.simplefilter("ignore", DeprecationWarning)
             return self.build(controls, angle) if self.has_angle else self.build(controls)
 
-    def meaning(self, controls: int, angle: float, qubits: Sequence[int]) -> Gate:
-        """The gate that it should make on these qubits."""
+    def meaning(self, controls: int, angle: float, qubits: int) -> Gate:
+        """The gate that it should make."""
         matrix = np.diag([1, cmath.exp(1j * angle)]) if self.has_angle else PAULI_X
         return Gate(
             matrix,
-            (qubits[controls],),
-            tuple((qubit, 1) for qubit in qubits[:controls]),
-            needs_zero=tuple(qubits[controls + 1 :]) if self.needs_clean_qubits else (),
+            (controls,),
+            tuple((qubit, 1) for qubit in range(controls)),
+            needs_zero=tuple(range(controls + 1, qubits)) if self.needs_clean_qubits else (),
         )
+
+    def order(self, controls: int, qubits: int) -> list[int]:
+        """An order of its qubits in which the diagrams of a proof stay small."""
+        order = list(reversed(range(qubits)))
+        if self.name.endswith("hp24"):  # It adds one half of its controls to the other.
+            half = (controls + 1) // 2
+            order.sort(
+                key=lambda q: -half if q in (0, half, controls - 1, controls) else -(q % half)
+            )
+        return order
 
 
 def with_syntheses_recognised(circuit: GateList) -> GateList | None:
@@ -64,20 +71,46 @@ def with_syntheses_recognised(circuit: GateList) -> GateList | None:
     gates = circuit.gates
     sites = sorted(_possible_sites(gates, circuit.qubits), key=lambda site: (site[0], -site[1]))
     shorter: list[Gate] = []
-    found: list[tuple[_Synthesis, int]] = []
+    findings: dict[str, dict[tuple[int, float], Finding]] = {}
     done = 0
     for start, length, synthesis, controls in sites:
-        if start < done or not _is_right_when_small(synthesis):
-            continue
-        if replacement := _replacement(gates[start : start + length], synthesis, controls):
+        run = gates[start : start + length] if start >= done else []
+        angle = 2 * cmath.phase(run[0].matrix.flat[-1]) if run and synthesis.has_angle else math.pi
+        if run and (replacement := _replacement(run, synthesis, controls, angle)):
             shorter += gates[done:start] + replacement
-            found.append((synthesis, controls))
             done = start + length
-    if not found:
+            finding = _finding(synthesis, controls, angle)
+            findings.setdefault(synthesis.name, {})[controls, angle] = finding
+    if not findings:
         return None
-    names = " and ".join(sorted({synthesis.name for synthesis, _ in found}))
-    note = _NOTE.format(names=names, controls=max(k for _, k in found), count=len(found))
-    return replace(circuit, gates=shorter + gates[done:], notes=(note,))
+    notes, assumptions = [], []
+    for name, found in sorted(findings.items()):
+        by_size = [(controls, found[controls, angle]) for controls, angle in sorted(found)]
+        notes.append(f"Runs of its gates equal Qiskit's {name}.")
+        if proved := [k for k, each in by_size if each.is_proved]:
+            notes[-1] += f" That synthesis was proved right for {_sizes(proved)}."
+        if wrong := [(k, each.wrong_on) for k, each in by_size if each.wrong_on is not None]:
+            notes.append(
+                f"Qiskit's {name} is WRONG for {_sizes(k for k, _ in wrong)}, which the verdict "
+                f"takes into account. With {wrong[0][0]} controls, it errs on the basis state "
+                f"{wrong[0][1]} of its own qubits, in Qiskit's bit order."
+            )
+        if tried := {k: each for k, each in by_size if each.tried}:
+            is_clean = any(each.gates[0].needs_zero for each in tried.values())
+            assumptions.append(
+                f"Qiskit's {name} is right for {_sizes(tried)}"
+                f"{' and clean work qubits' if is_clean else ''}, where it was tried on at least "
+                f"{min(each.tried for each in tried.values())} basis states but not proved"
+            )
+            notes.append(f"This result assumes that {assumptions[-1]}.")
+    assumed = (*circuit.assumptions, *assumptions)
+    return replace(circuit, gates=shorter + gates[done:], notes=tuple(notes), assumptions=assumed)
+
+
+def _sizes(controls: Iterable[int]) -> str:
+    sizes = np.unique(list(controls))
+    runs = np.split(sizes, np.flatnonzero(np.diff(sizes) > 1) + 1)
+    return ", ".join(f"{r[0]} to {r[-1]}" if r.size > 1 else f"{r[0]}" for r in runs) + " controls"
 
 
 @cache
@@ -141,28 +174,34 @@ def _gates_of(circuit: Any) -> list[Gate]:
     return [gate for gate in gate_list(circuit).gates if gate.targets]
 
 
-@cache
-def _is_right_when_small(synthesis: _Synthesis) -> bool:
-    """Whether it does what it should to a random state. Libraries do ship wrong gates."""
-    for controls in _TRIAL_CONTROLS:
-        circuit = synthesis.circuit(controls)
-        qubits = circuit.num_qubits
-        meaning = synthesis.meaning(controls, 1.0, range(qubits))
-        state = np.random.default_rng(0).standard_normal(2**qubits)
-        state[np.arange(state.size) % 2 ** len(meaning.needs_zero) != 0] = 0
-        found = cmath.exp(1j * float(circuit.global_phase)) * apply_dense(
-            _gates_of(circuit), qubits, state
-        )
-        if not np.allclose(found, apply_dense([meaning], qubits, state), rtol=0, atol=1e-12):
-            return False
-    return True
-
-
-def _replacement(run: list[Gate], synthesis: _Synthesis, controls: int) -> list[Gate] | None:
-    """What stands for these gates, if they are that synthesis on some distinct qubits."""
-    angle = 2 * cmath.phase(run[0].matrix.flat[-1]) if synthesis.has_angle else 0.0
+@lru_cache(maxsize=1)
+def _built(synthesis: _Synthesis, controls: int, angle: float) -> tuple[list[Gate], int, float]:
+    """A synthesis's gates, its number of qubits and its global phase."""
     circuit = synthesis.circuit(controls, angle)
-    wanted = _gates_of(circuit)
+    return _gates_of(circuit), circuit.num_qubits, float(circuit.global_phase)
+
+
+@lru_cache(maxsize=4096)  # A phase gate has an entry for each angle.
+def _finding(synthesis: _Synthesis, controls: int, angle: float) -> Finding:
+    """Libraries do ship syntheses that are right when small and wrong when large."""
+    gates, qubits, phase = _built(synthesis, controls, angle)
+    if phase:
+        gates = [*gates, Gate(cmath.exp(1j * phase) * np.eye(2), (0,))]
+    meaning = synthesis.meaning(controls, angle, qubits)
+    order, work = synthesis.order(controls, qubits), tuple(range(controls + 1, qubits))
+    finding = examined(gates, meaning, angle, order)
+    if finding.gates or meaning.needs_zero == work:
+        return finding
+    # A synthesis that is wrong may still be right where the qubits that it borrows are 0.
+    if_clean = examined(gates, meaning._replace(needs_zero=work), angle, order)
+    return finding if finding.wrong_on is None else replace(if_clean, wrong_on=finding.wrong_on)
+
+
+def _replacement(
+    run: list[Gate], synthesis: _Synthesis, controls: int, angle: float
+) -> list[Gate] | None:
+    """What stands for these gates, if they are that synthesis on some distinct qubits."""
+    wanted, _, phase = _built(synthesis, controls, angle)
     if len(wanted) != len(run):
         return None
     qubits: dict[int, int] = {}
@@ -181,9 +220,16 @@ def _replacement(run: list[Gate], synthesis: _Synthesis, controls: int) -> list[
         error += distances[pair]
     if len(set(qubits.values())) < len(qubits) or not set(range(controls + 1)) <= qubits.keys():
         return None
-    meaning = synthesis.meaning(controls, angle, [qubits[k] for k in sorted(qubits)])
-    phase = np.array([[cmath.exp(-1j * float(circuit.global_phase))]])
-    return [meaning._replace(parts=len(run), error=error), Gate(phase, (), parts=0)]
+    if not (finding := _finding(synthesis, controls, angle)).gates:
+        return run
+    first, *others = (
+        gate._replace(needs_zero=tuple(q for q in gate.needs_zero if q in qubits)).renumbered(
+            qubits
+        )
+        for gate in finding.gates
+    )
+    rest = (gate._replace(parts=0) for gate in (*others, phase_gate(-phase)))
+    return [first._replace(parts=len(run), error=error + finding.error), *rest]
 
 
 def _has_same_qubits(given: Gate, wanted: Gate, qubits: dict[int, int]) -> bool:

@@ -19,6 +19,7 @@ LATER_CHECKS = {
     "reported_probabilities": (0, 2),
     "lean_block": (0, 2),
     "lean_work_qubits": (0, 2),
+    "gates_as_written": (0, 3),
 }
 _SIZES = ("qubits", "ancillas", "terms")
 # The values and checks of an audit that depend on the α and the layout at which it is shown.

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from adders import SYNTHESES, by_draper, by_mcx, by_qft, heat_step, ring
+from adders import SYNTHESES, by_draper, by_mcx, by_qft, heat_step, image, ring
 from helpers import check_named, failed, only_by
 from hidden_faults import change_of_basis, lean, phase_on_one_vector
 from qiskit import QuantumCircuit, qasm2, qasm3, synthesis, transpile
@@ -15,10 +15,11 @@ from qverify.blocks import by_trials, methods
 from qverify.blocks.simulators import sandwiches
 from qverify.blocks.simulators.strategies import Budget, Strategy, in_turn
 from qverify.gates import apply_dense, post_selected
-from qverify.readers import syntheses
+from qverify.readers import boolean_action, syntheses
 from qverify.readers.from_qiskit import gate_list
 from qverify.readers.qpy_files import qiskit_release
 from qverify.readers.syntheses import with_syntheses_recognised
+from qverify.readers.synthesis_proofs import Finding
 
 BITS = 17
 LAYOUT = {"system": range(BITS + 1, 1, -1), "alpha": 1}
@@ -43,8 +44,8 @@ def without(circuit, place):
     return shorter
 
 
-def relies_on_qiskit(result):
-    return any("relies on Qiskit" in note for note in result.notes)
+def used_syntheses(result):
+    return any("synthesis was proved right" in note for note in result.notes)
 
 
 def all_controlled(bits, amount=1):
@@ -70,7 +71,7 @@ def transpiled(bits, amount=1):
 def test_fourier_adders(small_budgets, adder):
     result = audit(heat_step(adder(BITS), BITS), ring(BITS), **LAYOUT)
     assert (result.passed, result.checked_by) == (True, "diagrams")
-    assert not relies_on_qiskit(result)
+    assert not used_syntheses(result)
     assert "block_equals_target" in failed(
         audit(heat_step(adder(BITS, 2), BITS), ring(BITS), **LAYOUT)
     )
@@ -178,7 +179,10 @@ def test_a_synthesis_that_is_wrong_is_not_trusted(monkeypatch):
 
     known = [syntheses._Synthesis("wrong", wrong, needs_clean_qubits=True)]
     monkeypatch.setattr(syntheses, "_known", lambda: known)
-    assert with_syntheses_recognised(gate_list(wrong(9))) is None
+    read = gate_list(wrong(9))
+    found = with_syntheses_recognised(read)
+    assert len(found.gates) == len(read.gates)
+    assert "wrong is WRONG for 9 controls" in found.notes[-1]
 
 
 @needs_sp22
@@ -204,7 +208,9 @@ def test_qiskits_openqasm_of_many_controls(small_budgets, write):
         pytest.skip("before 2.6, Qiskit writes this gate as invalid OpenQASM 3, which is refused")
     result = audit(write(heat_step(by_mcx(BITS), BITS)), ring(BITS), alpha=1)
     assert result.passed
-    assert relies_on_qiskit(result)
+    assert used_syntheses(result)
+    assert check_named(result, "gates_as_written").passed
+    assert (result.caveat, result.record()["assumptions"]) == ("", [])
 
 
 @needs_sp22
@@ -236,7 +242,8 @@ def test_trial_states_never_give_a_pass(small_budgets, monkeypatch, options):
 @pytest.mark.parametrize("kind", SYNTHESES)
 def test_each_synthesis_on_thirty_index_qubits(kind):
     adder = by_mcx(30, kind)
-    assert audit(heat_step(adder, 30), ring(30), alpha=1)
+    result = audit(heat_step(adder, 30), ring(30), alpha=1)
+    assert (result.passed, result.assumptions) == (True, ())
     for place in (len(adder) // 3, -1):
         # A T gate that is missing from a work qubit only scales the block, so α is claimed.
         faulty = heat_step(without(adder, place), 30)
@@ -254,3 +261,80 @@ def test_a_dirty_work_qubit_counts_in_full_where_the_block_is_small():
     mcx = with_syntheses_recognised(gate_list(synthesis.synth_mcx_1_clean_b95(7))).gates
     strategy = Strategy([gates, mcx], range(8), range(8))
     assert strategy.diagram().block().diagram.error >= 2 * np.sin(0.01)
+
+
+def borrowing(bits, build, fewest=6):
+    """An increment whose large gates borrow the index qubits above their own."""
+    circuit = QuantumCircuit(bits + 1)
+    for controls in range(bits, 0, -1):
+        if controls >= fewest and (gate := build(controls)).num_qubits <= bits + 1:
+            circuit.compose(gate, range(gate.num_qubits), inplace=True)
+        else:
+            circuit.mcx(list(range(controls)), controls)
+    return circuit
+
+
+def test_qiskits_faulty_synthesis_fails_only_where_it_errs(small_budgets, monkeypatch):
+    build = synthesis.synth_mcx_2_dirty_kg24
+    if list(image(build(20), 2**22 + 3)) == [2**22 + 3]:
+        pytest.skip("this Qiskit's synth_mcx_2_dirty_kg24 is right for 20 controls")
+    monkeypatch.setattr(methods, "QUICK", Budget(20_000, 300))
+    step = heat_step(borrowing(22, build, fewest=19), 22)
+    result = audit(step, ring(22), alpha=1)
+    assert (result.passed, result.ancillas, result.bit_order) == (False, (0, 1), "little")
+    worst = result.worst_entry
+    assert image(step, 4 * worst.column).get(4 * worst.row, 0) == pytest.approx(float(worst.found))
+    assert abs(float(worst.found) - float(worst.target)) == pytest.approx(0.2)
+    assert "synth_mcx_2_dirty_kg24 is WRONG for 20 controls" in str(result)
+    assert f"the basis state {2**22 + 3} of" in str(result)
+
+    clean = audit(heat_step(by_mcx(21, "2_dirty_kg24"), 21), ring(21), alpha=1)
+    assert (clean.passed, clean.caveat) == (True, "")
+    assert "is WRONG for 20 to 21 controls" in str(clean)
+
+
+def wrong_when_large(fault):
+    """Right for up to 11 controls. Beyond, it errs if the first 11 are 1 and the next is 0."""
+
+    def build(controls):
+        circuit = synthesis.synth_mcx_noaux_sp22(controls)
+        if controls > 11:
+            gate = library.XGate() if fault == "flip" else library.PhaseGate(1)
+            gate = gate.control(12, ctrl_state=2**11 - 1, annotated=True)
+            circuit.append(gate, [*range(12), controls])
+        return circuit
+
+    return build
+
+
+@needs_sp22
+@pytest.mark.parametrize("fault", ["flip", pytest.param("phase", marks=pytest.mark.slow)])
+def test_a_synthesis_that_is_right_only_when_small(small_budgets, monkeypatch, fault):
+    known = [syntheses._Synthesis("ours", wrong_when_large(fault))]
+    monkeypatch.setattr(syntheses, "_known", lambda: known)
+    result = audit(heat_step(borrowing(BITS, known[0].build), BITS), ring(BITS), **LAYOUT)
+    assert not result.passed
+    assert result.worst_entry or result.witness
+    assert "proved right for 6 to 11 controls" in str(result)
+    assert f"ours is WRONG for 12 to {BITS} controls" in str(result)
+
+
+@needs_sp22
+def test_what_was_only_tried_is_in_the_verdict(small_budgets, monkeypatch):
+    known = [syntheses._Synthesis("ours", synthesis.synth_mcx_noaux_sp22)]
+    monkeypatch.setattr(syntheses, "_known", lambda: known)
+    monkeypatch.setattr(boolean_action, "_NODES", -1)
+    result = audit(heat_step(by_mcx(BITS, "noaux_sp22"), BITS), ring(BITS), **LAYOUT)
+    clause = f"Qiskit's ours is right for 6 to {BITS} controls, where it was tried"
+    assert str(result).startswith(f"This encodes the target, but ONLY if {clause}")
+    (saved,) = result.record()["assumptions"]
+    assert saved.startswith(f"It is assumed that {clause}")
+
+
+@needs_sp22
+def test_a_false_proof_is_caught_on_the_gates_as_written(small_budgets, monkeypatch):
+    known = [syntheses._Synthesis("ours", wrong_when_large("flip"))]
+    monkeypatch.setattr(syntheses, "_known", lambda: known)
+    monkeypatch.setattr(syntheses, "examined", lambda _, meaning, *rest: Finding((meaning,)))
+    result = audit(heat_step(borrowing(BITS, known[0].build), BITS), ring(BITS), **LAYOUT)
+    assert list(failed(result)) == ["gates_as_written"]

@@ -69,15 +69,16 @@ class Strategy:
     @property
     def length(self) -> int:
         """Its number of gates."""
-        return len(self._gates)
+        return len(self.gates)
 
     @cached_property
-    def _gates(self) -> list[Gate]:
+    def gates(self) -> list[Gate]:
+        """Those of all its stages, in an order in which they can be applied."""
         return [g for s in self.stages for g in (s.gates if isinstance(s, Sandwich) else s)]
 
     @cached_property
     def _on_top(self) -> set[int]:
-        return selecting_ancillas(self._gates, self.system)
+        return selecting_ancillas(self.gates, self.system)
 
     def diagram(
         self,
@@ -97,8 +98,8 @@ class Strategy:
         """
         table = NodeTable(int(budget.saved), resolution)
         found = CircuitDiagram(table, self.system, self.order, self._on_top)
-        parts = sum(gate.parts for gate in self._gates)
-        per_gate = min(budget.per_gate, budget.total / max(1, len(self._gates)))
+        parts = sum(gate.parts for gate in self.gates)
+        per_gate = min(budget.per_gate, budget.total / max(1, len(self.gates)))
         done, qubits = 0, tuple[int, ...]()
         try:
             with deep_recursion():
