@@ -142,5 +142,5 @@ def sampling_doubts(
 
 def _rests_on_few(uncertainty: Uncertainty, rounding: float) -> bool:
     return (
-        uncertainty.sampled_part > rounding and uncertainty.effective_size < _LEAST_EFFECTIVE_SIZE
+        uncertainty.sampled_part > rounding and uncertainty.effective_runs < _LEAST_EFFECTIVE_SIZE
     )

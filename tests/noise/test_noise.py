@@ -246,6 +246,18 @@ def test_trust_is_judged_for_each_quantity():
     assert (record["sampler"], "sampler" in record["inputs"]) == (3, False)
 
 
+@pytest.mark.parametrize("steps", [1, 20])
+def test_no_effective_sample_size_exceeds_the_trajectories(steps):
+    case = ROD.replace(steps=steps)
+    result = march_noisy(case, "dephasing", 1e-4, engine="trajectories", trajectories=40)
+    record, runs = result.record(), result.series.sampling.fidelity.effective_runs
+    assert runs > record["trajectories"] == 40
+    # For independent runs, the squares within a trajectory and across trajectories add.
+    expected = pytest.approx(1 / (1 / runs + 1 / 40), rel=0.4)
+    assert 40 >= record["fidelity_effective_sample_size"] == expected
+    assert record["effective_sample_size"] <= 40
+
+
 def test_an_estimate_that_few_runs_carry_is_not_trusted():
     result = march_noisy(ROD.replace(steps=500), "depolarizing", 3e-2, engine="trajectories")
     assert (result.passed, result.trusted, result.trusts("fidelity")) == (True, False, False)

@@ -107,15 +107,21 @@ def estimate(groups: list[Group], steps: int) -> tuple[Array, Array, Array]:
 
 
 def uncertainties(
-    groups: list[Group], sampled: list[Group], log_p_c: float, infidelity: float, leak: float
+    groups: list[Group],
+    sampled: list[Group],
+    count: int,
+    log_p_c: float,
+    infidelity: float,
+    leak: float,
 ) -> list[Uncertainty]:
     """Return the sampling errors of p_c, fidelity and leak at the last step, by the delta method.
 
     `sampled` are those of the `groups` whose members were drawn independently: the suffixes of the
     no-jump prefix, and the prefixes with jumps, each of which counts with all its suffixes.
+    Each of the `count` trajectories has an equal number of the members of each.
     """
     if not sampled or not log_p_c > -np.inf:
-        return [Uncertainty(0.0, 0.0, 0.0)] * 3
+        return [Uncertainty(0.0, 0.0, 0.0, 0.0)] * 3
     parts, deviations = [], []
     for group in sampled:
         fractions = group.start_fractions()
@@ -139,7 +145,7 @@ def uncertainties(
         parts.append(part)
         deviations.append(deviation * math.sqrt(fractions.size / (fractions.size - 1)))
     columns = zip(np.concatenate(parts).T, np.concatenate(deviations).T, strict=True)
-    found = [_uncertainty(part, deviation) for part, deviation in columns]
+    found = [_uncertainty(part, deviation, count) for part, deviation in columns]
     if found[0].sampled_part > _MOSTLY_SAMPLED:
         # The sample then suggests that p_c's error cancels in a ratio. But what is left of the
         # signal hangs on second jumps that bring a leak back, and few of those are drawn.
@@ -149,12 +155,13 @@ def uncertainties(
     return found
 
 
-def _uncertainty(parts: Array, deviations: Array) -> Uncertainty:
+def _uncertainty(parts: Array, deviations: Array, count: int) -> Uncertainty:
     # Student's t has few degrees of freedom where few samples carry the variance.
     freedom = max(1.0, _effective_size(np.square(deviations)))
     quantile = stdtrit(freedom, (1 + _CONFIDENCE) / 2)
     half_width = float(quantile * np.linalg.norm(deviations))
-    return Uncertainty(half_width, _effective_size(parts), float(parts.sum()))
+    trajectories = _effective_size(parts.reshape(-1, count).sum(axis=0))
+    return Uncertainty(half_width, trajectories, _effective_size(parts), float(parts.sum()))
 
 
 def _effective_size(weights: Array) -> float:
@@ -162,7 +169,7 @@ def _effective_size(weights: Array) -> float:
     if not weights.max() > 0:
         return 0.0
     weights = weights / weights.max()
-    return float(weights.sum() ** 2 / np.square(weights).sum())
+    return float(weights.size / (1 + weights.var() / weights.mean() ** 2))  # Never above the size.
 
 
 def _log_sum(logs: Array) -> Array:

@@ -57,6 +57,7 @@ class Uncertainty:
 
     half_width: float  # Of its 95 % interval.
     effective_size: float  # How many trajectories carry the sampled part.
+    effective_runs: float  # How many runs do. Each trajectory brings several that are independent.
     sampled_part: float  # What the trajectories with jumps add to it.
 
 

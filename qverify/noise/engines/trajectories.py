@@ -50,7 +50,9 @@ def march_trajectories(
     log_p_c, infidelity, leak = estimate(sampler.groups, problem.steps)
     if problem.projects:
         leak *= 0  # What is left after a projection is rounding.
-    errors = uncertainties(sampler.groups, sampler.sampled, log_p_c[-1], infidelity[-1], leak[-1])
+    errors = uncertainties(
+        sampler.groups, sampler.sampled, count, log_p_c[-1], infidelity[-1], leak[-1]
+    )
     sampling = Sampling(count if jump_probability else 0, jump_probability, *errors)
     return NoiseHistory(log_p_c, 1 - infidelity, np.full(problem.steps, np.nan), leak, sampling)
 

@@ -21,7 +21,12 @@ TRUST_FLAGS = tuple(
 )
 _VARIANT = Field("variant", "the method, or `lean`", rules.TEXT)
 _SAMPLE_SIZES = tuple(
-    Field(f"{prefix}effective_sample_size", f"the ESS of {name}", _OF_THE_DRAWS, optional=True)
+    Field(
+        f"{prefix}effective_sample_size",
+        f"the ESS of {name}, in trajectories",
+        _OF_THE_DRAWS,
+        optional=True,
+    )
     for prefix, name in zip(("", "fidelity_", "leak_"), _ESTIMATES, strict=True)
 )
 
