@@ -25,6 +25,9 @@ class ChebyshevSum:
     goal: Array | None = None
     allowed: float = 0.0
 
+    def __post_init__(self) -> None:
+        self.planned_degree = self.degree  # Before the sum is cut off.
+
     @property
     def degree(self) -> int:
         return 2 * (self.weights.size - 1) + self.parity

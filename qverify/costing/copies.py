@@ -56,7 +56,7 @@ def _march_row(run: Run, verified: Verification, construction: str, error: float
         gates,
         run.start_state.gates(),
         sensitivity(run, alpha),
-        error,
+        error * run.field_share,
     )
     return _with_work(row, work, step, gates.qubits_with_work)
 
@@ -73,7 +73,7 @@ def _sum_row(run: Run, row: CostRow, checked: CheckedSum | str, error: float) ->
         trusted=all(check.passed for check in checked.checks),
     )
     # What truncating leaves of the error goes to the rotations.
-    left = max(error - checked.field_error, error * LEFT_FOR_SYNTHESIS)
+    left = max(error - checked.field_error, error * LEFT_FOR_SYNTHESIS) * run.field_share
     log_p = math.log(summed.p_success)
     if isinstance(step, str):
         steps_alone = amplifying(log_p, summed.degree, GateCounts(), GateCounts(), left)

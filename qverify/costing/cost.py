@@ -13,7 +13,7 @@ from qverify.costing.curves import curves
 from qverify.costing.extrapolation import extrapolate
 from qverify.costing.forwarding import MARCH, Sums, checked_sums
 from qverify.costing.grid_error import GridError
-from qverify.costing.notes import cost_notes
+from qverify.costing.notes import cost_notes, grid_note, set_aside
 from qverify.costing.pricing import CONFIDENCE, CYCLE_TIME, PHYSICAL_ERROR, TRUNCATION, Request
 from qverify.costing.readout import field_error_for, readout_rows
 from qverify.costing.refinement import Grids
@@ -49,7 +49,8 @@ def cost(
     Args:
         case: A `Case`, the path of a case file, or the name of a shipped case.
         error: The relative error that is allowed: in the 2-norm of the final field for one copy,
-            and in the observable for its readout.
+            and in the observable for its readout. If a steady state is set aside, the copy and
+            its error are those of the transient.
         confidence: The chance that the observable is within that error.
         physical_error: The error rate of a physical gate.
         cycle_time: The seconds that one cycle of the surface code takes.
@@ -86,12 +87,15 @@ def cost(
     sums = _sums(run, [error, *([field_error_for(run, request)] if observed else [])])
     is_trusted = verified.p_c_resolved and verified.passed
     rows = copy_rows(run, verified, sums, error)
-    rows = [replace(row, trusted=row.trusted and is_trusted) for row in rows]
+    rows = [
+        replace(row, trusted=row.trusted and is_trusted, field_share=run.field_share)
+        for row in rows
+    ]
     readout = list(_readout(run, verified, sums, request))
     if readout:
         readout += _at_the_least_alpha(run, request)
     grids = Grids(problem, run) if has_circuits(problem) and verified.p_c_resolved else None
-    points, grid_error = _on_other_grids(grids, readout, request)
+    points, grid_error, about_grid = _on_other_grids(run, grids, readout, request)
 
     stencil = referee_of(problem).stencil
     operations = problem.steps * float(stencil.operations)
@@ -102,13 +106,15 @@ def cost(
         rivals=tuple(timed_rivals(problem, observed.observable_fd, error)) if observed else (),
         fd_operations=operations,
         fd_operations_on_zeros=problem.steps * float(stencil.operations_on_zeros),
-        notes=tuple(cost_notes(run, verified, rows, readout, error)),
+        notes=tuple(cost_notes(run, verified, rows, readout, sums, error)),
+        set_aside=set_aside(run, error),
         request=request,
         verification=verified,
         extrapolated=extrapolated,
         extrapolation_note=about_finer,
         curves=points,
         grid_error=grid_error,
+        grid_note=about_grid,
     )
 
 
@@ -122,6 +128,7 @@ def _require_within_reach(run: Run, verified: Verification, error: float) -> Non
     least = step_error(run.encoding)
     if verified.p_c_resolved:
         least = verified.p_c_rounding / P_C_PER_STATE_ERROR
+    least = least / run.field_share if run.field_share else math.inf
     if observed := verified.observed:
         value, rounding = observed.observable_fd, observed.observable_rounding
         if observed.is_zero:
@@ -179,15 +186,24 @@ def _at_the_least_alpha(run: Run, request: Request) -> list[ReadoutRow]:
 
 
 def _on_other_grids(
-    grids: Grids | None, readout: Sequence[ReadoutRow], request: Request
-) -> tuple[tuple[CurvePoint, ...], float | None]:
-    """Return the figure's points, and the error of the observable on the case's own grid."""
-    if not (grids and readout):
-        return (), None
+    run: Run, grids: Grids | None, readout: Sequence[ReadoutRow], request: Request
+) -> tuple[tuple[CurvePoint, ...], float | None, str]:
+    """Return the figure's points, the most that the own grid's error may be, and a note on that."""
+    if not readout:
+        return (), None, ""
+    if grids is None:
+        is_grid = has_circuits(run.problem)
+        return (
+            (),
+            None,
+            grid_note("p_c may be rounding" if is_grid else "a matrix has no other grid"),
+        )
     if grids.case.r == 0:  # With no diffusion, nothing asks for steps that shrink as Δx².
         grids = Grids(grids.case, grids.own, power=1)
     error = GridError.of(grids)
-    return tuple(curves(grids, error, readout, request)), error.at(0) if error else None
+    if isinstance(error, str):
+        return tuple(curves(grids, None, readout, request)), None, grid_note(error)
+    return tuple(curves(grids, error, readout, request)), error.own[1], grid_note(error.own)
 
 
 def _extrapolated(

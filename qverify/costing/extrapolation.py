@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 
@@ -12,7 +11,7 @@ from qverify.circuits.step import step_circuit
 from qverify.costing.copies import sensitivity
 from qverify.costing.overheads import PreparedState, reflection
 from qverify.costing.passes import sampled_sum_pass
-from qverify.costing.refinement import Grids
+from qverify.costing.refinement import Grids, no_finer_grid
 from qverify.costing.result import ExtrapolatedCost
 from qverify.costing.run import Run
 from qverify.costing.strategies import Sensitivity, amplifying, marching
@@ -23,9 +22,6 @@ _MOST_CELLS_PER_AXIS = 2**30  # Where the table ends. It is a choice, and no lim
 _MOST_MULTIPLEXED_CELLS = 2**14  # A limit on time: such a circuit has rotations for every cell.
 _LEAST_LOG_P_C = -1000  # Below this the rounds of amplification are past a float's range.
 _AGREEMENT = 0.1  # Between the limit's log p_c and that of the finest grid that was marched.
-_NO_OTHER_GRID = (
-    "No finer grid is costed: the case's files fit no other, or its circuit is too large."
-)
 
 
 @dataclass(frozen=True)
@@ -43,7 +39,8 @@ def extrapolate(
     """
     case, run, limit, sizes = grids.case, grids.own, _limit(grids), []
     own = sensitivity(run, run.encoding.alpha)
-    with suppress(InputError):  # Its files fit no other grid, or its circuit passes a limit.
+    reason = "its circuit would take too long to build"
+    try:
         for factor in _factors(case):
             refined = case.refined(factor)
             grown = Sensitivity(own.to_start, own.to_step + 2 * math.log(factor))
@@ -54,8 +51,10 @@ def extrapolate(
             classical = operations * float(factor) ** (len(case.points) + 2)
             cells, steps = max(refined.points), refined.steps
             sizes.append(ExtrapolatedCost(cells, steps, classical, marched, forwarded, bool(limit)))
+    except InputError as refusal:
+        reason = no_finer_grid(refusal)
     if len(sizes) < 2:
-        return (), _NO_OTHER_GRID
+        return (), f"No finer grid is costed: {reason}."
     seen = ", ".join(
         f"{log_p_c / math.log(10):.4g} at {max(case.points) * 2.0**level:,.0f}"
         for level, log_p_c in zip(sorted(grids.runs), grids.figures(_log_p_c), strict=True)
@@ -66,9 +65,10 @@ def extrapolate(
             f"this one. Its log₁₀ is {seen} cells per axis."
         )
     return tuple(sizes), (
-        f"Extrapolated at a fixed end time and r, with p_c = 10^{limit.log_p_c / math.log(10):.5g} "
-        f"throughout. Its log₁₀ is {seen} cells per axis. The lean step is built at each size, and "
-        "the rest is by formula. These T gates give one copy of the state, and read nothing out."
+        f"Extrapolated at a fixed end time and r. The log₁₀ of p_c is {seen} cells per axis, and "
+        f"is taken as {limit.log_p_c / math.log(10):.4g} throughout. The lean step is built at "
+        "each size, and the rest is by formula. These T gates give one copy of the state, and read "
+        "nothing out."
     )
 
 

@@ -37,9 +37,10 @@ Sums = dict[str, list[CheckedSum | str]]
 
 
 def checked_sums(run: Run, alpha: float, errors: Sequence[float]) -> Sums:
-    """Carry out each strategy's sum to within each relative error, for a circuit with this α."""
+    """Carry out each strategy's sum to each relative error in the field, for a circuit's α."""
     plans = {FAST_FORWARD: _fast_forward, **({FILTER: _filter} if run.bound else {})}
-    planned = {name: [plan(run, alpha, error) for error in errors] for name, plan in plans.items()}
+    in_register = [error * run.field_share for error in errors]
+    planned = {name: [plan(run, alpha, e) for e in in_register] for name, plan in plans.items()}
     possible = [each for sums in planned.values() for each in sums if not isinstance(each, str)]
     carry_out(possible, run.encoding, run.start.state, run.encoding.alpha / alpha)
 
@@ -106,10 +107,10 @@ def _checked(
     scale = 1.0 if start.shift else summed.scale
     wanted, gain = by_fd(scale), (summed.scale / scale) ** run.problem.steps
     constant = start.shift**2 * wanted.size
-    squared_norm = wanted @ wanted + constant
-    field = start.gain * gain * summed.state[run.encoding.register.cells]
-    field_error = float(np.linalg.norm(field - wanted - start.shift) / math.sqrt(squared_norm))
-    p_c = squared_norm / (np.square(_decaying(run)).sum() + constant)
+    field = start.gain * gain * summed.state[run.encoding.register.cells] - start.shift
+    field_error = float(np.linalg.norm(field - wanted) / np.linalg.norm(wanted + start.shift))
+    p_c = (wanted @ wanted + constant) / (np.square(_decaying(run)).sum() + constant)
+    in_register = error * run.field_share
     name = strategy.replace("-", "_")
     checks = (
         measured(
@@ -121,7 +122,7 @@ def _checked(
         measured(
             f"{name}_p_c",
             abs(summed.p_success * (summed.alpha * gain) ** 2 / p_c - 1),
-            error * (2 + error),
+            in_register * (2 + in_register),
             "Its chance of success against FD's ‖φ^N‖²/‖φ⁰‖².",
         ),
     )

@@ -40,9 +40,9 @@ _MOST_GATES, _MOST_STATE_QUBITS = 2500, 11
 
 
 def field_error_for(run: Run, request: Request) -> float:
-    """Return the relative error in the register at which truncating keeps to its share."""
+    """Return the relative error in the field at which truncating keeps to its share."""
     log_allowed = math.log(TRUNCATION * request.error * abs(run.value) / run.unit)
-    return min(COARSEST, exp_or_inf(log_allowed - run.log_norm(1.0)))
+    return min(COARSEST, exp_or_inf(log_allowed - run.log_norm(1.0))) / run.field_share
 
 
 def readout_rows(

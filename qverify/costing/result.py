@@ -23,6 +23,7 @@ class CostRow:
     log10_expected_steps: float | None = None
     amplification_rounds: int | None = None
     field_error: float | None = None
+    field_share: float = 1.0
     qubits: int | None = None
     expected_toffolis: float | None = None
     expected_t_gates: float | None = None
@@ -112,6 +113,8 @@ class Cost(Result):
             It is empty if the case has no observable.
         rivals: The `name`, `value` and `seconds` of each classical method for that observable.
         fd_operations: The multiplications and additions of finite differences for the same run.
+        set_aside: Sentences on how the priced state differs from the field, such as by a steady
+            state that was set aside, and on whether any step is then needed. It may be empty.
         passed, checks: Those of `verify`, and those of each row against finite differences.
         trusted: False if p_c may be rounding, or a check failed.
         notes: Sentences that say what the figures rest on and leave out.
@@ -129,6 +132,7 @@ class Cost(Result):
     readout: tuple[ReadoutRow, ...]
     rivals: tuple[Rival, ...]
     fd_operations: float
+    set_aside: str
     fd_operations_on_zeros: float = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     request: Request = field(repr=False)
@@ -136,7 +140,8 @@ class Cost(Result):
     extrapolated: tuple[ExtrapolatedCost, ...] = field(repr=False)
     extrapolation_note: str = field(repr=False)
     curves: tuple[CurvePoint, ...] = field(repr=False)
-    grid_error: float | None = field(repr=False)  # Of the observable, if that converges.
+    grid_error: float | None = field(repr=False)  # The most that it may be, if that is known.
+    grid_note: str = field(repr=False)
 
     @property
     def checks(self) -> tuple[Check, ...]:

@@ -88,6 +88,13 @@ class Run:
         return float(self.march.log_p_c[-1]) / 2 + self.problem.steps * per_step
 
     @cached_property
+    def field_share(self) -> float:
+        """The final field's norm over the register's. Images that hold a wall value lower it."""
+        if not self.start.shift:
+            return 1.0
+        return float(linalg.norm(self.direction[self.encoding.register.cells]))
+
+    @cached_property
     def bound(self) -> float | None:
         """λ, the norm of the step in the encoding's own block, if a filter gains by knowing it."""
         problem, encoding = self.problem, self.encoding

@@ -36,6 +36,12 @@ _VALUES_OF_THE_FIT = (
     "algorithm_error",
     "p_success",
 )
+# The values of one copy's cost that depend on the error that the register may have.
+_VALUES_OF_A_COPY = (
+    *("steps_per_attempt", "expected_attempts", "expected_steps", "log10_expected_steps"),
+    *("amplification_rounds", "field_error", "qubits"),
+    *("expected_toffolis", "expected_t_gates", "t_per_rotation"),
+)
 _CHECKS_OF_THE_FIT = ("alpha_as_claimed", "global_phase")
 _OTHER_FIT = Judgement(
     "not compared", detail="The baseline may show this failed audit at another α and layout."
@@ -44,6 +50,8 @@ _OTHER_FIT = Judgement(
 
 def excuse_value(pair: Pair, quantity: str, old: Any, new: Any) -> Judgement | None:
     """Return the judgement on a value that was expected to change, or None for any other."""
+    if quantity in _VALUES_OF_A_COPY and _had_error_of_register(pair):
+        return Judgement("new", detail="The baseline's error was the register's, not the field's.")
     if pair.old_release >= (0, 2):
         return None
     if quantity in _SIZES and _had_many_terms(pair.old) and is_number(new) and new < old:
@@ -86,6 +94,12 @@ def _had_counted_zeros(pair: Pair, old: Any, new: Any) -> bool:
         return False
     with_zeros = new * (1 + number_in(pair.new, "skipped_per_operation"))
     return math.isclose(old, with_zeros, rel_tol=EXPECTED_COUNT.relative)
+
+
+def _had_error_of_register(pair: Pair) -> bool:
+    """Return whether a copy by images with a wall value was priced before `field_share` was."""
+    is_older = pair.old_release <= (0, 2) and "field_share" not in pair.old
+    return is_older and number_in(pair.new, "field_share", 1) < 1 and not pair.changed_inputs
 
 
 def _is_audit_without_layout(pair: Pair) -> bool:

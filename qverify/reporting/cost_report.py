@@ -30,6 +30,7 @@ def cost_report(result: Cost) -> Report:
     ]
     copies = table_of(map(_copy_row, result.rows))
     verdict = readout_report.sentence(result) if result.readout else _copy_sentence(result)
+    verdict = f"{verdict} {result.set_aside}".strip()
     remarks = list(dict.fromkeys(failures(records, named=False)))
     if not result.trusted:
         verdict = f"{'NOT TRUSTED' if result.passed else 'FAILED'}. {verdict}"
@@ -58,7 +59,7 @@ def cost_report(result: Cost) -> Report:
         data,
         {"": readout_report.summary(result) if result.readout else copies},
         {**dict(sorted(tables.items())), "checks.csv": checks_table(records)},
-        [*remarks, readout_report.about_the_grid(result) if result.readout else _NO_OBSERVABLE],
+        [*remarks, result.grid_note or _NO_OBSERVABLE],
         sections=sections,
         leads_with_verdict=True,
     )
@@ -91,8 +92,9 @@ def _copy_sentence(result: Cost) -> str:
         (row for row in result.rows if row.log10_expected_steps is not None),
         key=lambda row: row.log10_expected_steps or 0,
     )
+    state = "transient" if result.verification.transient_only else "state"
     return (
-        f"One copy of the final state of {result.verification.problem.name}, to a relative error "
+        f"One copy of the final {state} of {result.verification.problem.name}, to a relative error "
         f"of {result.request.error:g}, takes {_steps_text(best)} applications of W by "
         f"{best.strategy}."
     )

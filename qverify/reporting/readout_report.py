@@ -12,6 +12,7 @@ from qverify.reporting.report import Picture, Section
 from qverify.reporting.tables import table_of
 
 _LONG_UNITS = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
+_SAMPLED = 2  # The digits of a mean over simulated estimates. Their draws move the third.
 _METHOD = (
     "A pass prepares the start, takes all the steps with no measurement, and undoes the state of "
     "the weights. Its amplitude is estimated by ChebAE (Rall and Fuller, arXiv:2207.08628), and a "
@@ -46,7 +47,8 @@ def sentence(result: Cost) -> str:
     if best.seconds is None:
         quantum = "no quantum strategy could be priced"
         if best.expected_steps is not None:
-            quantum = f"{best.method} takes {count_text(best.expected_steps)} applications of W"
+            steps = count_text(best.expected_steps, _SAMPLED)
+            quantum = f"{best.method} takes {steps} applications of W"
         return f"{asked}, {quantum}, against {classical}. No quantum time is given: {best.reason}."
     qubits = _over(best) + count_text(best.physical_qubits)
     quantum = f"{_time_text(best)} by {best.method} on {qubits} physical qubits"
@@ -58,16 +60,6 @@ def sentence(result: Cost) -> str:
     return f"{asked}, the {winner} way is {factor} times as fast: {times}."
 
 
-def about_the_grid(result: Cost) -> str:
-    """Say how far the grid's own value is from that of the continuous problem."""
-    if result.grid_error is None:
-        return "The error is that against FD on this grid, whose own error is not known."
-    return (
-        "The error is that against FD on this grid, which is itself off by about "
-        f"{result.grid_error:.1g} of the value."
-    )
-
-
 def summary(result: Cost) -> pd.DataFrame:
     """Return the small table: each strategy with its best circuit, and the classical methods."""
     quantum = [
@@ -75,8 +67,8 @@ def summary(result: Cost) -> pd.DataFrame:
             "method": row.method,
             "time": _time_text(row),
             "physical qubits": _over(row) + count_text(row.physical_qubits),
-            "T gates": count_text(row.t_gates),
-            "passes": count_text(row.passes),
+            "T gates": count_text(row.t_gates, _SAMPLED),
+            "passes": count_text(row.passes, _SAMPLED),
             "observable": _value_text(row.value),
         }
         for row in _best_circuits(result)
@@ -98,7 +90,7 @@ def sections(result: Cost) -> Iterator[Section]:
     if result.curves:
         text = "Half of each error goes to the grid, which is the coarsest that will do."
         if result.grid_error is None:
-            text = "Every point is on the case's own grid."
+            text = f"Every point is on the case's own grid. {result.grid_note}"
         yield Section("Time against the error", [text], pictures=[picture(result)])
     request = result.request
     machine = _MACHINE.format(
@@ -110,10 +102,10 @@ def sections(result: Cost) -> Iterator[Section]:
             "circuit": row.construction,
             "amplitude": _value_text(row.amplitude),
             "W per pass": count_text(row.steps_per_pass, 8),
-            "passes": count_text(row.passes),
-            "for the sign": count_text(row.sign_passes),
+            "passes": count_text(row.passes, _SAMPLED),
+            "for the sign": count_text(row.sign_passes, _SAMPLED),
             "qubits": row.qubits,
-            "T gates": count_text(row.t_gates),
+            "T gates": count_text(row.t_gates, _SAMPLED),
             "physical qubits": _over(row) + count_text(row.physical_qubits),
             "time": _time_text(row),
         }

@@ -8,9 +8,11 @@ from helpers import QUICK, failed, write_case
 
 from qverify import Case, cost, march
 from qverify.circuits.fast_forward import walk_chances
+from qverify.classical.stencil import assemble
 from qverify.costing import chebyshev, forwarding
 from qverify.costing.refinement import convergence
 from qverify.costing.strategies import best_amplification
+from qverify.reporting.cost_report import cost_report
 
 pytestmark = pytest.mark.usefixtures("few_finer_grids")
 SPOT = {"kind": "gaussian", "center": [0.25], "sharpness": 50}
@@ -79,6 +81,69 @@ def test_fast_forwarding_reaches_fds_field(keys):
     result = cost(rod(**keys), error=1e-4)
     assert not failed(result)
     assert {"fast_forward_field", "fast_forward_p_c"} <= {check.name for check in result.checks}
+
+
+@pytest.mark.parametrize(("amplitude", "steps"), [(1, 400), (1e-3, 30), (-2, 100)])
+def test_the_error_by_images_with_a_wall_value_is_that_of_the_field(amplitude, steps):
+    """The images hold 4 − φ, which can be far larger than the field."""
+    walls, start = [{"kind": "dirichlet", "value": 2}], {**SPOT, "amplitude": amplitude}
+    case = rod(points=[32], r=0.25, steps=steps, boundaries=walls, initial=start, method="images")
+    result = cost(case, error=0.01)
+    assert result.trusted
+    row, field = rows_of(result)["fast-forward", "paper"], march(case).final
+    sizes, modes = np.linalg.eigh(assemble(case).operator.toarray())
+    weights = walk_chances(steps, row.steps_per_attempt)
+    summed = np.cos(np.outer(np.arccos(sizes.clip(-1, 1)), 2 * np.arange(weights.size))) @ weights
+    found = modes @ (summed * (modes.T @ (case.start - 2))) + 2 * weights.sum()
+    assert row.field_error == pytest.approx(np.linalg.norm(found - field) / np.linalg.norm(field))
+    assert row.field_error <= 0.01
+    share = np.linalg.norm(field) / np.linalg.norm([field, 4 - field])
+    assert row.field_share == pytest.approx(share)
+    assert f"the field is {share:.2g} of the priced state" in result.set_aside
+
+
+def test_only_an_older_baseline_with_a_wall_value_is_excused_its_degree(cli):
+    def code(value, *missing):
+        walls = f'[{{ kind = "dirichlet", value = {value} }}]'
+        keys = 'points = [4]\nr = 0.1\nsteps = 9\nmethod = "images"\ninitial = [1, 0, 0, 0]'
+        Path("rod.toml").write_text(f"{keys}\nboundaries = {walls}")
+        cli("cost", "rod.toml", "--error", 0.01, "--out", "new", "--no-report")
+        results = json.loads(Path("new/results.json").read_text()) | {"qverify": "0.2.0"}
+        for row in results["cost"]:
+            row["expected_steps"] *= 0.9
+            for name in missing:
+                del row[name]
+        Path("old.json").write_text(json.dumps(results))
+        return cli("compare", "old.json", "new", *QUICK).code
+
+    assert (code(2, "field_share"), code(2), code(0, "field_share")) == (0, 1, 1)
+
+
+@pytest.mark.parametrize(("steps", "is_enough"), [(50, False), (1000, True)])
+def test_the_headline_says_that_a_steady_state_was_set_aside(steps, is_enough):
+    case = rod(steps=steps, boundaries=[[{"kind": "dirichlet", "value": 1}, "dirichlet"]])
+    result, field = cost(case, error=0.01), march(case).final
+    share = np.linalg.norm(field - (1 - (np.arange(16) + 0.5) / 16)) / np.linalg.norm(field)
+    headline = cost_report(result).verdict
+    assert headline.startswith("One copy of the final transient")
+    assert headline.endswith(result.set_aside)
+    assert f"ends at {share:.2g} times the field" in result.set_aside
+    assert ("steady state alone gives the field" in headline) == is_enough == (share < 0.01)
+
+
+def test_heat_that_cannot_leave_has_no_steady_state():
+    assert cost(rod(source=SPOT), error=0.01).set_aside.startswith("A particular solution was")
+
+
+def test_the_notes_say_what_knowing_the_final_state_saves():
+    result = cost(rod(), error=1e-3)
+    norm = np.linalg.norm(march(rod()).final) / np.linalg.norm(rod().start)
+    bound = 2 * math.ceil(math.sqrt(2 * 200 * math.log(4 / (1e-3 * norm))) / 2)
+    degree = rows_of(result)["fast-forward", "lean"].steps_per_attempt
+    (note,) = (note for note in result.notes if "true final state" in note)
+    assert f"degree {degree}," in note
+    assert f"gives {bound}." in note
+    assert result.set_aside == ""
 
 
 def test_a_finer_error_costs_more():

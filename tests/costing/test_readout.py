@@ -17,6 +17,7 @@ from qverify.classical.transforms import has_fast_transform, transformed_field
 from qverify.costing import readout, rivals
 from qverify.costing.passes import march_pass, sum_pass
 from qverify.costing.run import Run
+from qverify.reporting.cost_report import cost_report
 from qverify.verification.models import model
 
 pytestmark = pytest.mark.usefixtures("few_finer_grids")
@@ -215,6 +216,7 @@ def test_a_steady_state_is_added_to_what_is_read():
     assert rows_of(result)["march", "lean"].value == pytest.approx(1.5)
     assert "The steady state supplies 1.5 of the observable" in " ".join(result.notes)
     assert "no step need be taken" in " ".join(result.notes)
+    assert "The steady state alone gives the observable" in cost_report(result).verdict
 
 
 def test_an_amplitude_too_small_to_simulate_is_left_to_the_other_strategies():
@@ -292,6 +294,7 @@ def test_a_curve_ends_where_the_case_has_no_finer_grid(monkeypatch):
 def test_on_a_grid_that_cannot_change_the_curve_passes_through_the_table():
     result = cost(tiny(steps=300), error=0.01)
     assert result.grid_error is None
+    assert "not known: the value is not seen to converge, and the case does not" in result.grid_note
     point = next(p for p in result.curves if (p.method, p.error) == ("march", 0.01))
     assert point.seconds == pytest.approx(rows_of(result)["march", "lean"].seconds)
 

@@ -37,10 +37,15 @@ COST = Section(
         Field("amplification_rounds", "the rounds of amplitude amplification", EXPECTED_COUNT),
         Field(
             "field_error",
-            "the final field's relative error",
+            "the relative error of the final field, or of a sum's transient",
             rules.ROUNDING_ERROR,
             "field error",
             3,
+        ),
+        Field(
+            "field_share",
+            "the final field's norm over the register's: 1, unless images hold a wall value",
+            Within(1e-6),
         ),
         common.QUBITS,
         Field("expected_toffolis", "the Toffolis", EXPECTED_COUNT, "Toffolis", 3),
