@@ -27,8 +27,14 @@ class Gate(NamedTuple):
         selects: With these qubits, `matrix` is a stack, with one matrix for each value they read.
         parts: How many of the circuit's gates were fused into it.
         error: For a fused gate, a bound on its 2-norm distance from the product of those.
-        ends_record: It is no gate, but the end of a measurement's record: see `record_end`.
+        ends_record: It is no gate, but marks that no later gate reads the record on its target.
+            Both values of that record must then hold the same state, up to a factor. Whoever
+            applies the gates must test that, and go on with that one state and the record at 0.
+        may_differ: For such a mark, a later measurement may still make up for a difference, as in
+            teleportation. A difference then counts as an error, but shows no fault.
         needs_zero: It stands for gates that do the same only if these other qubits are in 0.
+        other_records: For such a mark, the records still in use. The factor may depend on them.
+        holds_back: For such a mark, the qubits that must not be post-selected before it.
     """
 
     matrix: Array
@@ -38,12 +44,17 @@ class Gate(NamedTuple):
     parts: int = 1
     error: float = 0.0
     ends_record: bool = False
+    may_differ: bool = False
     needs_zero: tuple[int, ...] = ()
+    other_records: tuple[int, ...] = ()
+    holds_back: tuple[int, ...] = ()
 
     @property
     def qubits(self) -> tuple[int, ...]:
         """All that it acts on or depends on."""
         controls = [qubit for qubit, _ in self.controls]
+        if self.ends_record:
+            return (*self.targets, *self.other_records, *self.holds_back)
         return (*self.targets, *self.selects, *controls, *self.needs_zero)
 
     @property
@@ -70,12 +81,14 @@ class Gate(NamedTuple):
 
     def renumbered(self, numbers: Mapping[int, int] | Sequence[int]) -> "Gate":
         """The same gate, with each qubit q replaced by numbers[q]."""
-        matrix, targets, controls, selects, *rest, zeros = self
+        matrix, targets, controls, selects, *rest, zeros, others, held = self
         targets = tuple([numbers[qubit] for qubit in targets])
         controls = controls and tuple([(numbers[qubit], value) for qubit, value in controls])
         selects = selects and tuple([numbers[qubit] for qubit in selects])
         zeros = zeros and tuple([numbers[qubit] for qubit in zeros])
-        return Gate._make((matrix, targets, controls, selects, *rest, zeros))
+        others = others and tuple([numbers[qubit] for qubit in others])
+        held = held and tuple([numbers[qubit] for qubit in held])
+        return Gate._make((matrix, targets, controls, selects, *rest, zeros, others, held))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,16 +119,6 @@ class GateList:
 def phase_gate(angle: float) -> Gate:
     """A global phase, which becomes a relative one under a control."""
     return Gate(np.array([[cmath.exp(1j * angle)]]), ())
-
-
-def record_end(qubit: int) -> Gate:
-    """Marks that no later gate reads this record of a measurement's outcome.
-
-    Both values of the record must then hold the same state, up to a factor. Whoever applies the
-    gates must test that, and go on with that one state and the record at 0. If the mark has
-    controls, which are other records, it concerns only the part in which they hold.
-    """
-    return Gate(np.eye(2), (qubit,), ends_record=True)
 
 
 def apply_dense(gates: Iterable[Gate], qubits: int, states: Array) -> Array:

@@ -42,9 +42,8 @@ def gate_list(circuit: QuantumCircuit, from_qpy: bool = False) -> GateList:
             layout.initial_layout.get_registers(), key=lambda r: numbers.get(r[0], 0)
         )
     reader.read(circuit, wires, list(range(circuit.num_clbits)))
-    gates, records = reader.tape.finish(count)
-    if layout is not None:
-        gates += _unrouted([wires[end] for end in layout.final_index_layout(filter_ancillas=False)])
+    ends = layout.final_index_layout(filter_ancillas=False) if layout is not None else []
+    gates, records = reader.tape.finish(count, list(_unrouted([wires[end] for end in ends])))
     named = {
         register.name: tuple(numbers[qubit] for qubit in register)
         for register in registers

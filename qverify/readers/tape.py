@@ -6,14 +6,16 @@ copied to a record qubit, which controls those gates, and the end of the record 
 where the outcome must have made no difference. Any other measurement is refused.
 """
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from qverify import limits
 from qverify.errors import InputError, located
-from qverify.gates import PAULI_X, Gate, record_end
+from qverify.gates import PAULI_X, Gate
+from qverify.readers.measured_qubits import is_reset, resting_place
 
 NOT_UNITARY = (
     "A block encoding must be unitary. Only final measurements are taken, and those that "
@@ -23,8 +25,16 @@ _LEFT_AS_MEASURED = (
     "These qubits are measured, corrected for and left as they came out: {}. Either outcome was "
     "counted as a success, so do not post-select them."
 )
+_UNREAD = (
+    "A qubit is measured before a correction, but no correction reads it. If it is an ancilla, it "
+    "was post-selected, so its other outcome was not checked."
+)
+_MARK = np.eye(2)
 SMALLER = "Use a smaller instance."
-_MOST_JOINT_RECORDS = 3  # Each doubles the work of ending another.
+_NEITHER_RESET_NOR_LEFT = (
+    "qubit {} is measured and corrected for, and then used again without a reset. Post-selecting "
+    "it could hide an outcome. Reset it after the measurement, or leave it alone."
+)
 _MOST_BITS = 6  # One condition may read this many measured bits.
 
 
@@ -35,13 +45,11 @@ class Measurement:
     Attributes:
         last_use: The number of the tape's last entry that depends on the outcome.
         uses: How many corrections depend on the outcome.
-        is_followed: Whether anything acts on the qubit afterwards.
     """
 
     qubit: int
     last_use: int | None = None
     uses: int = 0
-    is_followed: bool = False
 
 
 Outcomes = tuple[tuple[Measurement, int], ...]  # Measurements, each with its required outcome.
@@ -65,6 +73,7 @@ class Tape:
     """A circuit's gates and measurements, in the order in which a reader meets them."""
 
     where: str = ""  # The place in the source, for messages.
+    discarded: tuple[int, ...] = ()  # After `finish`, the qubits that end as they were measured.
     _entries: list[_Entry] = field(default_factory=list)
     _measured: dict[int, Measurement] = field(default_factory=dict)  # By qubit, until it is used.
 
@@ -73,8 +82,6 @@ class Tape:
         after: tuple[Measurement, ...] = ()
         if self._measured:
             after = tuple(self._measured.pop(q) for q in qubits if q in self._measured)
-        for measurement in after:
-            measurement.is_followed = True
         for measurement, _ in condition:
             measurement.last_use = len(self._entries)
             measurement.uses += 1
@@ -98,26 +105,29 @@ class Tape:
         measurement.uses -= 1  # A reset alone corrects nothing.
 
     @property
-    def discarded(self) -> tuple[int, ...]:
-        """The qubits that are measured for a correction, and then left as they came out."""
-        return tuple(sorted(q for q, m in self._measured.items() if m.last_use is not None))
-
-    @property
     def notes(self) -> tuple[str, ...]:
-        """A note on the qubits that are left in a measured state, if there are any."""
+        """Notes on the qubits that are left in a measured state, if there are any."""
         left = ", ".join(map(str, self.discarded))
-        return (_LEFT_AS_MEASURED.format(left),) if left else ()
+        last = max((n for n, entry in enumerate(self._entries) if entry.condition), default=0)
+        is_unread = any(e.measurement and not e.measurement.uses for e in self._entries[:last])
+        return (_LEFT_AS_MEASURED.format(left),) * bool(left) + (_UNREAD,) * is_unread
 
-    def finish(self, qubits: int) -> tuple[list[Gate], int]:
-        """Return the gates, and how many record qubits they use after the circuit's `qubits`."""
+    def finish(self, qubits: int, ending: Sequence[Gate] = ()) -> tuple[list[Gate], int]:
+        """Return the gates, and how many record qubits they use after the circuit's `qubits`.
+
+        The gates of `ending` come last, even after the final measurements.
+        """
         gates: list[Gate] = []
         records: dict[Measurement, int] = {}
         free: list[int] = []
+        starts: dict[Measurement, int] = {}  # The number of gates up to the end of its recording.
+        ends: dict[Measurement, int] = {}
         for number, entry in enumerate(self._entries):
             measured = entry.measurement
             if measured is not None and measured.last_use is not None:
                 records[measured] = free.pop() if free else qubits + len(records)
-                gates += _recording(measured, records[measured])
+                gates.append(Gate(PAULI_X, (records[measured],), ((measured.qubit, 1),)))
+                starts[measured] = len(gates)
             try:
                 _append(entry, records, gates)
             except InputError:
@@ -128,25 +138,47 @@ class Tape:
             for measurement, _ in entry.condition:
                 if measurement.last_use == number:
                     free.append(records.pop(measurement))
-                    gates += _ends(free[-1], list(records.values()))
+                    ends[measurement] = len(gates)
+                    others = tuple(records.values())
+                    gates.append(Gate(_MARK, (free[-1],), ends_record=True, other_records=others))
+        gates += ending
+        if starts:
+            _complete_ends(gates, starts, ends)
+            self._reset_what_is_left(gates, starts, ends)
         return gates, len(free)
 
+    def _reset_what_is_left(
+        self, gates: list[Gate], starts: dict[Measurement, int], ends: dict[Measurement, int]
+    ) -> None:
+        """Reset each measured qubit that the circuit at most moves, so its value does not count."""
+        resets = {}
+        for measurement, start in starts.items():
+            qubit, (record,) = measurement.qubit, gates[start - 1].targets
+            if is_reset(qubit, record, gates[start : ends[measurement]]):
+                continue
+            if (found := resting_place(qubit, gates[start:])) is None:
+                raise InputError(_NEITHER_RESET_NOR_LEFT.format(qubit))
+            place, error = found
+            self.discarded = tuple(sorted({*self.discarded, place}))
+            resets[start] = Gate(PAULI_X, (qubit,), ((record, 1),), error=error)
+        for start in reversed(resets):
+            gates.insert(start, resets[start])
 
-def _ends(record: int, others: list[int]) -> list[Gate]:
-    """End a record once for each value of the other records that are still in use.
 
-    The factor between its outcomes may depend on those, as where two corrections anticommute.
-    """
-    others = others[-_MOST_JOINT_RECORDS:]
-    values = itertools.product((0, 1), repeat=len(others))
-    return [record_end(record).controlled(zip(others, each, strict=True)) for each in values]
-
-
-def _recording(measurement: Measurement, record: int) -> Iterator[Gate]:
-    """Yield the gates that copy a measurement's outcome to a record qubit."""
-    yield Gate(PAULI_X, (record,), ((measurement.qubit, 1),))
-    if not measurement.is_followed:  # The qubit is discarded, so its value does not count.
-        yield Gate(PAULI_X, (measurement.qubit,), ((record, 1),))
+def _complete_ends(
+    gates: list[Gate], starts: dict[Measurement, int], ends: dict[Measurement, int]
+) -> None:
+    """Make each record end after the one before, and before what it reached is post-selected."""
+    last_start, previous = max(starts.values()), tuple[int, ...]()
+    for measurement, place in ends.items():
+        end = gates[place]
+        reached = {measurement.qubit, *end.targets}
+        for gate in gates[starts[measurement] : place]:
+            if not (gate.ends_record or reached.isdisjoint(gate.qubits)):
+                reached.update(gate.qubits)
+        held = tuple(sorted(reached.union(previous).difference(end.qubits)))
+        gates[place] = end._replace(may_differ=place < last_start, holds_back=held)
+        previous = end.targets
 
 
 def _append(entry: _Entry, records: dict[Measurement, int], gates: list[Gate]) -> None:

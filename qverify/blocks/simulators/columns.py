@@ -4,7 +4,6 @@ An entry is a key (its column, then its row's bits) and a value, so a gate costs
 are entries, not as much as the register is large.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy import sparse
 
 from qverify.arrays import Array, Sparse
 from qverify.blocks.simulators.rounding import ROUND_OFF
-from qverify.blocks.simulators.vectors import outcome_ratio
+from qverify.blocks.simulators.vectors import disagreement_at, outcome_mergers
 from qverify.bounds import Bounds, entry_bounds
 from qverify.gates import PAULI_X, Gate
 from qverify.permutations import qubits_for
@@ -59,11 +58,8 @@ def sparse_columns(
 
     for gate in gates:
         if gate.ends_record:
-            meant = _controls_hold(gate, qubits, keys)
-            bit = qubits - 1 - gate.targets[0]
-            places, shared, difference = _end_record(bit, keys[meant], values[meant])
-            disagreement = disagreement.then(bounds(places, difference))
-            keys, values = np.append(keys[~meant], places), np.append(values[~meant], shared)
+            keys, values, difference = _end_record(gate, qubits, keys, values)
+            disagreement = disagreement.then(disagreement_at(gate, bounds(keys, difference)))
         else:
             keys, values = _apply(gate, qubits, keys, values, most_entries)
         if (is_round_off := np.abs(values) < ROUND_OFF).any():
@@ -75,14 +71,20 @@ def sparse_columns(
     return Columns(rows, keys >> qubits, values, columns.size, dropped, disagreement)
 
 
-def _end_record(bit: int, keys: Array, values: Array) -> tuple[Array, Array, Array]:
+def _end_record(end: Gate, qubits: int, keys: Array, values: Array) -> tuple[Array, Array, Array]:
     """The keys and values of the state that both outcomes share, and how far they differ."""
+    bit = qubits - 1 - end.targets[0]
     places, place = np.unique(keys & ~(1 << bit), return_inverse=True)
     outcomes = np.zeros((2, places.size), dtype=complex)
     outcomes[keys >> bit & 1, place] = values
-    kept, ratio = outcome_ratio(outcomes)
-    shared = math.hypot(1, abs(ratio)) * outcomes[kept]
-    return places, shared, outcomes[1 - kept] - ratio * outcomes[kept]
+    others = sum(1 << (qubits - 1 - qubit) for qubit in end.other_records)
+    order = np.argsort(places & others, kind="stable")
+    places, outcomes = places[order], outcomes[:, order]
+    _, starts, group = np.unique(places & others, return_index=True, return_inverse=True)
+    sums = np.add.reduceat(outcomes[[0, 1, 0]].conj() * outcomes[[0, 1, 1]], starts, axis=1)
+    mergers = outcome_mergers(sums[0].real, sums[1].real, sums[2])
+    shared, difference = np.einsum("pij,jp->ip", mergers[group], outcomes)
+    return places, shared, difference
 
 
 def _controls_hold(gate: Gate, qubits: int, keys: Array) -> Array:

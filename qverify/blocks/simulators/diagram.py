@@ -7,7 +7,7 @@ in the diagram only while it is entangled, and enters next to the gate that enta
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from qverify.blocks.simulators.gate_diagram import controls_diagram, gate_diagram
+from qverify.blocks.simulators.gate_diagram import gate_diagram
 from qverify.bounds import Bounds
 from qverify.diagrams.diagram import Diagram, Vector
 from qverify.diagrams.index import Index
@@ -18,6 +18,10 @@ from qverify.diagrams.weights import UNIT
 from qverify.gates import Gate
 
 _ROOM = 2**24  # Levels between two system qubits, for the others to enter at.
+_MOST_JOINT_RECORDS = 8  # Each may double the work of ending another.
+_MOST_OVERDUE_RECORDS = 4  # Each may double the diagram.
+_SAME_STATE = 1e-13  # The resolution of a diagram, below which no closer look can help.
+_SLIGHT = 1e-6  # Angles with few digits stay below this, and a missing correction far above it.
 
 
 class CircuitDiagram:
@@ -46,11 +50,17 @@ class CircuitDiagram:
         self._entered = 0
         self._state = Diagram(table)
         self._least_disagreement = 0.0
+        self._overdue: list[int] = []  # Records that have ended with outcomes that still differ.
+        self._set_aside = 0.0  # The norm of differences between outcomes that show no fault.
 
     @property
     def disagreement(self) -> Bounds:
         """How far the outcomes of its measurements are from leaving one and the same state."""
-        return Bounds(self._least_disagreement, Bounds().widened(self._state.error).upper)
+        return Bounds(self._least_disagreement, Bounds().widened(self._error).upper)
+
+    @property
+    def _error(self) -> float:
+        return self._state.error + self._set_aside
 
     def start_from(self, vectors: Sequence[Vector]) -> None:
         """Follow only this product state of the system, as column 0. Call it before any gate."""
@@ -115,7 +125,7 @@ class CircuitDiagram:
         for zero, _ in self._unentangled.values():
             block = zero * block
         # The state's error need not share those factors, so they do not lessen it.
-        return DiagramMatrix(block.with_error(block.error + self._state.error), self.index.levels)
+        return DiagramMatrix(block.with_error(block.error + self._error), self.index.levels)
 
     def amplitude(self, ones: Iterable[int]) -> complex:
         """The amplitude of the basis state with these qubits at 1, if there is no system."""
@@ -128,7 +138,7 @@ class CircuitDiagram:
 
     def left_in(self, qubits: Iterable[int]) -> Bounds:
         """The norm of the part in which any of these qubits is 1."""
-        return self._part_with_ones(qubits).widened(self._state.error)
+        return self._part_with_ones(qubits).widened(self._error)
 
     def _part_with_ones(self, qubits: Iterable[int]) -> Bounds:
         """As `left_in`, for the state as it was computed."""
@@ -159,16 +169,48 @@ class CircuitDiagram:
         return Index(self._table, [self._levels[qubit] for qubit in entering]).state(vectors)
 
     def _end_record(self, end: Gate) -> None:
-        """Replaces one outcome's state by a multiple of the other's, which counts as an error."""
-        (record,), table = end.targets, self._table
-        if record not in self._levels:
-            self._unentangled.pop(record, None)
-            return  # The record is not entangled, so the outcomes agree.
-        self._multiply(self._enter(end), 1.0)
-        state, level, columns = self._state, self._levels[record], self.index.levels
-        meant = controls_diagram(table, end, self._levels)
-        part = meant @ state.with_error(0)
-        kept, other = (part.block({level: block}) for block in (0, 2))
+        """Ends this record, and tries again to end those whose outcomes differed before."""
+        (record,), earlier = end.targets, set(self._overdue)
+        self._unentangled.pop(record, None)  # If it is not entangled, the outcomes agree.
+        if record in self._levels:  # Later measurements use its qubit, so it gets another number.
+            self._overdue.append(min(0, *self._levels) - 1)
+            self._levels[self._overdue[-1]] = self._levels.pop(record)
+        for record in self._overdue[::-1]:
+            others = [q for q in (*self._overdue, *end.other_records) if q != record]
+            levels = [self._levels[qubit] for qubit in others if qubit in self._levels]
+            is_conclusive = not end.may_differ and len(levels) <= _MOST_JOINT_RECORDS
+            can_wait = end.may_differ and len(self._overdue) <= _MOST_OVERDUE_RECORDS
+            state, level = self._state, self._levels[record]
+            exact = state.with_error(0)
+            enough = 2 * state.error + (_SAME_STATE if is_conclusive else _SLIGHT)
+            merged, apart = self._merged(exact, level, levels[:_MOST_JOINT_RECORDS], enough)
+            if can_wait and apart.upper > enough + _SLIGHT:
+                continue
+            if record in earlier:  # Post-selection may have removed an outcome in the meantime.
+                least, most = sorted(exact.block({level: block}).norm for block in (0, 2))
+                self._set_aside += most if least < _SLIGHT * most else 0.0
+            moved = merged.error + 4 * UNIT * state.norm
+            tighten(merged.with_error(moved + apart.upper).term, state.norm)
+            if is_conclusive:
+                shown = apart.widened(3 * state.error).lower  # No ratio exceeds 2.
+                self._least_disagreement = max(self._least_disagreement, shown)
+            # The state that is kept is one outcome's own, so a later difference in it is real.
+            self._set_aside += apart.upper
+            self._state = merged.with_error(state.error + moved).block({level: 0})
+            self._overdue.remove(record)
+            del self._levels[record]
+        self._release(qubit for qubit in end.other_records if qubit in self._levels)
+
+    def _merged(
+        self, part: Diagram, record: int, others: Sequence[int], enough: float
+    ) -> tuple[Diagram, Bounds]:
+        """Replaces one outcome's state by a multiple of the other's, and bounds the change.
+
+        The multiple may depend on the records at the other levels, as where two corrections
+        anticommute. Their values are taken apart until the change is small enough.
+        """
+        table, columns = self._table, self.index.levels
+        kept, other = (part.block({record: block}) for block in (0, 2))
         if kept.column_norm(columns) < other.column_norm(columns) / 2:
             kept, other = other, kept
         ratio: complex = 0.0
@@ -176,11 +218,11 @@ class CircuitDiagram:
             unit = Diagram(table, 1.0, kept.node)
             ratio = unit.overlap(other, columns) / unit.overlap(unit, columns) / kept.weight
         apart = self._bounds(other - ratio * kept)
-        shown = apart.widened((1 + abs(ratio)) * state.error).lower
-        self._least_disagreement = max(self._least_disagreement, shown)
-        merged = Diagram.on_qubit(table, level, (math.hypot(1, abs(ratio)), 0, 0, 0)) @ kept
-        merged = merged + (Diagram(table) - meant) @ state.with_error(0)
-        moved = merged.error + apart.upper + 4 * UNIT * state.norm
-        tighten(merged.with_error(moved).term, state.norm)
-        self._state = merged.with_error(state.error + moved)
-        self._release(end.qubits)
+        if apart.upper <= enough or not others:
+            if apart.lower > _SLIGHT:  # They are no multiples, and the weight of both still counts.
+                ratio = other.column_norm(columns) / kept.column_norm(columns)
+            keep = Diagram.on_qubit(table, record, (math.hypot(1, abs(ratio)), 0, 0, 0))
+            return keep @ kept, apart
+        halves = (Diagram.on_qubit(table, others[0], (1 - v, 0, 0, v)) @ part for v in (0, 1))
+        zero, one = (self._merged(half, record, others[1:], enough) for half in halves)
+        return zero[0] + one[0], zero[1].then(one[1])

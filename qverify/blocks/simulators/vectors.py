@@ -1,7 +1,6 @@
 """Follows a circuit on whole state vectors, and tests that measurements' outcomes agree."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -12,13 +11,24 @@ from qverify.bounds import Bounds, matrix_bounds
 from qverify.gates import Gate, apply_dense
 
 
-def outcome_ratio(outcomes: Array) -> tuple[int, complex]:
-    """Which of two outcomes' states to keep, and the multiple of it that is nearest the other."""
-    weights = [float(np.vdot(state, state).real) for state in outcomes]
-    kept = int(weights[0] < weights[1] / 2)  # Outcomes of equal chance must not come to a tie.
-    if not weights[kept]:
-        return kept, 0.0
-    return kept, complex(np.vdot(outcomes[kept], outcomes[1 - kept]) / weights[kept])
+def outcome_mergers(zero_weights: Array, one_weights: Array, overlaps: Array) -> Array:
+    """A 2 × 2 matrix for each pair of outcomes' states, given their squared norms and ⟨0|1⟩.
+
+    Its first row keeps one state, with the weight of both. Its second row gives what is left of
+    the other state, once the nearest multiple of the kept one is taken away.
+    """
+    keeps_one = zero_weights < one_weights / 2  # Outcomes of equal chance must not come to a tie.
+    weights = np.where(keeps_one, one_weights, zero_weights)
+    weights = np.where(weights, weights, 1)
+    ratios = np.where(keeps_one, overlaps.conj(), overlaps) / weights
+    scales = np.sqrt(1 + np.where(keeps_one, zero_weights, one_weights) / weights)
+    mergers = np.array([[scales, 0 * scales], [-ratios, np.ones(ratios.size)]])
+    return np.moveaxis(np.where(keeps_one, mergers[:, ::-1], mergers), -1, 0)
+
+
+def disagreement_at(end: Gate, difference: Bounds) -> Bounds:
+    """What a difference between the outcomes at the end of a record shows."""
+    return Bounds(0.0, difference.upper) if end.may_differ else difference
 
 
 @dataclass
@@ -31,7 +41,7 @@ class DenseCircuit:
 
     gates: list[Gate]
     qubits: int
-    _ratios: list[tuple[int, complex]] = field(default_factory=list)
+    _mergers: list[Array] = field(default_factory=list)
 
     @property
     def error(self) -> float:
@@ -46,33 +56,32 @@ class DenseCircuit:
                 states = apply_dense(gates, self.qubits, states)
                 continue
             for gate in gates:
-                first = [*(qubit for qubit, _ in gate.controls), *gate.targets]
+                first = [*gate.other_records, *gate.targets]
                 tensor = np.moveaxis(
                     states.reshape((2,) * self.qubits + (-1,)), first, range(len(first))
                 )
-                outcomes = tensor[tuple(value for _, value in gate.controls)]
-                if number == len(self._ratios):
-                    self._ratios.append(outcome_ratio(outcomes))
-                kept, ratio = self._ratios[number]
-                difference = outcomes[1 - kept] - ratio * outcomes[kept]
+                outcomes = tensor.reshape(2 ** len(gate.other_records), 2, -1)
+                if number == len(self._mergers):
+                    zero, one = outcomes[:, 0], outcomes[:, 1]
+                    weights = np.vecdot(zero, zero).real, np.vecdot(one, one).real
+                    self._mergers.append(outcome_mergers(*weights, np.vecdot(zero, one)))
+                difference = self._mergers[number][:, 1:] @ outcomes
                 found = matrix_bounds(difference.reshape(-1, tensor.shape[-1]))
-                disagreement = disagreement.then(found)
-                states = apply_dense([_keeping(gate, kept, ratio)], self.qubits, states)
+                disagreement = disagreement.then(disagreement_at(gate, found))
+                states = apply_dense([_keeping(gate, self._mergers[number])], self.qubits, states)
                 number += 1
         return states, disagreement
 
     def apply_adjoint(self, states: Array) -> Array:
         """The adjoint of the map that `apply` has fixed."""
-        gates = [gate.adjoint() for gate in self._linear(self._ratios)]
+        gates = [gate.adjoint() for gate in self._linear()]
         return apply_dense(reversed(gates), self.qubits, states)
 
-    def _linear(self, ratios: Iterable[tuple[int, complex]]) -> Iterator[Gate]:
-        waiting = iter(ratios)
-        return (_keeping(g, *next(waiting)) if g.ends_record else g for g in self.gates)
+    def _linear(self) -> Iterator[Gate]:
+        waiting = iter(self._mergers)
+        return (_keeping(g, next(waiting)) if g.ends_record else g for g in self.gates)
 
 
-def _keeping(record_end: Gate, kept: int, ratio: complex) -> Gate:
+def _keeping(end: Gate, mergers: Array) -> Gate:
     """Keeps one outcome, with the weight of both, and leaves the record at 0."""
-    matrix = np.zeros((2, 2))
-    matrix[0, kept] = math.hypot(1, abs(ratio))
-    return Gate(matrix, record_end.targets, record_end.controls)
+    return Gate(mergers * [[1], [0]], end.targets, selects=end.other_records)
