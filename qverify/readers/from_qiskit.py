@@ -1,9 +1,10 @@
-"""Reads a Qiskit circuit as a gate list, with the meaning that `Operator.from_circuit` gives it.
+"""Reads a Qiskit circuit as a gate list, with each gate as it would run, and routing undone.
 
 Qubit i stays qubit i, and is read as big-endian.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 from qiskit import QuantumCircuit
 
@@ -19,10 +20,11 @@ from qverify.readers.tape import (
 _OLDEST_QISKIT = (2, 2)  # As in pyproject.toml, which an installer can be told to ignore.
 
 
-def gate_list(circuit: QuantumCircuit, from_qpy: bool = False) -> GateList:
+def gate_list(circuit: QuantumCircuit, from_qpy: bool = False, shortcuts: bool = True) -> GateList:
     """Convert a Qiskit circuit to a flat list of gates.
 
     Set `from_qpy` for a circuit from `read_qpy`, so that each gate is read as it was saved.
+    Without `shortcuts`, each gate that Qiskit's `control` made is read by its definition.
     """
     if qiskit_release() < _OLDEST_QISKIT:
         raise ImportError("qverify needs Qiskit {}.{} or later".format(*_OLDEST_QISKIT))
@@ -30,7 +32,7 @@ def gate_list(circuit: QuantumCircuit, from_qpy: bool = False) -> GateList:
     limits.require_at_most(count, limits.CIRCUIT_QUBITS, "qubits", SMALLER)
     if circuit.parameters:
         raise InputError(f"the parameter {circuit.parameters[0]} has no value. Assign it first.")
-    reader = InstructionReader(from_qpy=from_qpy)
+    reader = InstructionReader(from_qpy=from_qpy, takes_shortcuts=shortcuts)
     wires = list(range(count))
     registers = circuit.qregs
     numbers = {qubit: number for number, qubit in enumerate(circuit.qubits)}
@@ -56,6 +58,7 @@ def gate_list(circuit: QuantumCircuit, from_qpy: bool = False) -> GateList:
         records,
         notes=(*reader.notes, *reader.tape.notes),
         discarded=reader.tape.discarded,
+        as_written=partial(gate_list, circuit, from_qpy, False) if reader.shortcuts else None,
     )
 
 

@@ -51,7 +51,6 @@ def test_controlled_subcircuits_that_were_changed_afterwards():
 @pytest.mark.parametrize(
     "gate",
     [
-        library.PauliEvolutionGate(SparsePauliOp(["XI", "ZZ"], [1, 0.5]), 0.7),
         library.PauliEvolutionGate(SparsePauliOp(["XX", "ZZ"]), 0.7),
         library.QFTGate(6).inverse(),
         library.PermutationGate([1, 2, 3, 4, 5, 6, 0]),

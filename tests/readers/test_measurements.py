@@ -1,4 +1,4 @@
-"""Every outcome of a measurement is followed, wherever its qubit goes and however many there are."""
+"""Each outcome of each measurement is followed, wherever its qubit goes."""
 
 from contextlib import nullcontext, suppress
 from functools import reduce
@@ -122,7 +122,7 @@ def test_corrections_on_many_measured_ancillas(method):
 
 
 def test_an_outcome_that_no_correction_reads_is_noted():
-    result = audit(long_range_cnot(4, forgotten=3), CNOT, system=[0, 1], alpha=1)
+    result = audit(long_range_cnot(6, forgotten=3), CNOT, system=[0, 1], alpha=1)
     assert not result.passed
     assert any("no correction reads it" in note for note in result.notes)
 

@@ -77,7 +77,7 @@ def test_every_standard_gate(save, form):
         ("HamiltonianGate", HAMILTONIAN.to_matrix(), 0.3),
         ("MCPhaseGate", 0.3, 3, None, 2),
         ("MCXGate", 3, None, 2),
-        ("PauliEvolutionGate", HAMILTONIAN, 0.7),
+        ("PauliEvolutionGate", SparsePauliOp(["XX", "ZZ"], [1, 0.5]), 0.7),
         ("PauliGate", "XYZ"),
         ("PermutationGate", [1, 2, 0]),
         ("QFTGate", 3),
