@@ -96,6 +96,19 @@ def has_qiskits_definition(gate: qc.ControlledGate) -> bool:
     return False
 
 
+def first_control(gate: qc.ControlledGate, most_qubits: int) -> Any:
+    """Return the narrower controlled matrix to which `control` was applied to make this gate.
+
+    Return None if there is none on so few qubits.
+    """
+    definition = _closed_definition(gate)
+    last = definition.qregs[0].size if definition and definition.qregs else gate.num_qubits
+    if last >= gate.num_ctrl_qubits or gate.num_qubits - last > most_qubits:
+        return None
+    narrower = gate.base_gate.control(gate.num_ctrl_qubits - last, annotated=False)
+    return narrower if are_identical(definition, _rebuilt(narrower, [last])) else None
+
+
 def defining_gates(gate: qc.ControlledGate) -> int:
     """Count the gates in the definition of a gate for which `has_qiskits_definition` holds."""
     return _size(_closed_definition(gate))

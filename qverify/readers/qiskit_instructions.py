@@ -25,6 +25,7 @@ from qverify.readers.qiskit_controls import (
     STANDARD,
     are_identical,
     defining_gates,
+    first_control,
     has_borrowed_name,
     has_qiskits_definition,
     is_standard,
@@ -42,6 +43,7 @@ from qverify.readers.tape import (
     branches,
 )
 
+_DENSE_QUBITS = 5  # Qiskit decomposes a wider gate that has a matrix and no definition.
 _COMPARED_QUBITS = 10  # Two readings of a wider gate are too costly to multiply out.
 _SAME_READING = 1e-6  # Qiskit accepts its synthesis of a matrix if each entry is right to 1e-7.
 _SYNTHESIS_ERROR = 1e-12  # A tenth of an audit's tolerance. Qiskit's syntheses mostly stay below.
@@ -79,6 +81,11 @@ _PRODUCT_FORMULA = (
     "A PauliEvolutionGate was read as the formula that would run, which need not be the exact "
     "exponential that Qiskit's Operator gives."
 )
+_INEXACT_CONTROL = (
+    "A controlled UnitaryGate was read by its definition, which would run, and which differs from "
+    "its matrix by more than rounding. Qiskit's own `control` allows 1e-7 in each entry."
+)
+_OTHER_PHASE = "The gate {!r} has its definition's global phase. `transpile` would give it another."
 _MERGED_POWERS = (
     "an annotated gate takes a root of a power or of an inverse. `transpile` multiplies the "
     "exponents, which gives another gate than Qiskit's Operator does. Use one `power`."
@@ -286,7 +293,9 @@ class InstructionReader:
         first = matrix_of(gates, tuple(qubits))
         second = matrix_of(self._read_apart(other, qubits), tuple(qubits))
         if not self.is_modified:  # OpenQASM's definitions of standard gates drop global phases.
-            second *= np.exp(1j * np.angle(np.vdot(second, first)))
+            second *= np.exp(1j * (phase := np.angle(np.vdot(second, first))))
+            if abs(phase) > _SAME_READING:
+                self.notes[_OTHER_PHASE.format(operation.name)] = None
         _require_same(operation, distance := float(np.linalg.norm(first - second, 2)))
         return [*gates, Gate(np.ones((1, 1)), (), parts=0, error=distance)]
 
@@ -308,7 +317,7 @@ class InstructionReader:
         """Return the gates of an operation's definition."""
         if (definition := getattr(operation, "definition", None)) is not None:
             return self._read_apart(definition, qubits)
-        if hasattr(operation, "__array__") and qiskits_class(operation) is qc.Gate:
+        if hasattr(operation, "__array__") and len(qubits) <= _DENSE_QUBITS:
             return [_matrix_gate(operation, qubits)]
         return self._read_apart(_synthesised(operation), qubits)
 
@@ -332,11 +341,8 @@ class InstructionReader:
         count = gate.num_ctrl_qubits
         if len(qubits) != count + base.num_qubits or gate.definition is None:
             return None
-        if _is_plain_matrix(base) and len(qubits) <= _COMPARED_QUBITS and not self.is_under_control:
-            gates = _controlled([_matrix_gate(base, qubits[count:])], qubits[:count], gate)
-            distance, rounding = self._beside_definition(gate, gates, qubits)
-            is_close = distance <= _SYNTHESIS_ERROR + rounding.parts * _ERROR_PER_GATE
-            return [*gates, rounding] if is_close else None
+        if _is_plain_matrix(base) and not self.is_under_control:
+            return self._controlled_matrix(gate, qubits)
         is_worthwhile = is_standard(base) or len(qubits) > _WIDEST_DEFINED_CONTROL
         if not (self.takes_shortcuts and is_worthwhile and has_qiskits_definition(gate)):
             return None
@@ -351,9 +357,24 @@ class InstructionReader:
             return None
         self.instructions = inner.instructions
         self.notes.update({**inner.notes, _CONTROL_RECOGNISED: None})
-        skipped = defining_gates(gate)
-        rounding = Gate(np.ones((1, 1)), (), parts=skipped, error=skipped * _ERROR_PER_GATE)
-        return [*_controlled(gates, qubits[:count], gate), rounding]
+        return [*_controlled(gates, qubits[:count], gate), _skipped_rounding(gate)]
+
+    def _controlled_matrix(self, gate: Any, qubits: list[int]) -> list[Gate] | None:
+        """Return a matrix under controls, if its definition is that but for rounding."""
+        count = gate.num_ctrl_qubits
+        gates = _controlled([_matrix_gate(gate.base_gate, qubits[count:])], qubits[:count], gate)
+        if self.takes_shortcuts and (narrower := first_control(gate, _DENSE_QUBITS)):
+            if (inner := self._controlled_matrix(narrower, qubits[-narrower.num_qubits :])) is None:
+                return None
+            self.shortcuts.add(gate.name)
+            return [*gates, *inner[1:], _skipped_rounding(gate)]
+        if len(qubits) > _COMPARED_QUBITS:
+            return None
+        distance, rounding = self._beside_definition(gate, gates, qubits)
+        if distance <= _SYNTHESIS_ERROR + rounding.parts * _ERROR_PER_GATE:
+            return [*gates, rounding]
+        self.notes[_INEXACT_CONTROL] = None
+        return None
 
     def _annotated(self, operation: qc.AnnotatedOperation, qubits: list[int]) -> list[Gate]:
         """Apply each modifier in turn. Its controls come before the qubits of what it modifies."""
@@ -385,6 +406,12 @@ def _controlled(gates: list[Gate], controls: list[int], holder: Any) -> list[Gat
     return [gate.controlled(wanted) for gate in gates]
 
 
+def _skipped_rounding(gate: Any) -> Gate:
+    """Return a gate that does nothing, but counts the rounding of a definition that is skipped."""
+    skipped = defining_gates(gate)
+    return Gate(np.ones((1, 1)), (), parts=skipped, error=skipped * _ERROR_PER_GATE)
+
+
 def _matrix_gate(operation: Any, qubits: list[int]) -> Gate:
     """Qiskit's matrices are little-endian, hence the reversed targets."""
     return Gate(np.asarray(operation.to_matrix()), tuple(reversed(qubits)))
@@ -401,6 +428,8 @@ def _require_same(operation: Any, distance: float) -> None:
 
 def _named(instruction: Any) -> QuantumCircuit | None:
     """Return the standard gate with this name, width and number of parameters, if there is one."""
+    if instruction.is_standard_gate():
+        return _alone(library.UnitaryGate(instruction.matrix))
     model, params = STANDARD.get(instruction.name), instruction.params
     if not isinstance(model, qc.Gate) or len(params) != len(model.params):
         return None

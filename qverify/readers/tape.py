@@ -45,11 +45,13 @@ class Measurement:
     Attributes:
         last_use: The number of the tape's last entry that depends on the outcome.
         uses: How many corrections depend on the outcome.
+        is_tested: Whether a condition reads the outcome, even one with no gate under it.
     """
 
     qubit: int
     last_use: int | None = None
     uses: int = 0
+    is_tested: bool = False
 
 
 Outcomes = tuple[tuple[Measurement, int], ...]  # Measurements, each with its required outcome.
@@ -117,14 +119,17 @@ class Tape:
 
         The gates of `ending` come last, even after the final measurements.
         """
+        for measured in [entry.measurement for entry in self._entries if entry.measurement]:
+            if measured.is_tested and not measured.uses:  # An empty correction is checked too.
+                self.add((), (), ((measured, 1),))
         gates: list[Gate] = []
         records: dict[Measurement, int] = {}
         free: list[int] = []
         starts: dict[Measurement, int] = {}  # The number of gates up to the end of its recording.
         ends: dict[Measurement, int] = {}
         for number, entry in enumerate(self._entries):
-            measured = entry.measurement
-            if measured is not None and measured.last_use is not None:
+            if entry.measurement is not None and entry.measurement.last_use is not None:
+                measured = entry.measurement
                 records[measured] = free.pop() if free else qubits + len(records)
                 gates.append(Gate(PAULI_X, (records[measured],), ((measured.qubit, 1),)))
                 starts[measured] = len(gates)
@@ -206,6 +211,7 @@ def branches(
     def read(bit: Measurement | int) -> int:
         if isinstance(bit, int):
             return bit
+        bit.is_tested = True
         if bit not in dict(known):
             raise _UndecidedError(bit)
         return dict(known)[bit]

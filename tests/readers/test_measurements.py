@@ -98,6 +98,12 @@ def test_a_copy_of_an_outcome_does_not_post_select_it_away(method, later):
         assert "outcomes_agree" in failed(audit(program, np.eye(2), system=[0]))
 
 
+@pytest.mark.parametrize(("gate", "passes"), [("", True), ("cx w, s;", False)])
+def test_an_empty_correction_is_checked(gate, passes):
+    program = f"OPENQASM 3; qubit s; qubit w; bit c; h w; {gate} c = measure w; if (c) {{ }}"
+    assert audit(program, np.eye(2), system=[0]).passed is passes
+
+
 def long_range_cnot(ancillas, forgotten=None):
     circuit = QuantumCircuit(2 + ancillas, ancillas)
     line = [0, *range(2, 2 + ancillas), 1]

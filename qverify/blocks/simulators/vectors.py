@@ -66,7 +66,7 @@ class DenseCircuit:
                     weights = np.vecdot(zero, zero).real, np.vecdot(one, one).real
                     self._mergers.append(outcome_mergers(*weights, np.vecdot(zero, one)))
                 difference = self._mergers[number][:, 1:] @ outcomes
-                found = matrix_bounds(difference.reshape(-1, tensor.shape[-1]))
+                found = _close_bounds(difference.reshape(-1, tensor.shape[-1]))
                 disagreement = disagreement.then(disagreement_at(gate, found))
                 states = apply_dense([_keeping(gate, self._mergers[number])], self.qubits, states)
                 number += 1
@@ -80,6 +80,14 @@ class DenseCircuit:
     def _linear(self) -> Iterator[Gate]:
         waiting = iter(self._mergers)
         return (_keeping(g, next(waiting)) if g.ends_record else g for g in self.gates)
+
+
+def _close_bounds(matrix: Array) -> Bounds:
+    """Bounds on its norm. A step of power iteration finds a difference on one dense state."""
+    bounds = matrix_bounds(matrix)
+    column = matrix[:, np.vecdot(matrix.T, matrix.T).real.argmax()]
+    lower = np.linalg.norm(column.conj() @ matrix) / (np.linalg.norm(column) or 1.0)
+    return Bounds(max(bounds.lower, float(lower)), bounds.upper)
 
 
 def _keeping(end: Gate, mergers: Array) -> Gate:
