@@ -28,8 +28,8 @@ from qverify.gates import Gate
 
 _BUDGET = Budget(saved=8000, per_gate=300, total=500_000)  # One state needs a few nodes a qubit.
 _CARRIES = 32  # Lengths of carry that are tried. So many states take little longer than one.
-_FEW = 3  # States, if more cannot be followed, or if each column of the target is a long vector.
-_SHORT_VECTOR_QUBITS = 16
+_STATES = (100, 13, 3)  # Where so many cannot be followed at once, the next number is tried.
+_SHORT_VECTOR_QUBITS = 16  # Beyond, each column of a target that has no diagram takes long.
 _SHOWN_WRONG = 1e-4  # A misalignment from which the bound on ε is well clear of its rounding.
 _PLAINLY_WRONG = 0.1  # A misalignment from which further states would only cost time.
 _OVERLAP_ERROR = 1e-11  # Relative to the squared norms: some roundings for each of 4,096 levels.
@@ -162,17 +162,18 @@ def carry_columns(
     """
     draw, last = random.Random(0), 2**target.qubits - 1
     columns = [last, draw.getrandbits(target.qubits), 0, draw.getrandbits(target.qubits)]
-    for share in np.linspace(0, 1, _CARRIES).tolist():
+    for share in np.linspace(1, 0, _CARRIES).tolist():
         powers = [2 ** round(share * (bits - 1)) if bits else 0 for bits in target.axes]
         one, ones = target.index_of(powers), target.index_of([max(0, p - 1) for p in powers])
         columns += [ones, one, last - one]
     if not target.is_best_as_diagram:
-        columns = columns if target.qubits <= _SHORT_VECTOR_QUBITS else columns[:_FEW]
+        columns = columns if target.qubits <= _SHORT_VECTOR_QUBITS else columns[: _STATES[-1]]
         columns = target.columns[np.array(columns) % target.columns.size].tolist()
     columns, lowest_first = list(dict.fromkeys(columns)), system[::-1]
     qubits = 1 + max({*system, *(qubit for gate in gates for qubit in gate.qubits)})
-    for chosen in (columns, columns[:_FEW]) if len(columns) > _FEW else (columns,):
+    for count in sorted({min(len(columns), most) for most in _STATES}, reverse=True):
         with suppress(TooDenseError):
+            chosen = columns[:count]
             starts = [sum((j >> k & 1) << q for k, q in enumerate(lowest_first)) for j in chosen]
             sums, pairs = ProductSums(gates, qubits, starts), {}
             for column, found in zip(chosen, sums.amplitudes(lowest_first), strict=True):
