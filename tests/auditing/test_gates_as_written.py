@@ -10,7 +10,7 @@ from helpers import check_named, failed
 
 from qverify import InputError, audit
 from qverify.auditing.subjects import CircuitSubject
-from qverify.gates import PAULI_X, Gate, phase_gate, record_end
+from qverify.gates import PAULI_X, Gate, phase_gate
 from qverify.readers.from_qiskit import gate_list
 from qverify.targets import stencil
 
@@ -77,7 +77,7 @@ def test_flags_and_real_parts_are_read_as_in_the_audit(audited):
 
 
 def test_gates_that_cannot_be_followed_are_assumed(audited):
-    result = audited([record_end(0)])
+    result = audited([Gate(np.eye(2), (0,), ends_record=True)])
     assert (result.passed, check_named(result, "gates_as_written").status) == (True, "skipped")
     assert "ONLY if each gate that was read by a shortcut" in str(result).splitlines()[0]
     assert len(result.record()["assumptions"]) == 1
