@@ -92,6 +92,7 @@ class _Reader:
         self._qml = qml
         self._measured: dict[Any, Measurement] = {}
         self._changed: set[Any] = set()  # The wires that some gate has had as a target.
+        self._controls_around = 0  # How many controlled operators hold the one that is being read.
         self._gate_count = 0
 
     def read(self, operator: Any, condition: Outcomes = ()) -> None:
@@ -149,6 +150,8 @@ class _Reader:
         limits.require_at_most(self._gate_count, limits.GATES, "gates or more", SMALLER)
         if isinstance(operator, qml.ops.Conditional):
             raise InputError(f"{shown(operator)} is controlled or inverted. {NOT_UNITARY}")
+        if self._controls_around and self._has_own_control(operator):
+            raise InputError(TWO_MEANINGS.format(f"A control on {type(operator).__name__}"))
         if _redefines(operator):  # Its class says nothing about what it does.
             yield from self._compiled(operator, controls)
         elif isinstance(operator, (qml.Barrier, qml.Snapshot, qml.WireCut, qml.Identity)):
@@ -158,7 +161,9 @@ class _Reader:
                 controls
             )
         elif isinstance(operator, qml.ops.Controlled) and (own := self._controls(operator)):
+            self._controls_around += 1
             yield from self._gates(operator.base, tuple(dict.fromkeys((*controls, *own))))
+            self._controls_around -= 1
         elif isinstance(operator, qml.ops.Adjoint) and (
             _is_elementary(operator.base) or not operator.base.has_adjoint
         ):
@@ -171,6 +176,12 @@ class _Reader:
             yield from self._change_of_basis(operator, controls)
         else:
             yield from self._compiled(operator, controls)
+
+    def _has_own_control(self, operator: Any) -> bool:
+        """Return whether a control on a user's operator would not be compiled from its forms."""
+        by_class = (self._qml.Identity, self._qml.GlobalPhase, self._qml.ops.Controlled)
+        has_rule = isinstance(operator, by_class) or hasattr(operator, "_controlled")
+        return has_rule and _redefines(operator, (*_MATRIX, *_DECOMPOSITION, "_controlled"))
 
     def _controls(self, operator: Any) -> _Controls | None:
         """Return an operator's controls, or None if what it does depends on how it is compiled.
@@ -199,15 +210,18 @@ class _Reader:
             if any(qubit not in qubits for part in parts for qubit in part.qubits):
                 return [part.controlled(controls) for part in parts]  # Those wires may not be 0.
             # PennyLane compiles a control from some gates' matrices, and from others' parts.
-            must_agree = bool(controls) or _inherits(operator)
+            must_agree = self._controls_around > 0 or _inherits(operator)
             name = type(operator).__name__
             gates, phase = as_compiled(name, gates[0], parts, self.notes, must_agree)
-            if controls and abs(phase - 1) > DIFFERENT:
+            if self._controls_around and abs(phase - 1) > DIFFERENT:
                 raise InputError(TWO_MEANINGS.format(name))
         return [gate.controlled(controls) for gate in gates] if controls else gates
 
     def _decomposed(self, operator: Any, controls: _Controls) -> list[Gate]:
-        return [gate for part in operator.decomposition() for gate in self._gates(part, controls)]
+        parts = operator.decomposition()
+        if isinstance(operator, self._qml.ops.Pow) and not isinstance(parts, list | tuple):
+            parts = [parts]  # A power of an exponential comes without its list.
+        return [gate for part in parts for gate in self._gates(part, controls)]
 
     def _change_of_basis(self, operator: Any, controls: _Controls) -> list[Gate]:
         """Return the gates of V†·M·V. Only M needs the controls, if V† really does undo V."""

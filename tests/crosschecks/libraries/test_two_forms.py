@@ -128,6 +128,8 @@ def test_a_control_on_an_operator_with_two_forms_is_refused(qml, matrix):
     gate = pennylane_gate(qml, matrix, lambda wires: [qml.X(wires)])
     with pytest.raises(InputError, match="two forms"):
         exactly(qml.ctrl(gate(1), 0), CX)
+    with pytest.raises(InputError, match="two forms"):
+        exactly(qml.ctrl(qml.change_op_basis(gate(1), qml.Z(1), qml.H(1)), 0), CX)
 
 
 def test_an_operators_own_adjoint_is_what_runs(qml):
@@ -160,6 +162,9 @@ def test_pennylanes_classes_are_not_taken_on_trust(qml, name, width):
     decomposed = subclassed(decomposition=lambda self: [qml.X(0)], has_decomposition=True)
     assert not exactly(decomposed, usual)
     assert exactly(decomposed, flip)
+    if name in ("Identity", "GlobalPhase"):  # PennyLane compiles these controls by the class.
+        with pytest.raises(InputError, match="two forms"):
+            audit(qml.ops.Controlled(decomposed, ["control"]), flip)
     with pytest.raises(InputError, match="two forms"):
         exactly(subclassed(matrix=lambda self, wire_order=None: flip), usual)
 
@@ -186,6 +191,7 @@ def test_product_formulas_are_not_taken_for_exponentials(qml):
     exact = expm(-1j * (0.7 * X + 0.4 * Z))
     assert exactly(qml.evolve(terms, 1), exact)  # It has no decomposition, so its matrix runs.
     assert exactly(qml.exp(qml.X(0), -0.7j), expm(-0.7j * X))
+    assert exactly(qml.pow(qml.exp(qml.X(0), -0.7j), 2), expm(-1.4j * X))
     for formula in (qml.TrotterProduct(terms, -1), qml.ApproxTimeEvolution(terms, 1, 1)):
         assert not exactly(formula, exact)
         assert exactly(formula, qml.matrix(qml.tape.QuantumScript(formula.decomposition())))
