@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from adders import by_mcx, heat_step, ring
 from helpers import check_named, failed
+from qiskit import QuantumCircuit
 
 from qverify import InputError, audit
 from qverify.auditing.subjects import CircuitSubject
@@ -81,3 +82,14 @@ def test_gates_that_cannot_be_followed_are_assumed(audited):
     assert (result.passed, check_named(result, "gates_as_written").status) == (True, "skipped")
     assert "ONLY if each gate that was read by a shortcut" in str(result).splitlines()[0]
     assert len(result.record()["assumptions"]) == 1
+
+
+def test_a_controlled_sub_circuit_is_followed_through_its_definition():
+    add_one = QuantumCircuit(12)
+    for bit in range(11, 0, -1):
+        add_one.mcx(list(range(bit)), bit)
+    add_one.x(0)
+    adder = QuantumCircuit(13)
+    adder.append(add_one.to_gate().control(1, annotated=False), range(13))
+    result = audit(heat_step(adder, 12), ring(12), alpha=1)
+    assert (check_named(result, "gates_as_written").passed, result.caveat) == (True, "")

@@ -58,6 +58,14 @@ class ProductSums:
         matrix, states = gate.matrix, self._qubits
         if gate.ends_record or gate.needs_zero:
             raise TooDenseError
+        if len(gate.targets) == 2 and not gate.selects:
+            for place, qubit in enumerate(gate.targets):
+                if states[qubit].ndim == 1 and gate.is_diagonal_in(qubit):  # It is only a control.
+                    blocks = matrix.reshape(2, 2, 2, 2).diagonal(0, place, place + 2)
+                    for value in (0, 1):
+                        controls = (*gate.controls, (qubit, value))
+                        self._apply(Gate(blocks[..., value], (gate.targets[1 - place],), controls))
+                    return
         is_single = len(gate.targets) == 1 and not gate.selects
         self._split([qubit for qubit, _ in gate.controls] if is_single else gate.qubits)
         acts: Array | bool = True
