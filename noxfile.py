@@ -168,6 +168,14 @@ def full_size(session):
 
 
 @nox.session(default=False)
+def differential(session):
+    """Random audits, held against the libraries' own simulators. It takes --trials and --seed."""
+    install(session, "-e", ".", "qiskit-qasm3-import", "cirq-core", "pennylane")
+    env = {"PYTHONPATH": "tests", **ONE_THREAD}
+    session.run("python", "-m", "trials.differential", *session.posargs, env=env)
+
+
+@nox.session(default=False)
 def noise(session):
     """A small noise study: images, images with the symmetry check, and the direct method."""
     install(session, "-e", ".")
