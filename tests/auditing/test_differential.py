@@ -17,7 +17,9 @@ def test_no_verdict_is_wrong(form):
     trials = {seed: run_trial(form, seed) for seed in SEEDS}
     assert not {seed: each for seed, each in trials.items() if each.outcome == WRONG_VERDICT}
     counts = Counter(trial.outcome for trial in trials.values())
-    assert min(counts[RIGHT_PASSED], counts[WRONG_FAILED]) >= len(SEEDS) / 5
+    assert counts[RIGHT_PASSED] + counts[WRONG_FAILED] >= 0.7 * len(SEEDS)  # Few are refused.
+    assert counts[RIGHT_PASSED]
+    assert counts[WRONG_FAILED]
 
 
 def test_no_construct_is_lost_because_qiskit_cannot_simulate_it(tmp_path):
