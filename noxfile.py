@@ -161,10 +161,11 @@ def libraries(session, library):
 
 @nox.session(default=False)
 def full_size(session):
-    """Seeded faults in circuits for 2^60 cells, each of which an audit must catch."""
-    install(session, "-e", ".")
-    trial = "tests/trials/full_size_faults.py"
-    session.run("python", trial, *session.posargs, env={"PYTHONPATH": "tests"})
+    """Seeded faults in circuits for 2^30 and 2^60 cells, each of which an audit must catch."""
+    install(session, "-e", ".", "pennylane", "qrisp", "qualtran")
+    variables = {"PYTHONPATH": "tests", **ONE_THREAD}
+    session.run("python", "tests/trials/full_size_faults.py", *session.posargs, env=variables)
+    session.run("python", "tests/trials/adder_faults.py", env=variables)
 
 
 @nox.session(default=False)
