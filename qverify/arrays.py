@@ -15,6 +15,7 @@ else:
     Matrix = Array | sparray
 
 # Near the smallest float: below it a number has few digits, or reads 0.
+UNIT = 2.0**-53  # The unit roundoff u of a double.
 UNDERFLOW = 1e-300
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,12 @@ class Bounds:
 def rounded_up(bound: float) -> str:
     """An upper bound to three digits, such that it still is one."""
     return f"{float(Context(3, ROUND_CEILING).create_decimal(bound)):.3g}"
+
+
+def to_its_digits(value: float, doubt: float, most: int) -> str:
+    """A positive value with at most so many digits, and none that this doubt could make false."""
+    is_sure = (doubt <= 0.5 * 10.0 ** (Decimal(value).adjusted() - k) for k in range(1, most))
+    return f"{value:.{1 + sum(is_sure)}g}"
 
 
 def matrix_bounds(matrix: Array | Sparse) -> Bounds:

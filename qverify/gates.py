@@ -10,7 +10,8 @@ import numpy as np
 import scipy
 
 from qverify import limits
-from qverify.arrays import Array
+from qverify.arrays import UNIT, Array
+from qverify.residuals import unitarity_error
 
 PAULI_X = np.array([[0.0, 1.0], [1.0, 0.0]])  # Readers use this very array, so `is` finds an X.
 SWAP = np.eye(4)[[0, 2, 1, 3]]
@@ -111,9 +112,33 @@ class GateList:
         """The qubits that some gate touches, records included."""
         return {qubit for gate in self.gates for qubit in gate.qubits}
 
+    @cached_property
+    def unitarity_errors(self) -> list[float]:
+        """For each gate, the largest entry of U†U − I."""
+        distinct = {id(gate.matrix): gate.matrix for gate in self.gates}
+        errors = {key: unitarity_error(matrix) for key, matrix in distinct.items()}
+        return [errors[id(gate.matrix)] for gate in self.gates]
+
+    @cached_property
+    def growth(self) -> float:
+        """A bound on the norm of the product of any run of its gates."""
+        sizes = np.array([gate.matrix.shape[-1] for gate in self.gates])
+        with np.errstate(over="ignore"):
+            return float(np.prod(np.sqrt(1 + sizes * np.array(self.unitarity_errors))))
+
     @property
     def idle(self) -> list[int]:
         return [qubit for qubit in range(self.qubits) if qubit not in self.used]
+
+
+def gate_error(gates: int) -> float:
+    """Return the rounding allowed in one entry of the block of a circuit with so many gates."""
+    return (8 * gates + 64) * UNIT
+
+
+def gate_norm_error(gates: int) -> float:
+    """Return the rounding allowed in a circuit's block, in 2-norm (docs/explanation/proof.md)."""
+    return 16 * gate_error(gates)
 
 
 def phase_gate(angle: float) -> Gate:

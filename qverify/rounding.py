@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.arrays import UNIT, Array
 from qverify.classical.entrywise import log_entrywise_error
 from qverify.classical.referee import Referee, referee_of
 from qverify.encoding.block import BlockEncoding
@@ -12,7 +12,6 @@ from qverify.encoding.kinds import encoding_kind
 from qverify.problem.linear import LinearProblem
 from qverify.simulation.march import PROJECTION_DECAY, PROJECTION_INTERVAL
 
-UNIT = 2.0**-53  # The unit roundoff u of a double.
 ABOVE_THE_NORM = 2.0**-42  # How far the least α may lie above ‖|A|‖₂, as a share of it.
 RESOLVED = 1e-3  # Past this relative error bound, a state's norm says nothing about the method.
 SECOND_ORDER_MARGIN = 1.1  # The bounds are of first order. Below RESOLVED this covers the rest.
@@ -42,16 +41,6 @@ def least_alpha_error(encoding: BlockEncoding) -> float:
 def sum_error(size: int) -> float:
     """Return the relative error of a ratio of two squared norms, each summed in runs of 512."""
     return (1024 + size / 512) * UNIT
-
-
-def gate_error(gates: int) -> float:
-    """Return the rounding allowed in one entry of the block of a circuit with so many gates."""
-    return (8 * gates + 64) * UNIT
-
-
-def gate_norm_error(gates: int) -> float:
-    """Return the rounding allowed in a circuit's block, in 2-norm (docs/explanation/proof.md)."""
-    return 16 * gate_error(gates)
 
 
 def error_growth(referee: Referee, encoding: BlockEncoding) -> float:

@@ -4,15 +4,18 @@ docs/explanation/proof.md derives them.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import SupportsFloat
+from typing import NamedTuple, SupportsFloat
 
+from qverify import limits
 from qverify.auditing.subjects import Subject
 from qverify.blocks.block import Fit
 from qverify.blocks.target import Target
 from qverify.errors import InputError, shown
-from qverify.rounding import gate_error, gate_norm_error
+from qverify.gates import gate_error, gate_norm_error
+from qverify.results.check import Check, measured
 
 _FILE_ERROR = 1e-11  # Allows for angles and entries printed to 12 or 13 digits.
 _TEN_DIGITS = 1e-10  # A matrix saved with as many passes by default, as angles do.
@@ -22,6 +25,7 @@ _LOOSEST, _LOOSEST_IF_ASKED = 1e-6, 0.5
 # Errors of single entries add up along a row. So many may have one sign: more than a row of a
 # usual stencil has.
 _ENTRIES_THAT_ADD_UP = 16
+_ROUNDED_ALPHA_DIGITS = 5  # With fewer, as in 1.2, an α is taken to be exact.
 _RANDOM_SIGNS = 1.5  # N × N errors that are spread evenly up to ±1 have a norm of 1.15·√N.
 
 
@@ -46,16 +50,40 @@ class Claim:
     def is_approximate(self) -> bool:
         return self.tolerance is not None or self.epsilon is not None
 
+    @property
+    def alpha_rounding(self) -> float:
+        """An α written to five digits or more, such as 6.324555, is held to its last digit."""
+        written = self.alpha
+        if not isinstance(written, Decimal):
+            written = Decimal(repr(float(written or 0))).normalize()
+        _, digits, exponent = written.as_tuple()
+        is_rounded = len(digits) >= _ROUNDED_ALPHA_DIGITS and int(exponent) < 0
+        return 0.5 * 10.0 ** int(exponent) if is_rounded else 0.0
+
     def require_meaning(self, target: Target) -> None:
         """Raises `InputError` if a block of zeros would meet the claim's ε."""
         if self.epsilon is None:
             return
-        first_column = math.hypot(*map(abs, target.first_column.values()))
+        first_column = math.hypot(*map(abs, target.column(0).values()))
         if self.epsilon >= first_column and self.epsilon >= target.norm.bounds.lower * (1 - 1e-9):
             raise InputError(
                 f"epsilon = {self.epsilon:g}, but the target's own norm ‖T‖₂ is {target.norm}, so "
                 "a block of zeros would pass. Give an epsilon well below that."
             )
+
+
+class Allowance(NamedTuple):
+    """A tolerance at any α: it is at most `per_alpha`·α, and at most `most`."""
+
+    per_alpha: float
+    most: float
+
+    @classmethod
+    def of(cls, tolerance: Callable[[Fit], float], fit: Fit) -> "Allowance":
+        """Every tolerance grows in proportion to α up to a cap, or else is constant."""
+        far = limits.MAGNITUDE
+        least, most = (replace(fit, scale=factor / fit.largest) for factor in (far, 1 / far))
+        return cls(tolerance(least) / least.alpha, tolerance(most))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +100,7 @@ class Tolerances:
 
     @property
     def digits(self) -> float:
-        """What it adds that the numbers were saved with about ten digits."""
+        """How far an entry of the unitary may be off because the file has only about ten digits."""
         saved = self.subject.rounding
         if self.subject.gates:  # Many such angles must not make room for a wrong one.
             return min(saved, _MOST_FOR_DIGITS)
@@ -90,10 +118,13 @@ class Tolerances:
         of_files = _FILE_ERROR * (_ENTRIES_THAT_ADD_UP if target.is_given_by_entries else 1)
         return of_files + self.digits + gate_norm_error(self.subject.gates)
 
-    def unitarity(self, growth: float) -> float:
-        """Of an entry of U†U − I. `tolerance` admits a matrix's few digits, and nothing more."""
+    def unitary_check(self) -> Check:
+        """Of each entry of U†U − I. `tolerance` admits a matrix's few digits, and nothing more."""
+        error, growth, how = self.subject.unitarity()
         admitted = min(self.subject.rounding, self.claim.tolerance or 0)
-        return self.arithmetic + growth * max(self.digits, admitted)
+        return measured(
+            "unitary", error, self.arithmetic + growth * max(self.digits, admitted), how
+        )
 
     def exact_entry(self, fit: Fit) -> float:
         """Of an entry, where only rounding is allowed."""
@@ -120,7 +151,7 @@ class Tolerances:
             return self.exact_norm(fit, target)
         per_row = max(self.subject.entries_per_row, target.entries_per_row)
         allowed = max(_ENTRIES_THAT_ADD_UP, _RANDOM_SIGNS * math.sqrt(per_row)) * self.entry(fit)
-        if allowed > _LOOSEST_IF_ASKED * max(map(abs, target.first_column.values()), default=0):
+        if allowed > _LOOSEST_IF_ASKED * max(map(abs, target.column(0).values()), default=0):
             allowed = min(allowed, _LOOSEST_IF_ASKED * target.norm.bounds.lower)
         return max(allowed, self.exact_norm(fit, target))
 

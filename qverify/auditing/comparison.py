@@ -4,20 +4,27 @@ import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from qverify.auditing.claim import Tolerances
+from qverify.auditing.claim import Allowance, Tolerances
 from qverify.auditing.result import WorstEntry
 from qverify.blocks.block import Block, Fit
-from qverify.blocks.norms import Norm
+from qverify.blocks.norms import Miss, Norm
 from qverify.blocks.target import Target
 from qverify.bounds import Bounds
 from qverify.results.check import Check, measured, not_applicable, skipped, within
 
-_ROUNDED_ALPHA_DIGITS = 5  # With fewer, as in 1.2, an α is taken to be exact.
+
+class Objection(NamedTuple):
+    """An input on which a block errs, with the error that is allowed and the two sides' doubts."""
+
+    miss: Miss
+    allowed: Allowance
+    blocks_error: float
+    targets_error: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +34,7 @@ class Comparison:
     Attributes:
         fitted: The fit at the α and phase that the block is found to have.
         is_shown: Whether its ε is reported, so that the value is worth more work than a verdict.
+        chosen: The scale at which errors are measured, if a search has chosen one.
     """
 
     tolerances: Tolerances
@@ -34,15 +42,18 @@ class Comparison:
     block: Block
     fitted: Fit
     is_shown: bool = True
+    chosen: complex | None = None
 
     def at_scale(self, scale: complex) -> "Comparison":
         """The same, with the block taken to be this multiple of the target."""
-        return replace(self, fitted=self.block.fit(self.target, scale))
+        return replace(self, fitted=self.block.fit(self.target, scale), chosen=None)
 
     @cached_property
     def judged(self) -> Fit:
         """The fit at which errors are measured. An approximate claim names its own α and phase."""
         claim, fitted = self.tolerances.claim, self.fitted
+        if self.chosen:
+            return self.block.fit(self.target, self.chosen)
         alpha = fitted.alpha if claim.alpha is None else float(claim.alpha)
         is_named = claim.alpha is not None or claim.strict_phase
         if not (claim.is_approximate and is_named and math.isfinite(alpha)):
@@ -81,7 +92,9 @@ class Comparison:
     @property
     def open_question(self) -> Check | None:
         """A check that rounding left undecided, if the verdict hangs on it."""
-        undecided = (c for c in self.checks if c.status == "skipped" and c.applies)
+        # Outcomes that may differ leave the block in doubt too, so they are named first.
+        checks = sorted(self.checks, key=lambda check: check.name != "outcomes_agree")
+        undecided = (c for c in checks if c.status == "skipped" and c.applies)
         return None if self.has_failed else next(undecided, None)
 
     @cached_property
@@ -113,7 +126,30 @@ class Comparison:
     @property
     def witness(self) -> str | None:
         """In words, a state on which the block is shown to err by too much."""
-        return self.epsilon.witness if self.block_checks[1].status == "failed" else None
+        has_one = self.block_checks[1].status == "failed" and self.epsilon.witness
+        return str(self.epsilon.witness) if has_one else None
+
+    def objections(self) -> Iterator[Objection]:
+        """What the failed checks of the block say of every other α and phase."""
+        tolerances, target, fit = self.tolerances, self.target, self.judged
+        entries, norm = self.block_checks
+        if entries.status == "failed":
+            _, found, wanted = self._worst_values
+            miss = Miss.between(np.array([found * fit.divisor]), np.array([wanted]))
+            allowed = Allowance.of(tolerances.entry, fit)
+            yield Objection(miss, allowed, self.block.error, self.block.doubt(target))
+        if norm.status == "failed" and self.epsilon.miss:
+            allowed = Allowance.of(lambda other: tolerances.norm(other, target), fit)
+            if self.block.has_entries:
+                yield Objection(self.epsilon.miss, allowed, self.block.error, self.targets_error)
+            else:  # Trial states have taken their errors off already.
+                yield Objection(self.epsilon.miss, allowed, 0.0, 0.0)
+
+    @property
+    def _is_capped(self) -> bool:
+        """Whether α is so large that the tolerance no longer makes room for rounding."""
+        tolerances, fit = self.tolerances, self.judged
+        return tolerances.exact_entry(fit) < 0.999 * tolerances.rounding / abs(fit.divisor)
 
     def _entry_check(self) -> Check:
         name, claim, fit = "block_equals_target", self.tolerances.claim, self.judged
@@ -124,7 +160,9 @@ class Comparison:
         allowed = self.tolerances.entry(fit)
         doubt = self.block.error / abs(fit.divisor) + self._targets_doubt
         is_only_rounding = self.block.error <= self.tolerances.rounding_in_norm(self.target)
-        is_only_rounding &= not self._targets_doubt
+        is_only_rounding &= not (
+            self._targets_doubt or (self._is_capped and fit.residual > allowed)
+        )
         if not is_only_rounding and abs(fit.residual - allowed) <= doubt:
             return skipped(name, f"what was rounded away may move an entry by {doubt:.3g}")
         if allowed < fit.residual <= allowed + self.block.doubt(self.target):
@@ -174,12 +212,20 @@ class Comparison:
                 return  # There is no one block, so it has no α and no phase.
         if not self.block.has_entries:
             return
+        fitted = self.judged if self.block_holds and not claim.is_approximate else fitted
         precision = tolerances.alpha_and_phase(fitted)
-        if not claim.is_approximate:  # If this counts, ε is undecided too, and so nothing passes.
-            precision += self._targets_doubt / fitted.largest
+        if not claim.is_approximate:  # A doubt that matters here leaves ε undecided as well.
+            doubt = self.block.error / abs(fitted.divisor) + self._targets_doubt
+            precision += doubt / fitted.largest
         if claim.alpha is not None and claim.epsilon is None:  # Or ε is measured at that α.
-            check = _alpha_check(claim.alpha, fitted.alpha, precision)
-            if not check.passed and self._error_explains(float(claim.alpha)):
+            claimed = float(claim.alpha)
+            check = measured(
+                "alpha_as_claimed",
+                abs(fitted.alpha - claimed),
+                precision * claimed + claim.alpha_rounding,
+                f"Claimed {claim.alpha}, fitted {fitted.alpha:.12g}.",
+            )
+            if not check.passed and self._error_explains(claimed):
                 check = replace(check, detail=f"{check.detail} The block's error may be the cause.")
             yield check
         if claim.strict_phase:
@@ -190,14 +236,3 @@ class Comparison:
         fitted = self.fitted
         pull = fitted.residual / fitted.largest + fitted.misalignment
         return not self.has_exact_entries and abs(alpha / fitted.alpha - 1) <= pull
-
-
-def _alpha_check(written: float | Decimal, fitted: float, precision: float) -> Check:
-    """An α written to five digits or more, such as 6.324555, is held to its last digit."""
-    claimed = float(written)
-    decimal = written if isinstance(written, Decimal) else Decimal(repr(claimed)).normalize()
-    _, digits, exponent = decimal.as_tuple()
-    is_rounded = len(digits) >= _ROUNDED_ALPHA_DIGITS and int(exponent) < 0
-    tolerance = precision * claimed + (0.5 * 10.0 ** int(exponent) if is_rounded else 0.0)
-    detail = f"Claimed {written}, fitted {fitted:.12g}."
-    return measured("alpha_as_claimed", abs(fitted - claimed), tolerance, detail)

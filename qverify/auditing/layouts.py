@@ -70,13 +70,10 @@ class Statement:
                 "Leave it out."
             )
 
-    def with_system(self, qubits: int) -> "Statement":
-        """The same, where the system is all qubits but the ancillas unless it was given."""
-        if self.system is not None:
-            return self
+    def index_qubits(self, qubits: int) -> int:
+        """The system's size, if it has every qubit that is not said to be an ancilla."""
         ancillas = {*(() if self.ancillas is None else self.ancillas), *self.post_select}
-        rest = [qubit for qubit in range(qubits) if qubit not in ancillas]
-        return replace(self, system=_joined([rest], self.orders[0]), bit_order=None)
+        return qubits - len(ancillas) if self.system is None else len(self.system)
 
     @property
     def orders(self) -> list[str]:
@@ -102,58 +99,91 @@ class Hints:
     discarded: tuple[int, ...] = ()
 
 
-def candidate_layouts(qubits: int, hints: Hints, target: Target, user: Statement) -> list[Layout]:
-    """The layouts that the user and the file leave open, the likeliest first."""
-    return [
-        replace(layout, ends_in_one=user.ends_in_one)
-        for layout in _layouts(qubits, hints, target, user)
-        if set(layout.system).isdisjoint(user.post_select)
-    ]
+class LayoutChoices:
+    """The layouts for a target that the user and the file leave open.
+
+    Attributes:
+        usual: Those that people tend to use, the likeliest first.
+        pool: The qubits from which any others may be made, or None if no other is allowed.
+    """
+
+    def __init__(self, qubits: int, hints: Hints, target: Target, user: Statement) -> None:
+        self._plain = Layout(qubits, (), ends_in_one=user.ends_in_one)
+        self._axes, file = target.axes, hints.stated
+        self._named = _axis_registers(hints.registers, len(target.axes))
+        self._ordering = user if user.bit_order is not None else file
+        barred = {*user.post_select, *hints.discarded}
+        systems: Sequence[Sequence[int]]
+        if user.system is not None:
+            systems, source = [tuple(map(int, user.system))], "given"
+        elif user.ancillas is not None:
+            given = [*user.ancillas, *user.post_select]
+            systems, source = _without(given, qubits, hints), "the given ancillas imply"
+        elif file.system is not None:
+            systems, source = [file.system], "the file states"
+        elif file.ancillas is not None:
+            systems, source = _without(file.ancillas, qubits, hints), "the file states"
+        elif sum(map(len, self._named)) == target.qubits:
+            systems, source = [sum(self._named, ())], "the registers' names state"
+        else:
+            systems, source = list(_usual_systems(qubits, hints, target, barred)), ""
+        fitting = [
+            system
+            for system in dict.fromkeys(map(tuple, systems))
+            if len(system) == target.qubits and max(system) < qubits and barred.isdisjoint(system)
+        ]
+        states_order = user.ancillas is None and file.system is not None and self._ordering is file
+        self._plain = replace(self._plain, source=source, states_order=states_order)
+        self._named = self._named if file.system is None else []
+        self.pool: list[int] | None = None
+        if user.system is not None:
+            self.usual = [self._given(system) for system in fitting]
+            return
+        groups = [list(self._in_usual_orders(system)) for system in fitting]
+        self.usual = sorted((each for g in groups for each in g), key=_is_split_into_axes)
+        if not source:
+            self.pool = [qubit for qubit in range(qubits) if qubit not in barred]
+        elif fitting and self._ordering.bit_order is None and not self._are_named(fitting[0]):
+            self.pool = sorted(fitting[0])
+
+    def layout_of(self, system: tuple[int, ...]) -> Layout | None:
+        """The layout with these index qubits from the pool, unless its order is not allowed."""
+        rising = tuple(sorted(system))
+        for layout in self._in_usual_orders(rising):
+            if layout.system == system:
+                return layout
+        # Axis 0 is the most significant, so axes in the reverse order are a fault and no layout.
+        backwards = split_by_axis(rising, self._axes[::-1])[::-1]
+        if self._ordering.bit_order is not None or system == _joined(backwards, "big"):
+            return None
+        return replace(self._plain, system=system, is_unusual=True)
+
+    def _given(self, system: tuple[int, ...]) -> Layout:
+        is_falling = len(system) > 1 and list(system) == sorted(system, reverse=True)
+        is_unusual = not is_falling and list(system) != sorted(system)
+        order = "little" if is_falling else "big"
+        return replace(
+            self._plain, system=system, bit_order=order, states_order=True, is_unusual=is_unusual
+        )
+
+    def _are_named(self, system: Sequence[int]) -> bool:
+        return set(system) <= {qubit for register in self._named for qubit in register}
+
+    def _in_usual_orders(self, system: tuple[int, ...]) -> Iterator[Layout]:
+        for order in self._ordering.orders:
+            plain = replace(self._plain, bit_order=order)
+            if self._are_named(system):
+                axes = [[qubit for qubit in each if qubit in system] for each in self._named]
+                yield replace(plain, system=_joined(axes, order))
+                continue
+            plain = replace(plain, guesses_axes=order == "little" and len(self._axes) > 1)
+            yield replace(plain, system=_joined([system], order))
+            if plain.guesses_axes:  # A register for each axis, each with its lowest bit first.
+                yield replace(plain, system=_joined(split_by_axis(system, self._axes), order))
 
 
-def _layouts(qubits: int, hints: Hints, target: Target, user: Statement) -> list[Layout]:
-    file = hints.stated
-    if user.system is not None:
-        fits = len(user.system) == target.qubits
-        return [_given_layout(qubits, tuple(map(int, user.system)))] if fits else []
-    named = _axis_registers(hints.registers, len(target.axes))
-    source: str | None
-    if user.ancillas is not None:
-        given = [*user.ancillas, *user.post_select]
-        systems, source = _without(given, qubits, hints), "the given ancillas imply"
-    elif file.system is not None:
-        systems, source = [file.system], "the file states"
-    elif file.ancillas is not None:
-        systems, source = _without(file.ancillas, qubits, hints), "the file states"
-    elif sum(map(len, named)) == target.qubits:
-        systems, source = [[q for axis in named for q in axis]], "the registers' names state"
-    else:
-        systems, source = list(_usual_systems(qubits, hints, target, user.post_select)), None
-    orders = (user if user.bit_order is not None else file).orders
-    fitting = dict.fromkeys(tuple(system) for system in systems if len(system) == target.qubits)
-    plain, by_axis = [], []
-    for system in fitting:
-        axes = [[qubit for qubit in register if qubit in system] for register in named]
-        if sum(map(len, axes)) == len(system) and file.system is None:
-            plain += [Layout(qubits, _joined(axes, order), order, source) for order in orders]
-            continue
-        has_choice = len(target.axes) > 1
-        for order in orders:
-            is_little = order == "little"
-            plain.append(
-                Layout(qubits, _joined([system], order), order, source, has_choice and is_little)
-            )
-            if (
-                has_choice and is_little
-            ):  # A register for each axis, each with its lowest bit first.
-                each = _joined(split_by_axis(system, target.axes), order)
-                by_axis.append(Layout(qubits, each, order, source, guesses_axes=True))
-    return plain + by_axis
-
-
-def _given_layout(qubits: int, system: tuple[int, ...]) -> Layout:
-    is_falling = len(system) > 1 and list(system) == sorted(system, reverse=True)
-    return Layout(qubits, system, "little" if is_falling else "big", "given")
+def _is_split_into_axes(layout: Layout) -> bool:
+    return layout.guesses_axes and list(layout.system) != sorted(layout.system, reverse=True)
 
 
 def _without(ancillas: Sequence[int], qubits: int, hints: Hints) -> list[Sequence[int]]:
@@ -192,6 +222,8 @@ def _usual_systems(
     yield from map(sorted, hints.registers.values())
     for pool in (used, everything[start:stop]):
         yield from (pool[first : first + width] for first in range(len(pool)))
+    # An adder's two registers may be interleaved.
+    yield from (used[first::2][:width] for first in range(len(used)))
 
 
 def _between_images(pool: list[int], target: Target) -> list[int]:

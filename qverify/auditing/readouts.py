@@ -1,11 +1,12 @@
 """An encoding whose block is read in another way: with ancillas at 1, or by its real part."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from qverify.auditing.layouts import Hints
-from qverify.auditing.subjects import Amplitude, Subject
+from qverify.auditing.subjects import Subject
 from qverify.blocks.block import Block
+from qverify.blocks.images import Image
 from qverify.blocks.layout import Layout
 from qverify.blocks.target import Target
 from qverify.errors import InputError
@@ -46,6 +47,10 @@ class RealPart:
         return self.whole.hints
 
     @property
+    def idle(self) -> list[int]:
+        return self.whole.idle
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return (_REAL_PART, *self.whole.notes)
 
@@ -63,9 +68,16 @@ class RealPart:
     def flipped(self, qubits: Iterable[int]) -> Subject:
         return RealPart(self.whole.flipped(qubits))
 
-    def first_column(self) -> Amplitude | None:
-        amplitude = self.whole.first_column()
-        return None if amplitude is None else lambda ones: amplitude(ones).real
+    def images(
+        self, starts: Sequence[int], *, if_cheap: bool = False, within: Sequence[int] = ()
+    ) -> list[Image | None]:
+        def real(image: Image) -> Image:
+            return image._replace(amplitude=lambda state: image.amplitude(state).real)
+
+        return [
+            image and real(image)
+            for image in self.whole.images(starts, if_cheap=if_cheap, within=within)
+        ]
 
     def blocks(self, layout: Layout, target: Target, effort: float) -> Iterator[Block]:
         return (block.real_part() for block in self.whole.blocks(layout, target, effort))

@@ -40,8 +40,9 @@ class Audit(Result):
     Attributes:
         passed: Whether at least one check was measured, and none failed.
         checks: Every `Check` that was made.
-        alpha, phase: The block is exp(i·phase)·target/α. For a wrong block, they are the values on
-            which most entries agree. They are NaN if no layout came close.
+        alpha, phase: The block is exp(i·phase)·target/α, and its errors are measured at these
+            values. For a wrong block, they are those on which most entries agree. They are NaN if
+            no layout came close.
         residual: The largest absolute entry of α·block − target.
         epsilon: The error ‖target − α·block‖₂, or an upper bound on it if the notes say so.
         ancillas, bit_order: The layout that matched, or that came nearest.
@@ -69,6 +70,7 @@ class Audit(Result):
     bit_order: str
     diagnosis: str | None
     notes: tuple[str, ...] = field(repr=False)
+    fitted_alpha: float = field(repr=False)
     epsilon_is_bound: bool = field(repr=False)
     epsilon_relative_to_step: float | None = field(repr=False)
     qubits: int = field(repr=False)

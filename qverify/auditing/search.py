@@ -1,165 +1,286 @@
-"""Finds the layout in which a subject's block is the target, or comes nearest to it."""
+"""Finds a layout in which a subject's block passes, or shows that there is none."""
 
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from qverify.auditing.claim import Tolerances
+from qverify.auditing.clues import Clues, Placing, TooManyLayoutsError
 from qverify.auditing.comparison import Comparison
-from qverify.auditing.layouts import Hints, Statement, candidate_layouts
-from qverify.auditing.subjects import Amplitude, Subject
-from qverify.blocks.block import Block, agreed_scale, misalignment
+from qverify.auditing.layouts import Hints, LayoutChoices, Statement
+from qverify.auditing.likeness import Unlikeness, likely_flags, unlikeness
+from qverify.auditing.scales import UndecidedError, at_best_scale
+from qverify.blocks.block import FAR, Fit
 from qverify.blocks.layout import Layout
 from qverify.blocks.methods import TooCostlyError
 from qverify.blocks.target import Target
 from qverify.errors import InputError
 
-# Misalignments are sines of the angle between a block and its target.
-_SAME = 1e-6  # A hundred times their rounding, which is 1e-8 since they are square roots.
-_NEAR = 1e-3  # A wrong layout exchanges whole entries, so it does not come this near.
-FAR = 0.5  # The identity comes this near a heat step at r = 0.2, so beyond it nothing is alike.
-_FEW_QUBITS = 10  # Up to here an attempt takes milliseconds, so every layout is tried.
-_MOST_ATTEMPTS, _MOST_SMALL_ATTEMPTS = 24, 120
+_SAME = 1e-6  # For misalignments: a hundred times their rounding, which is 1e-8 as they are roots.
+_NEAR = 0.1  # An ancilla's 1 is tried on a large circuit only if its first column is this near.
+_UNKNOWN = Unlikeness(0.0, False)
+_FEW_QUBITS = 10  # Up to here an attempt takes milliseconds, so every usual layout is tried.
+_MOST_ATTEMPTS, _MOST_SMALL_ATTEMPTS = 24, 240
 _MOST_COSTLY = 3  # Layouts in which the block is out of reach. Each takes seconds to give up.
-_TOO_MANY_LAYOUTS = (
-    "the circuit cannot be checked: its diagram outgrew its budget in every layout that was tried. "
-    "Give --system, or audit a smaller instance."
-)
-# The shares of the budgets that further layouts get.
-_EFFORT_AFTER_NO_BLOCK, _EFFORT_AFTER_A_BLOCK = 0.3, 0.1
+# The shares of the budgets for a layout after one that was out of reach, and for a layout that is
+# examined only in case it shows a failure better.
+_EFFORT_AFTER_NO_BLOCK, _EFFORT_TO_SHOW = 0.3, 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class Attempt:
-    """One layout, and how the block in it compares with the target.
-
-    Attributes:
-        other_methods: The same block again, for when rounding leaves the verdict open.
-        contradicts_file: Whether the file states a layout of another size, so that none can pass.
-    """
+class Attempt(NamedTuple):
+    """One layout, and how the block in it compares with the target."""
 
     layout: Layout
     comparison: Comparison
-    other_methods: Iterator[Block]
-    contradicts_file: bool
+    unlikeness: Unlikeness
+
+    @property
+    def is_alike(self) -> bool:
+        """Whether the block is at all like the target, as after one wrong gate."""
+        return self.unlikeness.is_alike or self.comparison.fitted.misalignment <= FAR
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class _Candidate:
     target: Target
     layout: Layout
-    first_misalignment: float = 0.0  # Of the first column alone, if that is known.
 
 
-def search(tolerances: Tolerances, targets: list[Target], user: Statement) -> list[Attempt]:
-    """The first layout in which every entry is right, or else the nearest few in order."""
-    subject = tolerances.subject
-    candidates, contradicts_file = _candidates(subject, targets, user)
-    is_small = subject.qubits - len(subject.hints.idle) <= _FEW_QUBITS
-    attempts: list[Attempt] = []
-    examined: list[tuple[_Candidate, float]] = []
-    refusals: dict[_Candidate, str] = {}
-    costly = 0
-    for candidate in _ranked(subject, candidates, is_small):
-        if any(_settles_system(*earlier, candidate) for earlier in examined):
-            continue
-        if costly >= _MOST_COSTLY:
-            refusals[candidate] = next(iter(refusals.values()), _TOO_MANY_LAYOUTS)
-            continue
-        effort = 1.0 if not costly else _EFFORT_AFTER_NO_BLOCK
-        if any(attempt.comparison.block.has_entries for attempt in attempts):
-            effort = _EFFORT_AFTER_A_BLOCK
-        blocks = subject.blocks(candidate.layout, candidate.target, effort)
-        try:
-            block = next(blocks)
-        except TooCostlyError as refusal:
-            refusals[candidate] = str(refusal)
-            costly += 1
-            continue
-        costly += not block.has_entries
-        comparison = Comparison(tolerances, candidate.target, block, block.fit(candidate.target))
-        attempt = Attempt(candidate.layout, comparison, blocks, contradicts_file)
-        # A loose tolerance may admit a wrong layout too, so only an exact match ends the search.
-        if comparison.has_exact_entries and block.disagreement.lower <= tolerances.rounding:
-            return [attempt]
-        examined.append((candidate, comparison.fitted.misalignment))
-        attempts = sorted([*attempts, attempt], key=_distance)[: 8 if is_small else 2]
-    for candidate, message in refusals.items():
-        # A failure in other layouts says nothing of one that might have passed.
-        might_pass = tolerances.claim.is_approximate or candidate.first_misalignment <= _SAME
-        if not attempts or (might_pass and not _is_in_its_layout(attempts[0].comparison)):
-            raise InputError(message)
-    return attempts
+class Search:
+    """The layouts of one audit.
 
-
-def _is_in_its_layout(comparison: Comparison) -> bool:
-    """Whether a block is so like the target that no other layout can have been meant."""
-    block, found = comparison.block, comparison.fitted.misalignment
-    if not block.has_entries:
-        return found <= FAR  # A wrong layout scrambles a random trial state.
-    if found <= _NEAR or comparison.block_holds:
-        return True
-    return agreed_scale(block.ratios(comparison.target)) is not None
-
-
-def likely_flags(subject: Subject, targets: list[Target], user: Statement) -> list[int]:
-    """The ancillas at whose 1 the first column is most like the target's, and more than at 0."""
-    if (known := subject.first_column()) is None:
-        return []
-    amplitude = cache(known)
-    at_zero = 1.0
-    at_one: dict[int, float] = {}
-    for candidate in _candidates(subject, targets, user)[0]:
-        column, layout = candidate.target.first_column, candidate.layout
-        largest = layout.ones(max(column, key=lambda row: abs(column[row]), default=0))
-        at_zero = min(at_zero, _first_misalignment(lambda ones: amplitude(tuple(ones)), candidate))
-        for qubit in set(layout.ancillas) - set(user.post_select):
-            if amplitude((*largest, qubit)):
-                found = _first_misalignment(lambda ones, q=qubit: amplitude((*ones, q)), candidate)  # type: ignore[misc]
-                at_one[qubit] = min(found, at_one.get(qubit, 1.0))
-    is_small = subject.qubits <= _FEW_QUBITS
-    most = FAR if is_small else min(FAR, at_zero / 2)
-    ranked = sorted(at_one, key=at_one.__getitem__)
-    return [qubit for qubit in ranked if at_one[qubit] < most][: 4 if is_small else 1]
-
-
-def _settles_system(earlier: _Candidate, found: float, later: _Candidate) -> bool:
-    """Whether an attempt that came within `found` makes other system qubits not worth trying.
-
-    Taking a work qubit for a system qubit blows a diagram up, so such attempts are slow. They are
-    left out if the earlier attempt was near, or if it was not far and the later one's first column
-    is wrong by as much as its own.
+    Attributes:
+        contradicts_file: Whether the file states a layout of another size, so that none can pass.
+        attempts: Those in which a block was found, the best first.
+        doubt: If no attempt passes, why it is not shown that no layout would.
     """
-    if later.layout.ancillas == earlier.layout.ancillas or len(later.layout.system) <= _FEW_QUBITS:
-        return False
-    is_no_better = later.first_misalignment > max(_SAME, earlier.first_misalignment - _SAME)
-    return found < (FAR if is_no_better else _NEAR)
 
+    def __init__(self, tolerances: Tolerances, targets: list[Target], user: Statement) -> None:
+        self._tolerances, self._user, subject = tolerances, user, tolerances.subject
+        self._clues = {target: Clues(tolerances, target) for target in targets}
+        self._choices, self.contradicts_file = _choices(
+            subject.qubits, subject.hints, targets, user
+        )
+        self._usual = [_Candidate(t, each) for t, c in self._choices.items() for each in c.usual]
+        self._is_small = subject.qubits - len(subject.hints.idle) <= _FEW_QUBITS
+        self._tried: set[tuple[Target, tuple[int, ...]]] = set()
+        self._open: dict[_Candidate, str] = {}  # Why each is undecided.
+        self._costly = 0
+        self._nearest: Fit | None = None  # The best aligned so far, even if it was undecided.
+        self.attempts: list[Attempt] = []
+        self.doubt: str | None = None
 
-def _distance(attempt: Attempt) -> tuple[float, float]:
-    fit = attempt.comparison.fitted
-    return round(fit.misalignment / _SAME), np.nan_to_num(fit.residual / fit.largest, nan=np.inf)
+    @property
+    def passes(self) -> bool:
+        return bool(self.attempts) and _passes(self.attempts[0])
 
+    def run(self) -> "Search":
+        """Try the usual layouts, and then all others. Raises `InputError` if no block is found."""
+        self.try_usual()
+        if not (self.passes or self._is_settled):
+            if not (self._is_small or self._is_in_its_layout):
+                self._attempt(self._usual[0], to_show=True)  # A usual mistake may explain it.
+            were_searched = [self._try_all(target) for target in self._choices]
+            open_reasons = (why for each, why in self._open.items() if not self._rules_out(each))
+            self.doubt = next(open_reasons, None if all(were_searched) else self._other_layouts())
+        if not self.attempts:
+            raise InputError(next(iter(self._open.values())))
+        return self
 
-def _candidates(
-    subject: Subject, targets: list[Target], user: Statement
-) -> tuple[list[_Candidate], bool]:
-    """The layouts that have the target's size, and whether they go against what the file states."""
+    def try_usual(self) -> None:
+        """Try the likeliest of the usual layouts, and then those that no entry rules out."""
+        usual = self._usual
+        fitting = [c for c, unlike in self._ranked(usual, first_only=True) if unlike.score < _SAME]
+        for group in (fitting, usual):
+            if ranked := [candidate for candidate, _ in self._ranked(group)]:
+                self._attempt(ranked[0], to_show=self._has_entries and self._rules_out(ranked[0]))
+            if self._is_settled:
+                return
+        for candidate in ranked:
+            if _key(candidate) in self._tried:
+                continue
+            if not self._rules_out(candidate):
+                self._attempt(candidate)
+            elif self._is_small and not self.passes:
+                self._attempt(candidate, to_show=True)
+            if self._is_settled:
+                return
 
-    def fitting(hints: Hints) -> list[_Candidate]:
-        return [
-            _Candidate(target, layout)
-            for target in targets
-            for layout in candidate_layouts(subject.qubits, hints, target, user)
-            if max(layout.system) < subject.qubits
-            and set(hints.discarded).isdisjoint(layout.system)
+    def likely_flags(self) -> list[int]:
+        """The ancillas that may have been meant to end in 1, the likeliest first."""
+        sines = [
+            (sine, qubit)
+            for target, choices in self._choices.items()
+            for qubit, sine in likely_flags(self._tolerances.subject, target, choices.usual).items()
+            if self._is_small or sine < _NEAR
         ]
+        qubits = dict.fromkeys(q for _, q in sorted(sines) if q not in self._user.post_select)
+        return list(qubits)[: 4 if self._is_small else 1]
 
-    discarded = set(subject.hints.discarded)
-    stated, unstated = fitting(subject.hints), replace(subject.hints, stated=Statement())
-    found = stated or fitting(unstated)
+    def _try_all(self, target: Target) -> bool:
+        """Try every layout that no entry rules out. Returns whether that was done."""
+        choices, clues = self._choices[target], self._clues[target]
+        if self.passes or self.contradicts_file or choices.pool is None:
+            return True
+        if self.attempts and self.attempts[0].comparison.target is target:
+            clues.prepare_for(self.attempts[0].layout)
+        # With the claimed α left out, a layout is found even where only that α is wrong.
+        for claimed in (False, True) if self._tolerances.claim.alpha is not None else (False,):
+            with suppress(TooManyLayoutsError):
+                order = self._user.bit_order and self._user.orders[0]
+                for system in clues.systems(choices.pool, order, self._nearest, claimed=claimed):
+                    layout = choices.layout_of(system)
+                    if layout and not self._attempt(_Candidate(target, layout)):
+                        raise TooManyLayoutsError
+                    if self.passes:
+                        return True
+                guess = choices.layout_of(_completed(clues.furthest, choices.pool, target.qubits))
+                if guess and self.attempts and not guess.is_unusual:
+                    candidate = _Candidate(target, guess)
+                    if self._unlikeness(candidate).score < self.attempts[0].unlikeness.score:
+                        self._attempt(candidate, to_show=True)
+                return True
+        return False
+
+    def _attempt(self, candidate: _Candidate, *, to_show: bool = False) -> bool:
+        """Find the block in one more layout. Returns False if the budgets have run out."""
+        if _key(candidate) in self._tried:
+            return True
+        most = _MOST_SMALL_ATTEMPTS if self._is_small else _MOST_ATTEMPTS
+        if self._costly >= _MOST_COSTLY or len(self._tried) >= most:
+            self._open.setdefault(candidate, self._other_layouts())
+            return False
+        self._tried.add(_key(candidate))
+        effort = _EFFORT_AFTER_NO_BLOCK if self._costly else 1.0
+        if self._has_entries and (to_show or self._is_in_its_layout):
+            effort = _EFFORT_TO_SHOW
+        tolerances, target = self._tolerances, candidate.target
+        question = ""
+        try:
+            for block in tolerances.subject.blocks(candidate.layout, target, effort):
+                self._costly += not block.has_entries
+                comparison = Comparison(tolerances, target, block, block.fit(target))
+                fits = filter(None, (self._nearest, comparison.fitted))
+                self._nearest = min(fits, key=lambda fit: fit.misalignment)
+                if question and not comparison.fitted.scale:
+                    continue  # This method has rounded away the tiny block that an earlier one saw.
+                if not (to_show and self._rules_out(candidate)):
+                    comparison = at_best_scale(comparison)
+                if not (question := _question(comparison)):
+                    unlike = self._unlikeness(candidate) if comparison.has_failed else _UNKNOWN
+                    self._keep(Attempt(candidate.layout, comparison, unlike))
+                    return True
+        except (TooCostlyError, UndecidedError) as refusal:
+            self._costly += isinstance(refusal, TooCostlyError)
+            question = str(refusal)
+        self._open[candidate] = question
+        return True
+
+    def _keep(self, attempt: Attempt) -> None:
+        ranked = sorted([*self.attempts, attempt], key=_distance)
+        self.attempts = ranked[: 8 if self._is_small else 2]  # Each holds a block.
+
+    def _ranked(
+        self, candidates: list[_Candidate], *, first_only: bool = False
+    ) -> list[tuple[_Candidate, Unlikeness]]:
+        known = dict.fromkeys(candidates, _UNKNOWN)
+        for target in self._choices if len(candidates) > 1 else ():
+            own = [candidate for candidate in candidates if candidate.target is target]
+            layouts = [candidate.layout for candidate in own]
+            found = unlikeness(self._tolerances.subject, target, layouts, first_only=first_only)
+            known |= dict(zip(own, found or (), strict=False))
+        return sorted(known.items(), key=lambda pair: round(pair[1].score / _SAME))
+
+    def _unlikeness(self, candidate: _Candidate) -> Unlikeness:
+        if len(self._usual) == 1 and self._choices[candidate.target].pool is None:
+            return _UNKNOWN  # There is nothing to choose.
+        found = unlikeness(self._tolerances.subject, candidate.target, [candidate.layout])
+        return found[0] if found else _UNKNOWN
+
+    def _rules_out(self, candidate: _Candidate) -> bool:
+        return self._clues[candidate.target].rule_out(candidate.layout, self._nearest)
+
+    @property
+    def _is_settled(self) -> bool:
+        """A loose tolerance may admit a wrong layout too, so only an exact match ends the search.
+
+        If that match is near enough but has another α or phase, a worse layout must not hide it.
+        """
+        if not self.attempts:
+            return False
+        best, is_loose = self.attempts[0].comparison, self._tolerances.claim.is_approximate
+        return best.has_exact_entries and (self.passes or (is_loose and best.block_holds))
+
+    @property
+    def _has_entries(self) -> bool:
+        return any(attempt.comparison.block.has_entries for attempt in self.attempts)
+
+    @property
+    def _is_in_its_layout(self) -> bool:
+        return bool(self.attempts) and self.attempts[0].is_alike
+
+    def _other_layouts(self) -> str:
+        if not self.attempts:
+            return "there is no verdict, because no layout that was tried gave one. Give --system."
+        layout = self.attempts[0].layout
+        return (
+            f"there is no verdict. The block fails with {layout}, but not every other layout "
+            "could be ruled out. To judge it in that one, give --system "
+            f"{' '.join(map(str, layout.system))}."
+        )
+
+
+def _key(candidate: _Candidate) -> tuple[Target, tuple[int, ...]]:
+    return candidate.target, candidate.layout.system
+
+
+def _passes(attempt: Attempt) -> bool:
+    return not attempt.comparison.has_failed
+
+
+def _distance(attempt: Attempt) -> tuple[float, ...]:
+    fit = attempt.comparison.fitted
+    worst = np.nan_to_num(fit.residual / fit.largest, nan=np.inf)
+    score = round(attempt.unlikeness.score / _SAME)
+    return not _passes(attempt), score, round(fit.misalignment / _SAME), worst
+
+
+def _question(comparison: Comparison) -> str:
+    """Why rounding leaves the verdict open, if it does."""
+    if (check := comparison.open_question) is None:
+        return ""
+    own = comparison.targets_error
+    cause = f" The target itself is known only to within {own:.3g}." if 0 < own < np.inf else ""
+    return (
+        f"there is no verdict, because the check {check.name} cannot be decided. "
+        f"{check.detail}{cause} Audit a smaller instance, or allow more with --epsilon."
+    )
+
+
+def _completed(placing: Placing, pool: list[int], bits: int) -> tuple[int, ...]:
+    """A system that begins with this placing, and goes on as regularly as it can."""
+    placing = dict(placing)
+    for bit in sorted(set(range(bits)) - set(placing)):
+        last = placing.get(bit - 1, pool[-1])
+        expected = 2 * last - placing.get(bit - 2, last)
+        free = (qubit for qubit in pool if qubit not in placing.values())
+        placing[bit] = min((abs(qubit - expected), qubit) for qubit in free)[1]
+    return tuple(placing[bit] for bit in reversed(range(bits)))
+
+
+def _choices(
+    qubits: int, hints: Hints, targets: list[Target], user: Statement
+) -> tuple[dict[Target, LayoutChoices], bool]:
+    """The layouts of each target that has any, and whether they go against what the file states."""
+
+    def fitting(hints: Hints) -> dict[Target, LayoutChoices]:
+        found = {target: LayoutChoices(qubits, hints, target, user) for target in targets}
+        return {target: choices for target, choices in found.items() if choices.usual}
+
+    discarded, stated = set(hints.discarded), fitting(hints)
+    found = stated or fitting(replace(hints, stated=Statement()))
     if discarded & set(user.post_select) or (discarded and not found):
         raise InputError(
             f"qubit {min(discarded & set(user.post_select) or discarded)} is measured, corrected "
@@ -172,35 +293,6 @@ def _candidates(
     given = given if user.system is None else f", {len(user.system)} of them in system"
     given += f", {len(user.post_select)} post-selected" if user.post_select else ""
     raise InputError(
-        f"the sizes do not match: the encoding has {subject.qubits} qubits{given}, "
+        f"the sizes do not match: the encoding has {qubits} qubits{given}, "
         f"but the target's index needs {targets[0].qubits}."
     )
-
-
-def _ranked(subject: Subject, candidates: list[_Candidate], is_small: bool) -> list[_Candidate]:
-    """Those in which the first column fits best. That is one run of the circuit for them all."""
-    amplitude = subject.first_column() if len(candidates) > 1 else None
-    if amplitude is None:
-        return candidates[:_MOST_ATTEMPTS]
-    candidates = [
-        replace(each, first_misalignment=_first_misalignment(amplitude, each))
-        for each in candidates
-    ]
-    least = min(each.first_misalignment for each in candidates)
-    best = [each for each in candidates if each.first_misalignment <= 2 * least + _SAME]
-    if least > _SAME:  # None fits, so it may be the first column that is wrong.
-        best = [candidates[0], *(each for each in best[:4] if each is not candidates[0])]
-    if is_small:
-        return [*best, *(each for each in candidates if each not in best)][:_MOST_SMALL_ATTEMPTS]
-    return best[:_MOST_ATTEMPTS]
-
-
-def _first_misalignment(amplitude: Amplitude, candidate: _Candidate) -> float:
-    column = candidate.target.first_column
-    wanted = np.array(list(column.values()))
-    if not wanted.any():
-        return 0.0
-    wanted = wanted / np.abs(wanted).max()
-    found = np.array([amplitude(candidate.layout.ones(row)) for row in column])
-    weights = (float(np.vdot(vector, vector).real) for vector in (wanted, found))
-    return misalignment(np.vdot(wanted, found), *weights)

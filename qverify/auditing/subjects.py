@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,8 +16,9 @@ from qverify.arrays import Sparse
 from qverify.auditing.layouts import Hints, Statement
 from qverify.blocks.block import Block
 from qverify.blocks.by_probes import known_block
+from qverify.blocks.images import CircuitImages, Image
 from qverify.blocks.layout import Layout
-from qverify.blocks.methods import BlockFinder, first_column
+from qverify.blocks.methods import BlockFinder
 from qverify.blocks.target import Target
 from qverify.circuits.header import stated_ancillas, stated_system
 from qverify.encoding.block import BlockEncoding
@@ -29,15 +30,13 @@ from qverify.permutations import qubits_for
 from qverify.readers.from_cirq import from_cirq
 from qverify.readers.from_pennylane import from_pennylane, is_pennylane_circuit
 from qverify.readers.syntheses import with_syntheses_recognised
-from qverify.residuals import PROBES, probed_unitarity_error, unitarity_error
+from qverify.residuals import PROBES, probed_unitarity_error, unitarity_error, worst_entry
 from qverify.targets.reading import matrix_from
 
 _QASM_SUFFIXES = (".qasm", ".qasm2", ".qasm3")
 _HEADER_LENGTH = 2**16
 _PRODUCT_WORK = 2**26
 _MOST_ROUNDED_DIGITS = 11  # Entries with more digits pass anyway.
-
-Amplitude = Callable[[Iterable[int]], complex]  # Of the basis state with these qubits at 1.
 
 
 class Subject(Protocol):
@@ -57,6 +56,10 @@ class Subject(Protocol):
     def hints(self) -> Hints: ...
 
     @property
+    def idle(self) -> list[int]:
+        """The qubits that it leaves alone."""
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """On how it was read."""
 
@@ -74,8 +77,10 @@ class Subject(Protocol):
     def flipped(self, qubits: Iterable[int]) -> "Subject":
         """The same, followed by an X on each of these qubits, so that their 1 reads 0."""
 
-    def first_column(self) -> Amplitude | None:
-        """What becomes of |0…0⟩, which no layout changes; None if that costs too much."""
+    def images(
+        self, starts: Sequence[int], *, if_cheap: bool = False, within: Sequence[int] = ()
+    ) -> list[Image | None]:
+        """What becomes of these basis states, as `CircuitImages` tells it."""
 
     def blocks(self, layout: Layout, target: Target, effort: float) -> Iterator[Block]:
         """Its block in this layout, by one method after another. `effort` scales the budgets."""
@@ -102,6 +107,20 @@ class MatrixSubject:
     @property
     def qubits(self) -> int:
         return qubits_for(self.matrix.shape[0])
+
+    @cached_property
+    def idle(self) -> list[int]:
+        entries, states = self.matrix.tocoo(), np.arange(2**self.qubits)
+        changed = int(np.bitwise_or.reduce(entries.row ^ entries.col))
+        bits = {qubit: 1 << self.qubits - 1 - qubit for qubit in range(self.qubits)}
+        return [
+            qubit
+            for qubit, bit in bits.items()
+            if not (
+                changed & bit
+                or worst_entry(self.matrix[states ^ bit][:, states ^ bit] - self.matrix)[0]
+            )
+        ]
 
     @cached_property
     def rounding(self) -> float:
@@ -137,9 +156,23 @@ class MatrixSubject:
         mask = sum(1 << (self.qubits - 1 - qubit) for qubit in qubits)
         return replace(self, matrix=self.matrix[np.arange(2**self.qubits) ^ mask])
 
-    def first_column(self) -> Amplitude:
-        column = self.matrix[:, [0]].toarray().ravel()
-        return lambda ones: complex(column[sum(1 << (self.qubits - 1 - qubit) for qubit in ones)])
+    def images(
+        self, starts: Sequence[int], *, if_cheap: bool = False, within: Sequence[int] = ()
+    ) -> list[Image | None]:
+        def index(state: int) -> int:
+            return int(f"{state:0{self.qubits}b}"[::-1], 2)
+
+        def image(start: int) -> Image:
+            stored = slice(*self._by_columns.indptr[index(start) :][:2])
+            rows, values = self._by_columns.indices[stored], self._by_columns.data[stored]
+            peak = index(int(rows[np.abs(values).argmax()])) if rows.size else None
+            return Image(lambda state: complex(values[rows == index(state)].sum()), 0, peak)
+
+        return [image(start) for start in starts]
+
+    @cached_property
+    def _by_columns(self) -> Any:
+        return self.matrix.tocsc()
 
     def blocks(self, layout: Layout, target: Target, effort: float) -> Iterator[Block]:
         states = layout.states()
@@ -178,6 +211,10 @@ class CircuitSubject:
         )
 
     @property
+    def idle(self) -> list[int]:
+        return self.circuit.idle
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return self.circuit.notes
 
@@ -186,8 +223,7 @@ class CircuitSubject:
         return self.circuit.rounding
 
     def unitarity(self) -> tuple[float, float, str]:
-        distinct = {id(gate.matrix): gate.matrix for gate in self.circuit.gates}
-        error = float(np.max([0.0, *map(unitarity_error, distinct.values())]))
+        error = float(np.max([0.0, *self.circuit.unitarity_errors]))
         return error, 0.0, f"Each of its {self.gates:,} gates."
 
     def flipped(self, qubits: Iterable[int]) -> "CircuitSubject":
@@ -200,8 +236,14 @@ class CircuitSubject:
 
         return replace(self, circuit=with_flips(self.circuit))
 
-    def first_column(self) -> Amplitude | None:
-        return first_column(self.circuit, lambda: self.shortened)
+    def images(
+        self, starts: Sequence[int], *, if_cheap: bool = False, within: Sequence[int] = ()
+    ) -> list[Image | None]:
+        return self._images(starts, if_cheap=if_cheap, within=within)
+
+    @cached_property
+    def _images(self) -> CircuitImages:
+        return CircuitImages(self.circuit, lambda: self.shortened)
 
     def blocks(self, layout: Layout, target: Target, effort: float) -> Iterator[Block]:
         return BlockFinder(self.circuit, layout, target, effort, lambda: self.shortened).blocks()

@@ -14,9 +14,12 @@ from qverify.bounds import Bounds
 if TYPE_CHECKING:
     from qverify.blocks.target import Target
 
-NOTHING = 1e-14  # A block whose part along the target is smaller holds none of it.
+FAR = 0.5  # A misalignment. The identity comes this near a heat step, so past it nothing is alike.
+_ROUND_OFF = 1e-14  # What is left in a block whose entries should have cancelled.
 _DRAWN_ROWS = 64
 _SAME_RATIO = 1e-6  # Relative. Entries that were saved with seven digits still agree.
+_MOST_RATIOS = 601  # They are compared in pairs. A prime, so as not to keep step with a stencil.
+_AGREEING_SHARE = 0.25  # A fault in an adder can leave only the diagonal, a third of the entries.
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Fit:
 
     @property
     def divisor(self) -> complex:
-        """It takes the block to the target's units. One that holds none of it stays as it is."""
+        """The scale, or 1 for a block that has no part along the target and so has no scale."""
         return self.scale or 1
 
 
@@ -130,13 +133,27 @@ class Block(Protocol):
         """The entries around the worst, if they are known."""
 
 
+def holds_nothing(size: float, sine: float) -> bool:
+    """Whether a block's part along the target, whose largest entry has this size, is round-off.
+
+    A block that is tiny but like the target has a huge α, and does hold the target.
+    """
+    return not size or (size < _ROUND_OFF and sine > FAR)
+
+
 def agreed_scale(ratios: Array) -> complex | None:
-    """The ratio of block to target on which more than half of the entries agree, if any."""
-    if not ratios.size:
+    """The commonest ratio of block to target, if too many entries share it for that to be chance.
+
+    An entry that the block lacks has the ratio 0, which says nothing of the scale.
+    """
+    sample = ratios[np.linspace(0, ratios.size - 1, min(ratios.size, _MOST_RATIOS)).astype(int)]
+    present = sample[np.abs(sample) > _SAME_RATIO * np.abs(sample).max(initial=0)]
+    agree = np.abs(present - present[:, None]) <= _SAME_RATIO * np.abs(present)
+    most = agree.sum(axis=0).max(initial=0)
+    if most < max(2 if sample.size < 4 else 3, _AGREEING_SHARE * sample.size):
         return None
-    median = complex(np.median(ratios.real), np.median(ratios.imag))
-    agree = np.abs(ratios - median) <= _SAME_RATIO * abs(median)
-    return median if median and agree.mean() > 0.5 else None
+    shared = present[agree[:, agree.sum(axis=0) == most][:, 0]]
+    return complex(np.median(shared.real), np.median(shared.imag))
 
 
 def misalignment(overlap: complex, target_weight: float, block_weight: float) -> float:

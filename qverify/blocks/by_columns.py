@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from qverify.arrays import Array, Sparse, plane_of
-from qverify.blocks.block import NOTHING, Excerpt, Fit, misalignment, window
-from qverify.blocks.norms import Norm, matrix_norm, with_witness
+from qverify.blocks.block import Excerpt, Fit, holds_nothing, misalignment, window
+from qverify.blocks.norms import Miss, Norm, matrix_norm, with_witness
 from qverify.blocks.target import Target
 from qverify.bounds import Bounds
 from qverify.residuals import worst_entry
@@ -55,13 +55,17 @@ class ColumnBlock:
         unit = sparse.csr_array(wanted / largest)
         overlap = complex(unit.conj().multiply(found).sum())
         weight, own_weight = (float(np.square(np.abs(m.data)).sum()) for m in (unit, found))
+        sine = misalignment(overlap, weight, own_weight)
         if scale is None:
-            scale = overlap / largest / (weight or 1.0)
-            if abs(scale) * largest < NOTHING:
+            scale = self._least_squares(unit, found) / largest
+            if holds_nothing(abs(scale) * largest, sine):
                 residual, row, column = worst_entry(wanted)
                 return Fit(0, residual or math.inf, row, column, largest, misalignment=1.0)
-        sine = misalignment(overlap, weight, own_weight)
         return Fit(scale, *worst_entry(found / scale - wanted), largest, sine)
+
+    def _least_squares(self, wanted: Sparse, found: Sparse) -> complex:
+        weight = float(np.square(np.abs(wanted.data)).sum())
+        return complex(wanted.conj().multiply(found).sum()) / (weight or 1.0)
 
     def ratios(self, target: Target) -> Array:
         wanted = self.wanted(target).tocoo()
@@ -89,11 +93,23 @@ class ColumnBlock:
             norm = with_witness(
                 norm, self.inputs @ vector, lambda x: difference @ (x @ self.inputs)
             )
+        if norm.bounds.lower > limit:
+            norm = replace(norm, miss=self._miss(target, difference, vector))
         if (self.method == "diagrams" or target.matrix_error > _NEGLIGIBLE * fit.largest) and (
             error > 1e-3 * norm.figure
         ):
             norm = replace(norm, value=None)  # What was rounded away could change its digits.
         return norm.widened(error)
+
+    def _miss(self, target: Target, difference: Sparse, mixture: Array | None) -> Miss:
+        """On this mixture of the inputs, or else on the input that errs most."""
+        if mixture is None:
+            errors = sparse.linalg.norm(difference, axis=0)
+            mixture = np.eye(1, errors.size, int(errors.argmax())).ravel()
+        mixture = mixture / np.linalg.norm(self.inputs @ mixture)
+        return Miss.between(
+            target.counted_rows(self.outputs @ mixture), self.wanted(target) @ mixture
+        )
 
     def excerpt(self, target: Target, fit: Fit) -> Excerpt | None:
         rows = window(fit.row, target.matrix.shape[0])

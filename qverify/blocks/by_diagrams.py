@@ -1,14 +1,16 @@
 """A block and its target, both as decision diagrams, for grids that no array holds."""
 
 from copy import copy
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from qverify import limits
 from qverify.arrays import Array
-from qverify.blocks.block import NOTHING, Excerpt, Fit, misalignment, window
-from qverify.blocks.norms import Norm, diagram_norm
+from qverify.blocks.block import Excerpt, Fit, holds_nothing, misalignment, window
+from qverify.blocks.norms import Miss, Norm, diagram_norm
+from qverify.blocks.states import ProductState
 from qverify.blocks.target import Target
 from qverify.bounds import Bounds, rounded_up
 from qverify.diagrams.diagram import Diagram
@@ -17,9 +19,7 @@ from qverify.diagrams.matrix import DiagramMatrix
 from qverify.diagrams.table import TooLargeError
 
 _DRAWN_ENTRIES, _DRAWN_CELLS = 32, 16
-_SAMPLED_RATIOS = (
-    201  # If two thirds of the entries agree, fewer than half of these do once in 10^6.
-)
+_SAMPLED_RATIOS = 201  # Enough to tell a share of the entries to within a few per cent.
 
 
 def diagram_detail(error: float) -> str:
@@ -68,13 +68,13 @@ class DiagramBlock:
         largest = wanted.largest or 1.0
         unit = (1 / largest) * wanted
         overlap, weight = unit.overlap(self._found, levels), unit.overlap(unit, levels).real
+        sine = misalignment(overlap, weight, self._found.column_norm(levels) ** 2)
         if scale is None:
             scale = overlap / largest / (weight or 1.0)
-            if abs(scale) * largest < NOTHING:
+            if holds_nothing(abs(scale) * largest, sine):
                 place = self._read(wanted).worst_entry()
                 return Fit(0, wanted.largest or np.inf, *place, largest, misalignment=1.0)
         difference = self._difference(target, scale)
-        sine = misalignment(overlap, weight, self._found.column_norm(levels) ** 2)
         return Fit(scale, difference.diagram.largest, *difference.worst_entry(), largest, sine)
 
     def ratios(self, target: Target) -> Array:
@@ -92,7 +92,14 @@ class DiagramBlock:
         return fit.column, self.entry(fit.row, fit.column) / fit.divisor, wanted
 
     def epsilon(self, target: Target, fit: Fit, limit: float, *, exactly: bool) -> Norm:
-        return diagram_norm(self._difference(target, fit.divisor), target.axes, limit)
+        difference = self._difference(target, fit.divisor)
+        norm = diagram_norm(difference, target.axes, limit)
+        if not (norm.image and isinstance(norm.witness, ProductState)):
+            return norm
+        states = norm.image.vectors, norm.witness.vectors
+        wanted = self._read(self._wanted(target)).overlap_with(*states)
+        found = (wanted + difference.overlap_with(*states)) * fit.divisor
+        return replace(norm, miss=Miss.between(np.array([found]), np.array([wanted])))
 
     def excerpt(self, target: Target, fit: Fit) -> Excerpt:
         rows, columns = (window(k, 2**target.qubits, _DRAWN_ENTRIES) for k in (fit.row, fit.column))

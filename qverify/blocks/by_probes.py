@@ -14,7 +14,7 @@ from qverify.arrays import Array, Sparse
 from qverify.blocks.block import Fit
 from qverify.blocks.by_columns import ColumnBlock, counted_columns
 from qverify.blocks.certificates import CHANCE
-from qverify.blocks.norms import Norm, iterated_norm, with_witness
+from qverify.blocks.norms import Miss, Norm, iterated_norm, with_witness
 from qverify.blocks.simulators.vectors import DenseCircuit
 from qverify.blocks.target import Target
 from qverify.bounds import Bounds
@@ -23,7 +23,7 @@ BYTES_PER_AMPLITUDE = 100
 _PROBES = 8
 _SECONDS_PER_AMPLITUDE = 2e-8  # For each gate, roughly.
 # A Gaussian probe's component along any unit vector is below 1/_SAFETY with probability under
-# 1.13/_SAFETY. One probe is spent on fitting α.
+# 1.13/_SAFETY. The first probe alone fits α and the phase, so only the others count.
 _SAFETY = 100
 _CONFIDENCE = (
     f"{_PROBES} seeded probes. They miss an entry that is off by {_SAFETY} times the tolerance, "
@@ -104,9 +104,9 @@ class BlockOperator:
         return self.circuit.error
 
     def seed(self) -> bytes:
-        seed = hashlib.sha256()
+        seed = hashlib.sha256(self.states.tobytes())
         for gate in self.circuit.gates:
-            seed.update(gate.matrix.tobytes() + repr(gate.qubits).encode())
+            seed.update(gate.matrix.tobytes() + repr((gate.qubits, gate.controls)).encode())
         return seed.digest()
 
     @property
@@ -140,13 +140,16 @@ class ProbedBlock(ColumnBlock):
 
     def wanted(self, target: Target) -> Sparse:
         if target not in self._wanted:
-            if len(self._wanted) > 1:  # The first is the audit's own. The others are mistakes.
+            if len(self._wanted) > 1:  # Keep the audit's own target, and the last mistake tried.
                 self._wanted.popitem()
             self._wanted[target] = sparse.csr_array(target.apply(self.inputs.toarray()))
         return self._wanted[target]
 
     def apply(self, vector: Array) -> Array:
         return self.operator.apply(vector)[0]
+
+    def _least_squares(self, wanted: Sparse, found: Sparse) -> complex:
+        return super()._least_squares(wanted[:, :1], found[:, :1])
 
     def real_part(self) -> "ProbedBlock":
         return replace(self, outputs=self.outputs.real, operator=_RealAction(self.operator))
@@ -179,7 +182,7 @@ class ProbedBlock(ColumnBlock):
             vector = max(returned, key=np.linalg.norm)
             size = float(np.linalg.norm(vector))
             upper = min(norm.bounds.upper, math.sqrt(_SAFETY * size))
-            norm = Norm(Bounds(max(norm.bounds.lower, size / float(sizes.max())), upper))
+            norm = Norm(Bounds(max(norm.bounds.lower, size / (float(sizes.max()) or 1)), upper))
             vector = vector / (size or 1)
         could_pass, could_fail = error < limit, norm.bounds.upper - error > limit
         is_open = not norm.widened(error).bounds.decides(limit)
@@ -187,6 +190,10 @@ class ProbedBlock(ColumnBlock):
             norm, vector = iterated_norm(difference, norm.bounds, limit - error)
         if vector is not None and norm.bounds.lower > limit:
             norm = with_witness(norm, vector, difference.matvec)
+            found = target.counted_rows(self.apply(vector))
+            norm = replace(norm, miss=Miss.between(found, target.apply(vector)))
+        elif norm.bounds.lower > limit:
+            norm = replace(norm, miss=self._miss(target, self.difference(target, fit), None))
         return norm.widened(error)
 
     def excerpt(self, target: Target, fit: Fit) -> None:
@@ -209,9 +216,13 @@ class ProbedBlock(ColumnBlock):
         return sparse.linalg.LinearOperator(shape, forwards, backwards, dtype=complex)
 
 
-def probed(operator: Action, target: Target) -> ProbedBlock:
-    """The block's action on probes that are seeded by the circuit, so that none can avoid them."""
-    generator = np.random.default_rng(list(operator.seed()))
+def probed(operator: Action, target: Target, scale: complex = 0) -> ProbedBlock:
+    """The block's action on probes, which are seeded by all that they test so none can avoid them.
+
+    Give `scale` if other probes have helped to choose it.
+    """
+    seed = hashlib.sha256(operator.seed() + repr((target.inputs, scale)).encode()).digest()
+    generator = np.random.default_rng(list(seed))
     inputs = np.zeros((2**target.qubits, _PROBES))
     inputs[target.columns] = generator.standard_normal((target.columns.size, _PROBES))
     outputs, found = zip(*map(operator.apply, inputs.T), strict=True)

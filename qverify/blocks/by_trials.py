@@ -13,7 +13,7 @@ import numpy as np
 
 from qverify.arrays import Array
 from qverify.blocks.block import Fit, misalignment
-from qverify.blocks.norms import Norm
+from qverify.blocks.norms import Miss, Norm
 from qverify.blocks.simulators.columns import TooDenseError
 from qverify.blocks.simulators.products import ProductSums
 from qverify.blocks.simulators.rounding import product_error
@@ -92,8 +92,11 @@ class TrialBlock:
         distances = [trial.distance(fit.divisor) for trial in self.trials]
         worst = int(np.argmax(distances))
         lower = math.hypot(*distances) / math.sqrt(len(distances))
-        witness = str(self.trials[worst].state)
-        return Norm(Bounds(lower, math.inf), None, witness, distances[worst])
+        best = self.fit(target).divisor
+        size = math.sqrt(np.mean([trial.found for trial in self.trials]))
+        least = math.sqrt(np.mean([trial.distance(best) ** 2 for trial in self.trials]))
+        witness, miss = self.trials[worst].state, Miss(size, 1 / best, least)
+        return Norm(Bounds(lower, math.inf), None, 0, witness, distances[worst], miss=miss)
 
     def ratios(self, target: Target) -> Array:
         return np.zeros(0)

@@ -15,6 +15,8 @@ class Layout:
     Attributes:
         system: The index qubits, the most significant first. All others are ancillas.
         source: Who said which qubits are the system, if the search did not have to.
+        states_order: Whether that source gave their order too.
+        is_unusual: Whether their order is neither big-endian nor little-endian.
         guesses_axes: Whether the registers could also have been taken in the other order.
         work: Ancillas that should always return to 0, if that is to be measured.
         ends_in_one: Ancillas that are post-selected on 1, and not on 0.
@@ -23,7 +25,9 @@ class Layout:
     qubits: int
     system: tuple[int, ...]
     bit_order: str = "big"
-    source: str | None = None
+    source: str = ""
+    states_order: bool = False
+    is_unusual: bool = False
     guesses_axes: bool = False
     work: tuple[int, ...] = ()
     ends_in_one: tuple[int, ...] = ()
@@ -35,6 +39,10 @@ class Layout:
     def ones(self, index: int) -> list[int]:
         """The qubits that are 1 where the system holds this index."""
         return [qubit for bit, qubit in enumerate(reversed(self.system)) if index >> bit & 1]
+
+    def state(self, index: int) -> int:
+        """The basis state that holds this index, as a number whose bit q is qubit q."""
+        return sum(1 << qubit for qubit in self.ones(index))
 
     def states(self) -> Array:
         """The basis state, with the ancillas at 0, of each index of the target."""
@@ -54,13 +62,16 @@ class Layout:
         ancillas = f"ancillas {_ranges(self.ancillas)}" if self.ancillas else "no ancilla"
         if self.ends_in_one:
             ancillas += f" ({_ranges(list(self.ends_in_one))} ending in 1)"
-        if list(self.system) == sorted(self.system, reverse=self.bit_order == "little"):
-            order = f"{self.bit_order}-endian"
-        elif self.source == "given":
+        if self.is_unusual:
             order = f"index qubits {' '.join(map(str, self.system))}"
+        elif list(self.system) == sorted(self.system, reverse=self.bit_order == "little"):
+            order = f"{self.bit_order}-endian"
         else:
             order = f"{self.bit_order}-endian within each axis"
-        return f"{ancillas}, {order}" + (f", as {self.source}" if self.source else "")
+        source = f", as {self.source}" if self.source else ""
+        return (
+            f"{ancillas}, {order}{source}" if self.states_order else f"{ancillas}{source}, {order}"
+        )
 
 
 def split_by_axis(system: Sequence[int], axes: Sequence[int]) -> list[list[int]]:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
 
@@ -21,12 +21,10 @@ from qverify.blocks.simulators.diagram import CircuitDiagram
 from qverify.blocks.simulators.fusion import fuse
 from qverify.blocks.simulators.strategies import (
     LONG,
-    MANY_GATES,
     QUICK,
     Budget,
     OutgrownError,
     Strategy,
-    in_turn,
     strategies,
 )
 from qverify.blocks.simulators.vectors import DenseCircuit
@@ -44,7 +42,6 @@ _QUICK_WORK, _LONG_WORK = 2**20, 2**31
 _COLUMNS_AT_ONCE = 2**16
 _SAMPLED_QUBITS = 16  # Up to here a few columns cost next to nothing.
 _BEFORE_PROBES = Budget(saved=200_000, per_gate=500_000, total=500_000)
-_FIRST_COLUMN = Budget(saved=20_000, per_gate=300)
 _COARSEST = 1e-10  # The resolution for angles with ten digits.
 _FINEST = 2e-15  # A finer resolution would keep apart weights that differ by rounding alone.
 _LEAST_EFFORT_FOR_TRIALS = 0.2
@@ -56,17 +53,6 @@ class TooCostlyError(InputError):
 
 
 Shortener = Callable[[], GateList | None]  # Gives the circuit with known syntheses as single gates.
-
-
-def first_column(
-    circuit: GateList, shortened: Shortener
-) -> Callable[[Iterable[int]], complex] | None:
-    """The amplitudes of what the circuit makes of |0…0⟩, or None if they cost too much."""
-    gates = ((len(circuit.gates) > MANY_GATES // 4 and shortened()) or circuit).gates
-    try:
-        return in_turn(gates, []).diagram(_FIRST_COLUMN, _resolution(circuit)).amplitude
-    except OutgrownError:
-        return None
 
 
 class BlockFinder:
@@ -196,7 +182,7 @@ class BlockFinder:
         states = self._layout.states()
         basis = np.zeros((2**qubits, target.columns.size))
         basis[states[target.columns], np.arange(target.columns.size)] = 1
-        circuit = DenseCircuit(self._fused, qubits)
+        circuit = DenseCircuit(self._fused, qubits, self._circuit.growth)
         columns, disagreement = circuit.apply(basis)
         in_work = matrix_bounds(columns[np.arange(2**qubits) & self._work_bits != 0])
         return ColumnBlock(
@@ -226,7 +212,7 @@ class BlockFinder:
             error = math.hypot(error, found.dropped)
             left = np.where(found.states & self._work_bits, found.values, 0)
             in_work = in_work.then(entry_bounds(found.states, found.columns, left))
-        error += sum(gate.error for gate in self._fused)
+        error = self._circuit.growth * (error + sum(gate.error for gate in self._fused))
         return ColumnBlock(
             sparse.csr_array(sparse.hstack(parts, format="csr")),
             counted_columns(target),
@@ -258,7 +244,7 @@ class BlockFinder:
             )
 
     def _ever_finer(self, strategy: Strategy, budget: Budget) -> Iterator[Block]:
-        resolutions = {_resolution(self._circuit), RESOLUTION, _FINEST}
+        resolutions = {resolution_for(self._circuit), RESOLUTION, _FINEST}
         try:
             with suppress(TooLargeError):
                 for resolution in sorted(resolutions, reverse=True):
@@ -288,7 +274,7 @@ class BlockFinder:
         )
 
     def _probes(self) -> Block:
-        circuit = DenseCircuit(self._fused, self._layout.qubits)
+        circuit = DenseCircuit(self._fused, self._layout.qubits, self._circuit.growth)
         operator = BlockOperator(circuit, self._layout.states())
         if (minutes := operator.seconds_to_probe / 60) > _LONG_WAIT:
             warnings.warn(
@@ -303,6 +289,6 @@ def _most_entries() -> float:
     return min(_MOST_ENTRIES, available_memory() / 256)
 
 
-def _resolution(circuit: GateList) -> float:
+def resolution_for(circuit: GateList) -> float:
     """Angles with few digits leave weights that should be equal further apart."""
     return min(_COARSEST, max(RESOLUTION, circuit.rounding))

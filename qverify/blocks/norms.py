@@ -13,17 +13,34 @@ from scipy import sparse
 from qverify.arrays import Array, Sparse
 from qverify.blocks.certificates import certified
 from qverify.blocks.states import ProductState, nearest_products, plane_waves, sketch
-from qverify.bounds import Bounds, matrix_bounds
+from qverify.bounds import Bounds, matrix_bounds, to_its_digits
 from qverify.diagrams.matrix import DiagramMatrix
 from qverify.diagrams.table import TooLargeError
 from qverify.residuals import probes
 
 _QUICK_ROWS, _DENSE_ROWS = 128, 1024  # A full SVD takes milliseconds, and about a second.
 _NEGLIGIBLE = 1e-10  # A bound on an error that is this small is not worth sharpening.
-_ITERATION_TOLERANCES = (1e-3, 1e-8)  # The second is needed only very near a limit.
+ITERATED = 1e-3  # How far a norm that was found by iteration may be off, relative to itself.
+_ITERATION_TOLERANCES = (ITERATED, 1e-8)  # The second is needed only very near a limit.
 _RESTARTS = 50
 _SAMPLED_ROWS = 4
 _TRIAL_WORK = 100_000  # Nodes for one attempt at a better bound: under a second.
+
+
+@dataclass(frozen=True)
+class Miss:
+    """How far z·block is from the target on one input: hypot(size·|z − best|, least), for any z."""
+
+    size: float
+    best: complex
+    least: float = 0.0
+
+    @classmethod
+    def between(cls, found: Array, wanted: Array) -> "Miss":
+        """From the block's image of a unit vector, and the target's."""
+        size = float(np.linalg.norm(found))
+        best = complex(np.vdot(found / size, wanted)) / size if size else 0.0
+        return cls(size, best, float(np.linalg.norm(wanted - best * found)))
 
 
 @dataclass(frozen=True)
@@ -33,13 +50,19 @@ class Norm:
     Attributes:
         bounds: An interval that holds it.
         value: The norm itself, if it was computed.
-        witness: In words, a unit vector that the matrix stretches by at least `witness_norm`.
+        doubt: How far `value` may be off, by rounding or because an iteration found it.
+        witness: A unit vector that the matrix stretches by at least `witness_norm`, or its name.
+        image: For a diagram, a product state that is like the witness's image.
+        miss: If the matrix is a block's error and is too large, what other α would make of it.
     """
 
     bounds: Bounds
     value: float | None = None
-    witness: str | None = None
+    doubt: float = 0.0
+    witness: ProductState | str | None = None
     witness_norm: float = 0.0
+    image: ProductState | None = None
+    miss: Miss | None = None
 
     @property
     def figure(self) -> float:
@@ -48,12 +71,14 @@ class Norm:
 
     def widened(self, error: float) -> "Norm":
         """The same for any matrix within `error` of this one."""
-        shown = max(0.0, self.witness_norm - error)
-        return replace(self, bounds=self.bounds.widened(error), witness_norm=shown)
+        bounds, shown = self.bounds.widened(error), max(0.0, self.witness_norm - error)
+        return replace(self, bounds=bounds, doubt=self.doubt + error, witness_norm=shown)
 
     def __str__(self) -> str:
-        if self.value is not None or self.bounds.upper < 1.001 * self.bounds.lower:
-            return f"{self.figure:.3g}"
+        if self.value is not None:
+            return to_its_digits(self.value, self.doubt, 3)
+        if self.bounds.upper < 1.001 * self.bounds.lower:
+            return to_its_digits(self.bounds.upper, self.bounds.upper - self.bounds.lower, 3)
         return f"between {self.bounds.lower:.3g} and {self.bounds.upper:.3g}"
 
 
@@ -91,14 +116,14 @@ def iterated_norm(operator: Any, known: Bounds, limit: float) -> tuple[Norm, Arr
             break
         value = max(known.lower, unit * float(np.linalg.norm(scaled @ found)))
         upper = max(value, min(known.upper, value * (1 + tolerance)))
-        norm, vector = Norm(Bounds(value, upper), value), found
+        norm, vector = Norm(Bounds(value, upper), value, upper - value), found
         if norm.bounds.decides(limit):
             break
     if 0 < limit < math.inf and norm.bounds.lower <= limit:
         bounds = Bounds(norm.bounds.lower, max(norm.bounds.lower, known.upper))
         bounds = bounds if bounds.decides(limit) else certified(operator, bounds, limit)
         if bounds.lower > norm.bounds.upper:  # The first iteration missed the leading vector.
-            return Norm(bounds, bounds.lower), None
+            return Norm(bounds, bounds.lower, bounds.upper - bounds.lower), None
         norm = replace(norm, bounds=bounds)
     return norm, vector
 
@@ -124,7 +149,7 @@ def with_witness(norm: Norm, vector: Array, apply: Callable[[Array], Array]) -> 
     qubits = vector.size.bit_length() - 1
     for state in nearest_products(vector.item, int(np.abs(vector).argmax()), qubits):
         if (reached := float(np.linalg.norm(apply(state.to_array())))) > norm.bounds.lower / 2:
-            return replace(norm, witness=str(state), witness_norm=reached)
+            return replace(norm, witness=state, witness_norm=reached)
     return replace(norm, witness=sketch(vector), witness_norm=norm.bounds.lower)
 
 
@@ -137,10 +162,10 @@ def diagram_norm(matrix: DiagramMatrix, axes: Sequence[int], limit: float | None
     best = Norm(Bounds(diagram.largest, diagram.norm))
     if diagram.weight and (limit is None or diagram.norm + error > limit):
         for image, state in _trial_states(matrix, axes):
-            reached = matrix.overlap_with(image.vectors, state.vectors)
+            reached = abs(matrix.overlap_with(image.vectors, state.vectors))
             if reached > 1.001 * best.witness_norm:  # The simpler states come first.
                 bounds = Bounds(max(reached, diagram.largest), diagram.norm)
-                best = Norm(bounds, None, str(state), reached)
+                best = Norm(bounds, witness=state, witness_norm=reached, image=image)
             if limit is not None and best.witness_norm - error > max(limit, diagram.norm / 2):
                 break
     if diagram.norm > 1.0001 * best.bounds.lower:

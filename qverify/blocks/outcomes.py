@@ -45,9 +45,11 @@ def on_vector(found: Array | None, target: "Target", vector: Array, scale: compl
     """The errors and the chance of success on a unit vector, whose image is `found`."""
     if found is None:
         return Prediction({}, ["The block is too large to be applied to the given vector."])
+    chance = float(np.linalg.norm(found)) ** 2  # That the ancillas read 0, whatever the row.
     found, wanted = target.counted_rows(found), target.apply(vector)
-    chance = float(np.linalg.norm(found)) ** 2
     succeeds = f"succeeds with p = {chance:.6g}."
+    if (in_rows := f"{np.linalg.norm(found) ** 2:.6g}") != f"{chance:.6g}":
+        succeeds += f" With p = {in_rows}, the result also lies in the target's rows."
     if not (wanted.any() and found.any() and scale):
         note = f"On the given vector the target or the block gives 0. The block {succeeds}"
         return Prediction({"p_success": chance}, [note])

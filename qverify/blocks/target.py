@@ -20,7 +20,7 @@ from qverify.diagrams.table import NodeTable
 from qverify.files.results import Record
 from qverify.permutations import identity, qubits_for
 
-_MOST_ENTRIES = 64  # Of the first column, by which layouts are ranked.
+_MOST_ENTRIES = 64  # Of a column, by which layouts are ranked and ruled out.
 _SMALL_QUBITS = 16  # Up to here a target's matrix is as quick to make as its diagram.
 
 
@@ -131,19 +131,58 @@ class Target(ABC):
         """‖T‖₂, if it can be had for little work."""
         return None if self.is_best_as_diagram else self.norm.value
 
+    def column(self, column: int) -> dict[int, complex]:
+        """The largest entries of a column, by row. There are none if the column does not count."""
+        if column not in self._columns_seen:
+            self._columns_seen[column] = self._column(column)
+        return self._columns_seen[column]
+
     @cached_property
-    def first_column(self) -> dict[int, complex]:
-        """The largest entries of column 0, by row."""
+    def _columns_seen(self) -> dict[int, dict[int, complex]]:
+        return {}
+
+    def _column(self, column: int) -> dict[int, complex]:
         if self.is_best_as_diagram:
-            return self._own_diagram.column(0, _MOST_ENTRIES)
-        column = self.apply(np.eye(1, 2**self.qubits).ravel())
-        rows = np.argsort(-np.abs(column), kind="stable")[:_MOST_ENTRIES]
-        return {int(row): complex(column[row]) for row in rows}
+            return self._own_diagram.column(column, _MOST_ENTRIES)
+        if column not in self.columns:
+            return {}
+        values = self.apply(np.eye(1, 2**self.qubits, column).ravel())
+        rows = np.flatnonzero(values)
+        rows = rows[np.argsort(-np.abs(values[rows]), kind="stable")[:_MOST_ENTRIES]]
+        return {int(row): complex(values[row]) for row in rows}
 
     @property
     def column_error(self) -> float:
-        """A bound on the norm of the error of `entries_in`."""
+        """A bound on the norm of the error of `column` and of `entries_in`."""
         return self._own_diagram.diagram.error if self.is_best_as_diagram else self.action_error
+
+    def is_symmetric_in(self, bit: int) -> bool:
+        """Whether the target is known to stay the same if this index bit and the next exchange."""
+
+        def exchanged(index: Any) -> Any:
+            return index ^ ((index >> bit ^ index >> bit + 1) & 1) * (3 << bit)
+
+        if self.column(1 << bit).keys() != set(map(exchanged, self.column(2 << bit))):
+            return False
+        if self.is_best_as_diagram:
+            table, levels = self._own_diagram.diagram.table, list(range(self.qubits))
+            index = Index(table, tuple(levels))
+            levels[-1 - bit], levels[-2 - bit] = levels[-2 - bit], levels[-1 - bit]
+            return not any(
+                (part(index) - part(Index(table, levels))).weight
+                for part in (self.diagram, partial(self.counted_part, Diagram(table)))
+            )
+        rows = np.flatnonzero(self.counted_rows(np.ones(2**self.qubits)))
+        if not all(np.isin(exchanged(each), each).all() for each in (rows, self.columns)):
+            return False
+        moved = exchanged(np.arange(2**self.qubits))
+        return (
+            self.has_matrix
+            and not (
+                self.matrix[rows][:, self.columns]
+                - self.matrix[moved[rows]][:, moved[self.columns]]
+            ).count_nonzero()
+        )
 
     def entries_in(self, column: int, rows: Iterable[int]) -> dict[int, complex]:
         """A column's largest entries, and its entries in those of these rows that count."""

@@ -27,9 +27,9 @@ from qverify.costing.pricing import (
 from qverify.costing.result import ReadoutRow
 from qverify.costing.run import Run
 from qverify.costing.strategies import exp_or_inf
+from qverify.gates import gate_norm_error
 from qverify.readers.from_qiskit import gate_list
 from qverify.results.check import Check, measured, skipped
-from qverify.rounding import gate_norm_error
 
 TRIALS = 1000
 COARSEST = 0.1  # No amplitude, and no field, is asked for more roughly than this.

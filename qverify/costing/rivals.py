@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from qverify.arrays import Array
+from qverify.arrays import UNIT, Array
 from qverify.circuits.fast_forward import degree_bound, walk_chances
 from qverify.classical.referee import referee_of
 from qverify.classical.transforms import has_fast_transform, transformed_field
@@ -16,7 +16,6 @@ from qverify.costing.result import Rival
 from qverify.problem.case import Case
 from qverify.problem.linear import LinearProblem
 from qverify.results.check import measured
-from qverify.rounding import UNIT
 
 FD, CHEBYSHEV, TRANSFORM = "finite differences", "Chebyshev sum", "fast transform"
 _TIMING_SECONDS = 0.03  # A quicker method is repeated for this long, and its best time counts.

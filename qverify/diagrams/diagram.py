@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from qverify.arrays import UNIT
 from qverify.diagrams.nodes import (
     IDENTITY,
     ONE,
@@ -16,7 +17,6 @@ from qverify.diagrams.nodes import (
     tighten,
 )
 from qverify.diagrams.table import NodeTable
-from qverify.diagrams.weights import UNIT
 
 Vector = tuple[complex, complex]  # The state of one qubit.
 

@@ -53,8 +53,8 @@ class DiagramMatrix:
         columns = list(columns)
         return np.array([[value(row, column) for column in columns] for row in rows])
 
-    def overlap_with(self, left: Sequence[Vector], right: Sequence[Vector]) -> float:
-        """A lower bound on |⟨left|M|right⟩|, for product states with a vector for each bit."""
+    def overlap_with(self, left: Sequence[Vector], right: Sequence[Vector]) -> complex:
+        """⟨left|M|right⟩ for product states with a vector for each bit, rounded towards 0."""
         # For each node, the sum over the paths that lead to it; and the sum of their moduli.
         sums = {self.diagram.node: (self.diagram.weight, self.diagram.largest)}
         vectors = dict(zip(self.levels, zip(left, right, strict=True), strict=True))
@@ -67,7 +67,7 @@ class DiagramMatrix:
                         before, size_before = sums.get(child, (0.0, 0.0))
                         sums[child] = before + total * step, size_before + size * abs(step)
         total, size = sums.get(IDENTITY, (0.0, 0.0))
-        return max(0.0, abs(total) - _SUM_ERROR * size)
+        return total * max(0.0, 1 - _SUM_ERROR * size / abs(total)) if total else 0.0
 
     def column(self, column: int, most: int) -> dict[int, complex]:
         """Up to so many of a column's entries that are not 0, by row."""

@@ -5,7 +5,8 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
-from qverify.diagrams.weights import UNIT, times
+from qverify.arrays import UNIT
+from qverify.diagrams.weights import times
 
 # Norm bounds are made from one another, so one that rounding left too low would drag others down.
 # Each is raised by this factor, which is more than the few operations that give it can lose.

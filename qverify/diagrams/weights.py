@@ -6,7 +6,8 @@ to such a number stands for that very number, so arithmetic among them has no er
 
 import math
 
-UNIT = 2.0**-53  # The unit roundoff of double precision.
+from qverify.arrays import UNIT
+
 # A complex product errs by at most √5 units (Brent, Percival and Zimmermann, Math. Comp. 76, 2007).
 # Each factor, and the result, may also stand for a number that is up to one unit away.
 _INEXACT = 5.25 * UNIT

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qverify.arrays import UNDERFLOW, Array
-from qverify.gates import GateList
+from qverify.arrays import UNDERFLOW, UNIT, Array
+from qverify.gates import GateList, gate_error
 from qverify.noise.engines.model import NoiseHistory, NoiseProblem
 from qverify.noise.reference import Reference, on_qubits
 from qverify.noise.trust import slowest_decay
@@ -15,8 +15,6 @@ from qverify.results.check import Check, measured, skipped
 from qverify.rounding import (
     P_C_PER_STATE_ERROR,
     RESOLVED,
-    UNIT,
-    gate_error,
     log_accumulated,
     marched_error,
     step_error,

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.arrays import UNDERFLOW
+from qverify.arrays import UNDERFLOW, UNIT
 from qverify.classical.referee import referee_of
 from qverify.noise.engines.density import DensityMap, march_density
 from qverify.noise.engines.model import NoiseHistory, NoiseProblem, Sampling, Uncertainty
 from qverify.problem.linear import LinearProblem
-from qverify.rounding import UNIT, log_accumulated, step_error
+from qverify.rounding import log_accumulated, step_error
 from qverify.simulation.march import LARGEST_LOG
 
 QUANTITIES = ("p_c", "fidelity", "leak")

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qverify.arrays import Array
-from qverify.diagrams.weights import UNIT
+from qverify.arrays import UNIT, Array
 from qverify.gates import PAULI_X, Gate, matrix_of
 
 _PAULI_Z = np.diag([1.0, -1.0])

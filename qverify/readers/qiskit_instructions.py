@@ -15,9 +15,9 @@ from qiskit.exceptions import QiskitError
 from qiskit.synthesis import QDrift
 
 from qverify import limits
+from qverify.arrays import UNIT
 from qverify.blocks.simulators.fusion import fuse
 from qverify.circuits.counts import decompose
-from qverify.diagrams.weights import UNIT
 from qverify.errors import InputError
 from qverify.gates import PAULI_X, Gate, matrix_of, phase_gate, power
 from qverify.readers.qiskit_conditions import condition_holds

@@ -10,7 +10,7 @@ from typing import Any
 from qverify import limits
 from qverify.files.results import Record
 from qverify.regression.differences import NEW, Judgement, Pair, is_number, number_in, table_in
-from qverify.results.rules import EXPECTED_COUNT
+from qverify.results.rules import CONSTANT, EXPECTED_COUNT
 
 # The checks that some baselines lack, each with the version from which every baseline has it.
 LATER_CHECKS = {
@@ -34,6 +34,7 @@ _VALUES_OF_THE_FIT = (
     "p_c",
     "log10_p_c",
     "algorithm_error",
+    "state_error",
     "p_success",
 )
 # The values of one copy's cost that depend on the error that the register may have.
@@ -42,9 +43,9 @@ _VALUES_OF_A_COPY = (
     *("amplification_rounds", "field_error", "qubits"),
     *("expected_toffolis", "expected_t_gates", "t_per_rotation"),
 )
-_CHECKS_OF_THE_FIT = ("alpha_as_claimed", "global_phase")
+_CHECKS_OF_THE_FIT = ("alpha_as_claimed", "global_phase", "block_equals_target", "epsilon")
 _OTHER_FIT = Judgement(
-    "not compared", detail="The baseline may show this failed audit at another α and layout."
+    "not compared", detail="The baseline may show this audit at another α and layout."
 )
 
 
@@ -52,6 +53,11 @@ def excuse_value(pair: Pair, quantity: str, old: Any, new: Any) -> Judgement | N
     """Return the judgement on a value that was expected to change, or None for any other."""
     if quantity in _VALUES_OF_A_COPY and _had_error_of_register(pair):
         return Judgement("new", detail="The baseline's error was the register's, not the field's.")
+    if quantity in _VALUES_OF_THE_FIT and _was_at_another_fit(pair):
+        return _OTHER_FIT
+    is_chance = quantity == "p_success" and is_number(old) and _lacks_fitted_alpha(pair)
+    if is_chance and f"With p = {old:.6g}," in str(pair.new.get("notes")):
+        return Judgement("new", detail="The baseline's chance counted only the target's rows.")
     if pair.old_release >= (0, 2):
         return None
     if quantity in _SIZES and _had_many_terms(pair.old) and is_number(new) and new < old:
@@ -64,8 +70,6 @@ def excuse_value(pair: Pair, quantity: str, old: Any, new: Any) -> Judgement | N
     if pair.section == "extrapolated" and new is None and pair.new.get("p_c_converges") is False:
         return Judgement("new", detail="The baseline extrapolated a p_c that had not converged.")
     if _is_audit_without_layout(pair):
-        if pair.old.get("passed") is False and quantity in _VALUES_OF_THE_FIT:
-            return _OTHER_FIT
         is_norm = quantity == "alpha_over_norm" and is_number(old) and is_number(new)
         if is_norm and 1e-6 * old < old - new <= 1e-3 * old:
             return Judgement("new", detail="The baseline's iteration stopped just short of ‖T‖₂.")
@@ -80,12 +84,39 @@ def excuse_check(pair: Pair, name: str, old: str | None) -> Judgement | None:
     had_failed = any(check["status"] == "failed" for check in pair.old.get("checks", ()))
     if old is None and had_failed and pair.old_release < LATER_CHECKS.get(name, (0, 0)):
         return NEW  # If it fails where others failed already, that is no news.
-    if _is_audit_without_layout(pair):
-        if old is None and name == "epsilon":
-            return NEW  # If it fails an audit that passed, the record's status shows that.
-        if pair.old.get("passed") is False and name in _CHECKS_OF_THE_FIT:
-            return _OTHER_FIT
+    if old is None and name == "epsilon" and _is_audit_without_layout(pair):
+        return NEW  # If it fails an audit that passed, the record's status shows that.
+    if name in _CHECKS_OF_THE_FIT and _failed_at_another_fit(pair):
+        return _OTHER_FIT
     return None
+
+
+def _lacks_fitted_alpha(pair: Pair) -> bool:
+    is_new = "fitted_alpha" in pair.new and "fitted_alpha" not in pair.old
+    return is_new and pair.old_release <= (0, 2)
+
+
+def _failed_at_another_fit(pair: Pair) -> bool:
+    is_older = _lacks_fitted_alpha(pair) or _is_audit_without_layout(pair)
+    return is_older and pair.old.get("passed") is False
+
+
+def _was_at_another_fit(pair: Pair) -> bool:
+    """Return whether an older audit gave its figures at another α or layout, for the same block.
+
+    It may have, if it failed. If it passed with an error, it gave the fitted α in place of the
+    claimed one, and other probes fitted that α.
+    """
+    if not (_lacks_fitted_alpha(pair) and pair.old.get("passed")):
+        return _failed_at_another_fit(pair)
+    was, fitted, now = (
+        number_in(record, key)
+        for record, key in ((pair.old, "alpha"), (pair.new, "fitted_alpha"), (pair.new, "alpha"))
+    )
+    is_same_fit = math.isclose(was, fitted, rel_tol=CONSTANT.relative)
+    is_shown_elsewhere = now != fitted or number_in(pair.new, "phase") == 0 != pair.old.get("phase")
+    is_probed = pair.old.get("exact") is False and number_in(pair.old, "residual") > 1e-10
+    return (is_same_fit and is_shown_elsewhere) or is_probed
 
 
 def _had_counted_zeros(pair: Pair, old: Any, new: Any) -> bool:

@@ -110,7 +110,7 @@ class StepTarget(Target):
 
     def _other_time_step(self, block: Block) -> Iterator[tuple[str, Discretisation]]:
         """A step that is k times as long is I + k(A − I). Two entries give k, at any α."""
-        case, column = self.case, dict(self.first_column)
+        case, column = self.case, dict(self.column(0))
         stays = column.pop(0, 0.0)
         row = max(column, key=lambda each: abs(column[each]), default=0)
         found_stays, found_moves = block.entry(0, 0), block.entry(row, 0)

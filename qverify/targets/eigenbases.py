@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from qverify.arrays import Array
-from qverify.diagrams.weights import UNIT
+from qverify.arrays import UNIT, Array
 
 # By the factors of the two walls: the transform, its inverse and its type. Wave k then has the
 # angle π(k + first)/(cells + extra).

@@ -16,7 +16,7 @@ from qverify.blocks.by_columns import ColumnBlock
 from qverify.blocks.norms import Norm, iterated_norm
 from qverify.blocks.outcomes import Prediction, Response
 from qverify.blocks.target import Rearranged, Target
-from qverify.bounds import Bounds
+from qverify.bounds import Bounds, to_its_digits
 from qverify.diagrams.diagram import Diagram
 from qverify.diagrams.index import Index
 from qverify.errors import InputError
@@ -134,8 +134,13 @@ class FunctionTarget(Target):
     @property
     def condition_number(self) -> float | None:
         """That of the matrix that is inverted, or else of the argument, where that is cheap."""
+        return self._condition[0] if self._condition else None
+
+    @cached_property
+    def _condition(self) -> tuple[float, float] | None:
+        """The condition number, and its relative error."""
         if isinstance(self.argument, FunctionTarget):
-            return self.argument.condition_number
+            return self.argument._condition
         if (waves := self.operand.waves) is not None:
             sizes, floor = np.abs(waves.values), waves.error
         elif self.operand.is_small:
@@ -143,7 +148,8 @@ class FunctionTarget(Target):
             floor = 1e-14 * sizes.max()
         else:
             return None
-        return float(sizes.max() / sizes.min()) if sizes.min() > floor else None
+        least = float(sizes.min())
+        return (float(sizes.max()) / least, floor / least) if least > floor else None
 
     def mistakes(self, block: Block) -> Iterator[tuple[str, Target]]:
         if self._is_quick_to_rearrange:
@@ -157,9 +163,12 @@ class FunctionTarget(Target):
                     yield text, self.of_other(other)
 
     def description(self) -> Prediction:
-        if (condition := self.condition_number) is None:
+        if self._condition is None:
             return Prediction()
-        note = f"The matrix has the condition number {condition:.6g}."
+        condition, relative = self._condition
+        figure = to_its_digits(condition, relative * condition, 6)
+        about = "a condition number of about" if relative > 1e-6 else "the condition number"
+        note = f"The matrix has {about} {figure}."
         return Prediction({"condition_number": condition}, [note])
 
     def response(self, block: Block, fit: Fit) -> Response | None:

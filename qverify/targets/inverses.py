@@ -68,15 +68,17 @@ class InverseTarget(FunctionTarget):
     @cached_property
     def norm(self) -> Norm:
         value = 1 / self._solver.least
-        return Norm(Bounds(value, value).widened(self._solver.error), value)
+        doubt = self._solver.precision * value
+        return Norm(Bounds(value, value + doubt), value, doubt).widened(self._solver.error)
 
     @property
     def quick_norm(self) -> float | None:
         return self.norm.value
 
-    @property
-    def condition_number(self) -> float:
-        return self._solver.largest / self._solver.least
+    @cached_property
+    def _condition(self) -> tuple[float, float]:
+        solver = self._solver
+        return solver.largest / solver.least, 2 * solver.precision + solver.error * solver.least
 
     def description(self) -> Prediction:
         if not (count := self._solver.nullity):

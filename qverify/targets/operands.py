@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from qverify.arrays import Sparse
+from qverify.arrays import UNIT, Sparse
 from qverify.blocks.target import Target
 from qverify.diagrams.diagram import Diagram
 from qverify.diagrams.index import Index
 from qverify.diagrams.table import NodeTable, deep_recursion
-from qverify.diagrams.weights import UNIT
 from qverify.errors import InputError
 from qverify.targets.cases import StepTarget
 from qverify.targets.eigenbases import Eigenbasis, of_hermitian

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from qverify import limits
+from qverify.arrays import UNIT
 from qverify.bounds import matrix_bounds
 from qverify.diagrams.diagram import Diagram
-from qverify.diagrams.weights import UNIT
 
 _DENSE_SHARE = 1 / 16  # A fuller matrix multiplies faster as a dense one.
 _DROPPED = UNIT / 64  # Relative to the norm. Such entries would only fill a matrix in.

@@ -15,9 +15,8 @@ import numpy as np
 from numpy import polynomial as kinds
 
 from qverify import limits
-from qverify.arrays import Array
+from qverify.arrays import UNIT, Array
 from qverify.diagrams.diagram import Diagram
-from qverify.diagrams.weights import UNIT
 from qverify.errors import InputError, shown
 from qverify.files.fields import digest
 from qverify.targets.rounded import Rounded, Times

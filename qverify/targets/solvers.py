@@ -10,10 +10,9 @@ import scipy
 from scipy import sparse
 
 from qverify import limits
-from qverify.arrays import Array, Sparse
-from qverify.blocks.norms import iterated_norm
+from qverify.arrays import UNIT, Array, Sparse
+from qverify.blocks.norms import ITERATED, iterated_norm
 from qverify.bounds import Bounds, matrix_bounds
-from qverify.diagrams.weights import UNIT
 from qverify.errors import InputError
 from qverify.residuals import probes
 from qverify.targets.eigenbases import Eigenbasis
@@ -38,6 +37,7 @@ class Solver:
         nullity: How many are 0.
         error: A bound on the error of `solve`, relative to the length of the right-hand side.
         shared: The part of that which comes from one fixed matrix, whatever the right-hand side.
+        precision: How far `least` and `largest` may each be off, relative to themselves.
     """
 
     solve: Solve
@@ -46,6 +46,7 @@ class Solver:
     nullity: int
     error: float
     shared: float = 0.0
+    precision: float = 0.0
 
 
 def solver_for(operand: Operand) -> Solver:
@@ -143,7 +144,7 @@ def _by_iteration(matrix: Rounded) -> Solver | None:
     at_least = (1 - rate) * float(np.abs(diagonal).min())
     terms = max(int(np.diff(each.indptr).max()) for each in (rest, back))
     error = (terms + 8) * UNIT / (1 - rate) / at_least + _moved(at_least, matrix.error)
-    return Solver(solve, 1 / _norm(solve, whole), _largest(whole), 0, error)
+    return Solver(solve, 1 / _norm(solve, whole), _largest(whole), 0, error, precision=ITERATED)
 
 
 def _by_lu(matrix: Rounded) -> Solver:
@@ -184,7 +185,7 @@ def _by_lu(matrix: Rounded) -> Solver:
         misses = np.abs(factor @ found - sent).max(axis=0) / np.abs(found).max(axis=0)
         change = max(change, _SAFETY * float(misses.max()))
     error = _moved(1 / size, change + dropped + matrix.error + 4 * UNIT * scale)
-    return Solver(solve, 1 / size, _largest(whole), null[0].shape[1], error)
+    return Solver(solve, 1 / size, _largest(whole), null[0].shape[1], error, precision=ITERATED)
 
 
 def _factored(matrix: Any) -> Solve:

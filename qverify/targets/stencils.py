@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qverify.arrays import Array, Sparse
+from qverify.arrays import UNIT, Array, Sparse
 from qverify.blocks.block import Block
 from qverify.blocks.norms import Norm
 from qverify.blocks.target import Target
@@ -19,7 +19,6 @@ from qverify.classical.ghosts import ghost
 from qverify.diagrams.diagram import Diagram
 from qverify.diagrams.diagram import product as diagram_product
 from qverify.diagrams.index import Index
-from qverify.diagrams.weights import UNIT
 from qverify.files.fields import digest
 from qverify.files.results import Record
 from qverify.problem.grid import Grid

@@ -10,7 +10,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy import sparse
 
-from qverify.arrays import Array, Sparse
+from qverify.arrays import UNIT, Array, Sparse
 from qverify.blocks.layout import Layout
 from qverify.blocks.methods import BlockFinder
 from qverify.blocks.norms import diagram_norm
@@ -40,12 +40,12 @@ from qverify.diagrams.matrix import DiagramMatrix
 from qverify.diagrams.table import NodeTable, TooLargeError, deep_recursion
 from qverify.encoding.block import BlockEncoding
 from qverify.errors import InputError
-from qverify.gates import post_selected
+from qverify.gates import gate_error, gate_norm_error, post_selected
 from qverify.problem.case import Case
 from qverify.problem.linear import LinearProblem
 from qverify.readers.from_qiskit import gate_list
 from qverify.results.check import Check, measured, not_applicable, skipped, within
-from qverify.rounding import ABOVE_THE_NORM, UNIT, gate_error, gate_norm_error
+from qverify.rounding import ABOVE_THE_NORM
 from qverify.targets.cases import StepTarget
 
 _EFFORT = 64  # Times an audit's budgets. Our own circuits are known not to be hopeless.

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.arrays import UNDERFLOW, Array
+from qverify.arrays import UNDERFLOW, UNIT, Array
 from qverify.results.check import Check, measured
-from qverify.rounding import UNIT
 from qverify.simulation.march import March
 from qverify.verification.comparison import Comparison
 from qverify.verification.march_checks import RoundingBounds

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.arrays import UNDERFLOW, Array
+from qverify.arrays import UNDERFLOW, UNIT, Array
 from qverify.classical.referee import Referee
 from qverify.classical.stencil import Stencil
 from qverify.encoding.block import BlockEncoding
@@ -15,7 +15,6 @@ from qverify.rounding import (
     P_C_PER_STATE_ERROR,
     RESOLVED,
     SECOND_ORDER_MARGIN,
-    UNIT,
     error_growth,
     log_accumulated,
     log_leak,

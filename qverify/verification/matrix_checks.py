@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from scipy import sparse
 
-from qverify.arrays import Sparse
+from qverify.arrays import UNIT, Sparse
 from qverify.bands import over_bands, rows_of
 from qverify.classical.referee import Referee
 from qverify.encoding.block import BlockEncoding
@@ -16,7 +16,7 @@ from qverify.encoding.lcu import Combination, weighted_sum
 from qverify.encoding.register import Register
 from qverify.residuals import unitarity_error, worst_entry
 from qverify.results.check import Check, measured, not_applicable
-from qverify.rounding import UNIT, step_error
+from qverify.rounding import step_error
 from qverify.verification.alpha_checks import alpha_checks
 from qverify.verification.problem_checks import ProblemChecks
 from qverify.verification.size_checks import qubit_check

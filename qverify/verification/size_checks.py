@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from qverify import limits
-from qverify.arrays import Array
+from qverify.arrays import UNIT, Array
 from qverify.classical.ghosts import ghost
 from qverify.classical.referee import Referee
 from qverify.encoding.block import BlockEncoding
@@ -15,7 +15,6 @@ from qverify.encoding.kinds import encoding_kind
 from qverify.problem.case import Case
 from qverify.problem.walls import Wall
 from qverify.results.check import Check, measured
-from qverify.rounding import UNIT
 
 
 def qubit_check(referee: Referee, encoding: BlockEncoding, images: int, sparse_terms: int) -> Check:

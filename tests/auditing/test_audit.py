@@ -82,13 +82,13 @@ def test_a_system_register_between_ancillas():
     assert audit(circuit.compose(CIRCUIT, [0, 4, 1, 2, 3]), TARGET).ancillas == (0, 4)
 
 
-def test_an_unusual_layout_needs_its_flag():
+def test_a_scattered_layout_is_found_unless_it_is_like_nothing():
     scattered = placed([1, 3, 0, 2, 4], 5)
     lost = audit(scattered, TARGET.T - TARGET + np.eye(8)[::-1])
     assert "--ancillas" in lost.diagnosis
     assert np.isnan(lost.alpha)
     assert "α" not in " ".join(lost.notes)
-    assert not audit(scattered, TARGET)
+    assert audit(scattered, TARGET).ancillas == (1, 3)
     assert audit(scattered, TARGET, ancillas=[1, 3])
 
 

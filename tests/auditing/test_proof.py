@@ -63,7 +63,7 @@ def test_every_method_measures_the_norm(monkeypatch, method):
     assert (result.passed, result.checked_by) == (False, method)
     assert result.epsilon >= 0.95 * true  # The fitted phase takes up a little of it.
     assert audit(circuit, SMALL, alpha=1, epsilon=1.05 * true)
-    strict = audit(circuit, SMALL, alpha=1, epsilon=0.9 * true)
+    strict = audit(circuit, SMALL, alpha=1, epsilon=0.9 * true, strict_phase=True)
     assert "|−+++++⟩" in failed(strict)["epsilon"]
 
 
@@ -148,7 +148,7 @@ def test_running_out_of_memory_is_a_refusal(monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr("qverify.auditing.audit.search", exhausted)
+    monkeypatch.setattr("qverify.auditing.audit.Search", exhausted)
     with pytest.raises(InputError, match="ran out of memory, so there is no verdict"):
         audit_module.audit(np.eye(2), np.eye(2))
 

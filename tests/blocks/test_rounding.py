@@ -109,7 +109,7 @@ def test_an_error_that_is_rounded_away_gives_no_verdict(monkeypatch, method):
 
 def test_a_finer_resolution_is_tried_where_the_first_decides_nothing(monkeypatch):
     only_by(monkeypatch, "diagrams")
-    monkeypatch.setattr(methods, "_resolution", lambda circuit: 1e-6)
+    monkeypatch.setattr(methods, "resolution_for", lambda circuit: 1e-6)
     result = audit(tilted(1e-6, 3), np.eye(64), alpha=1)
     assert (result.passed, result.checked_by) == (False, "diagrams")
     assert result.epsilon == pytest.approx(1.5e-6, rel=1e-3)

@@ -8,7 +8,7 @@ from qiskit.circuit import ControlledGate, Parameter, library
 from qiskit.quantum_info import Operator, SparsePauliOp
 
 from qverify import audit
-from qverify.diagrams.weights import UNIT
+from qverify.arrays import UNIT
 from qverify.gates import apply_dense
 from qverify.readers.from_qiskit import gate_list
 from qverify.readers.qpy_files import read_qpy

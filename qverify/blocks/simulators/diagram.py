@@ -7,6 +7,7 @@ in the diagram only while it is entangled, and enters next to the gate that enta
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+from qverify.arrays import UNIT
 from qverify.blocks.simulators.gate_diagram import gate_diagram
 from qverify.bounds import Bounds
 from qverify.diagrams.diagram import Diagram, Vector
@@ -14,7 +15,6 @@ from qverify.diagrams.index import Index
 from qverify.diagrams.matrix import DiagramMatrix
 from qverify.diagrams.nodes import tighten
 from qverify.diagrams.table import NodeTable
-from qverify.diagrams.weights import UNIT
 from qverify.gates import Gate
 
 _ROOM = 2**24  # Levels between two system qubits, for the others to enter at.
@@ -61,6 +61,11 @@ class CircuitDiagram:
     @property
     def _error(self) -> float:
         return self._state.error + self._set_aside
+
+    @property
+    def rounding(self) -> float:
+        """A bound on the error of the state that is kept, whatever other outcomes would give."""
+        return self._state.error
 
     def start_from(self, vectors: Sequence[Vector]) -> None:
         """Follow only this product state of the system, as column 0. Call it before any gate."""
@@ -127,14 +132,17 @@ class CircuitDiagram:
         # The state's error need not share those factors, so they do not lessen it.
         return DiagramMatrix(block.with_error(block.error + self._error), self.index.levels)
 
-    def amplitude(self, ones: Iterable[int]) -> complex:
-        """The amplitude of the basis state with these qubits at 1, if there is no system."""
-        set_qubits = set(ones)
-        if not set_qubits <= {*self._levels, *self._unentangled}:
+    def amplitude(self, state: int, start: int = 0) -> complex:
+        """That of a basis state, if the system starts in another. Bit q of each is qubit q."""
+        ones = {qubit for qubit in range(state.bit_length()) if state >> qubit & 1}
+        if not ones <= {*self._levels, *self._unentangled}:
             return 0
-        row = sum(1 << k for k, qubit in enumerate(reversed(self._levels)) if qubit in set_qubits)
-        factor = math.prod(v[qubit in set_qubits] for qubit, v in self._unentangled.items())
-        return factor * DiagramMatrix(self._state, list(self._levels.values())).entry(row, 0)
+        row, column = (
+            sum(1 << k for k, q in enumerate(reversed(self._levels)) if q >= 0 and each >> q & 1)
+            for each in (state, start)
+        )
+        factor = math.prod(v[qubit in ones] for qubit, v in self._unentangled.items())
+        return factor * DiagramMatrix(self._state, list(self._levels.values())).entry(row, column)
 
     def left_in(self, qubits: Iterable[int]) -> Bounds:
         """The norm of the part in which any of these qubits is 1."""

@@ -8,9 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.arrays import UNIT, Array
 from qverify.blocks.simulators.rounding import ROUND_OFF, product_error
-from qverify.diagrams.weights import UNIT
 from qverify.gates import PAULI_X, Gate, matrix_of
 from qverify.walsh import walsh_transform
 

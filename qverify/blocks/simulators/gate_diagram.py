@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from qverify.arrays import UNIT
 from qverify.diagrams.diagram import Diagram, product
 from qverify.diagrams.nodes import IDENTITY, ZERO, Term, tighten
 from qverify.diagrams.table import NodeTable
-from qverify.diagrams.weights import UNIT
 from qverify.gates import PAULI_X, Gate
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qverify.diagrams.weights import UNIT
+from qverify.arrays import UNIT
 from qverify.gates import PAULI_X, Gate
 
 # What is left where amplitudes should cancel is a few units, and seldom more than 36. Smaller

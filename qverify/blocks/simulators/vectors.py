@@ -41,12 +41,13 @@ class DenseCircuit:
 
     gates: list[Gate]
     qubits: int
+    growth: float = 1.0  # A bound on the norm of the product of any run of the gates.
     _mergers: list[Array] = field(default_factory=list)
 
     @property
     def error(self) -> float:
         """A bound on the 2-norm distance between these gates' product and the exact circuit."""
-        return sum(gate.error for gate in self.gates)
+        return self.growth * sum(gate.error for gate in self.gates)
 
     def apply(self, states: Array) -> tuple[Array, Bounds]:
         """The states after the circuit, and the norm by which outcomes disagreed on them."""

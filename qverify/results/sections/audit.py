@@ -39,8 +39,8 @@ AUDIT = Section(
     (
         common.NAME,
         common.PASSED,
-        Field("alpha", "the fitted α", _FITTED_ALPHA, common.ALPHA.title),
-        Field("phase", "the fitted global phase, in radians", _ANGLE),
+        Field("alpha", "the α at which the errors are measured", _FITTED_ALPHA, common.ALPHA.title),
+        Field("phase", "the global phase at which they are measured, in radians", _ANGLE),
         Field("residual", "the largest entry of α·B − T", rules.ROUNDING_ERROR),
         Field("epsilon", "ε = ‖T − α·B‖₂", _EPSILON),
         Field("epsilon_is_bound", "`epsilon` is an upper bound", NotCompared("it describes ε")),
@@ -53,6 +53,7 @@ AUDIT = Section(
         common.NOTES,
         common.QUBITS,
         Field("claimed_alpha", "the α that was claimed", rules.INPUT),
+        Field("fitted_alpha", "the α that the block's entries suggest", NotCompared("see `alpha`")),
         Field("alpha_over_norm", "α/‖T‖₂", _ITERATED_NORM),
         *(replace(field, optional=True) for field in _OF_A_MATCHING_CASE + _OF_MANY_STEPS),
         Field(

@@ -1,0 +1,98 @@
+"""Tells from a few columns which layout a circuit was meant to have, even if it is wrong.
+
+Nothing here decides a verdict. It only chooses what is tried first, and how a failure is shown.
+"""
+
+import random
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qverify.arrays import Array
+from qverify.auditing.subjects import Subject
+from qverify.blocks.block import FAR, misalignment
+from qverify.blocks.images import Image
+from qverify.blocks.layout import Layout
+from qverify.blocks.target import Target
+
+_RANDOM_COLUMNS = 4  # More did not find the layout more often, with one fault in an adder.
+
+
+class Unlikeness(NamedTuple):
+    """How far a block is from the target on a few columns.
+
+    A wrong gate often flips the same qubits in all of a column's entries. So each column is also
+    compared with those flips undone, as far as its largest entry shows them.
+
+    Attributes:
+        score: It is 0 for a multiple of the target, and 4 at worst. Entries off the diagonal count
+            twice, since any layout in which a circuit does little has the diagonal right.
+        is_alike: Whether the two are alike once the flips are undone.
+    """
+
+    score: float
+    is_alike: bool
+
+
+def unlikeness(
+    subject: Subject, target: Target, layouts: Sequence[Layout], *, first_only: bool = False
+) -> list[Unlikeness] | None:
+    """That of each layout, by the first column if others cost too much, or else None."""
+    columns = [0] if first_only or subject.measures else _columns(target)
+    starts = [layout.state(column) for layout in layouts for column in columns]
+    images = [each for each in subject.images(starts, if_cheap=len(columns) > 1) if each]
+    if len(images) < len(starts):
+        return None if len(columns) == 1 else unlikeness(subject, target, layouts, first_only=True)
+    entries = [target.column(column) for column in columns]
+    wanted = np.array([value for column in entries for value in column.values()])
+    is_move = np.array([r != c for c, rows in zip(columns, entries, strict=True) for r in rows])
+    if not wanted.size:
+        return [Unlikeness(0, False)] * len(layouts)
+    results, waiting = [], iter(images)
+    for layout in layouts:
+        pairs = zip(entries, waiting, strict=False)
+        found = np.hstack([_amplitudes(image, layout, list(rows)) for rows, image in pairs])
+        whole = [_sine(wanted, each) for each in found]
+        moves = [_sine(wanted[is_move], each[is_move]) for each in found]
+        squares = np.square([whole, moves])
+        # The largest amplitude may lie outside the block, and then no flip explains it.
+        squares[:, 1] = squares.min(axis=1)
+        results.append(Unlikeness(float(squares.sum()), min(whole) <= FAR))
+    return results
+
+
+def likely_flags(subject: Subject, target: Target, layouts: Sequence[Layout]) -> dict[int, float]:
+    """The ancillas at whose 1 the first column is like the target's, with the sine between them."""
+    image, column = subject.images([0])[0], target.column(0)
+    wanted, found = np.array(list(column.values())), dict[int, float]()
+    for layout in layouts if image and column else ():
+        states = [layout.state(row) for row in column]
+        for qubit in set(layout.ancillas) - set(layout.ends_in_one):
+            if image and image.amplitude(states[0] | 1 << qubit):
+                at_one = np.array([image.amplitude(state | 1 << qubit) for state in states])
+                found[qubit] = min(found.get(qubit, 1.0), _sine(wanted, at_one))
+    return {qubit: sine for qubit, sine in found.items() if sine < FAR}
+
+
+def _columns(target: Target) -> list[int]:
+    draw, qubits = random.Random(0), target.qubits
+    columns = [0, 2**qubits - 1, *(draw.getrandbits(qubits) for _ in range(_RANDOM_COLUMNS))]
+    if not target.is_best_as_diagram:
+        columns = [int(target.columns[column % target.columns.size]) for column in columns]
+    return list(dict.fromkeys(columns))
+
+
+def _amplitudes(image: Image, layout: Layout, rows: list[int]) -> Array:
+    """Those in these rows, of which the first is the target's largest, without and with flips."""
+    states = [layout.state(row) for row in rows]
+    flips = image.peak ^ states[0] if states and image.peak is not None else 0
+    return np.array([[image.amplitude(state ^ each) for state in states] for each in (0, flips)])
+
+
+def _sine(wanted: Array, found: Array) -> float:
+    if not wanted.size:
+        return 0.0
+    wanted = wanted / np.abs(wanted).max()
+    weights = (float(np.vdot(vector, vector).real) for vector in (wanted, found))
+    return misalignment(np.vdot(wanted, found), *weights)
