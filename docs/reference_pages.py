@@ -8,9 +8,9 @@ from pathlib import Path
 
 import qverify
 import qverify.testing
-from qverify.cli.arguments import build_parser
+from qverify.app.cli.arguments import build_parser
+from qverify.core.results.check import Check
 from qverify.problem.matrix_case import MatrixCase
-from qverify.results.check import Check
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "docs" / "reference"

@@ -8,19 +8,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from qverify import circuit, load_case, verify
-from qverify.claims.table import evaluate_claims
-from qverify.cli.main import main
-from qverify.noise.engines.channels import named_channel
-from qverify.noise.march import run_noisy
-from qverify.noise.result import NoiseOptions
-from qverify.reporting.claims_report import claims_report
-from qverify.reporting.noise_report import noise_report
-from qverify.reporting.run_figures import case_pictures
-from qverify.reporting.study_figures import study_picture
-from qverify.reporting.study_report import curves_of
-from qverify.reporting.tables import table_of
-from qverify.studies.encodings import compare_encodings
-from qverify.studies.flows import compare_with_plain_lcu
+from qverify.analysis.claims.table import evaluate_claims
+from qverify.analysis.noise.engines.channels import named_channel
+from qverify.analysis.noise.march import run_noisy
+from qverify.analysis.noise.result import NoiseOptions
+from qverify.analysis.studies.encodings import compare_encodings
+from qverify.analysis.studies.flows import compare_with_plain_lcu
+from qverify.app.cli.main import main
+from qverify.app.reporting.claims_report import claims_report
+from qverify.app.reporting.noise_report import noise_report
+from qverify.app.reporting.run_figures import case_pictures
+from qverify.app.reporting.study_figures import study_picture
+from qverify.app.reporting.study_report import curves_of
+from qverify.app.reporting.tables import table_of
 from qverify.verification.models import model
 
 DOCS = Path(__file__).resolve().parent

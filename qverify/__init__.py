@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from qverify import operators, targets
+    from qverify.analysis.costing.cost import cost
+    from qverify.analysis.noise.march import march_noisy
     from qverify.auditing.audit import audit
-    from qverify.circuits.step import circuit
-    from qverify.costing.cost import cost
-    from qverify.encoding.block import lcu
-    from qverify.encoding.build import encode
-    from qverify.errors import InputError
-    from qverify.noise.march import march_noisy
+    from qverify.core.errors import InputError
     from qverify.problem.case import Case
     from qverify.problem.casefiles import load_case
-    from qverify.simulation.march import march
+    from qverify.quantum.circuits.step import circuit
+    from qverify.quantum.encoding.block import lcu
+    from qverify.quantum.encoding.build import encode
+    from qverify.quantum.simulation.march import march
     from qverify.verification.verify import verify
 
 __version__ = "0.2.0"
@@ -42,15 +42,15 @@ __all__ = [
 # Imported on first use: SciPy, Qiskit and QuTiP take seconds, and `--help` needs none of them.
 _MODULES = {
     "Case": "problem.case",
-    "InputError": "errors",
+    "InputError": "core.errors",
     "audit": "auditing.audit",
-    "circuit": "circuits.step",
-    "cost": "costing.cost",
-    "encode": "encoding.build",
-    "lcu": "encoding.block",
+    "circuit": "quantum.circuits.step",
+    "cost": "analysis.costing.cost",
+    "encode": "quantum.encoding.build",
+    "lcu": "quantum.encoding.block",
     "load_case": "problem.casefiles",
-    "march": "simulation.march",
-    "march_noisy": "noise.march",
+    "march": "quantum.simulation.march",
+    "march_noisy": "analysis.noise.march",
     "verify": "verification.verify",
 }
 

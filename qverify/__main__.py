@@ -1,6 +1,6 @@
 """`python -m qverify`."""
 
-from qverify.cli.main import main
+from qverify.app.cli.main import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from qverify import limits
-from qverify.arrays import Sparse
-from qverify.errors import InputError, shown
-from qverify.permutations import identity, kron, qubits_for, signed_permutation
+from qverify.core import limits
+from qverify.core.arrays import Sparse
+from qverify.core.errors import InputError, shown
+from qverify.core.permutations import identity, kron, qubits_for, signed_permutation
 
 __all__ = ["even_reflection", "odd_reflection", "s0", "s1", "s2"]
 

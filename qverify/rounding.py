@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from qverify.arrays import UNIT, Array
 from qverify.classical.entrywise import log_entrywise_error
 from qverify.classical.referee import Referee, referee_of
-from qverify.encoding.block import BlockEncoding
-from qverify.encoding.kinds import encoding_kind
+from qverify.core.arrays import UNIT, Array
 from qverify.problem.linear import LinearProblem
-from qverify.simulation.march import PROJECTION_DECAY, PROJECTION_INTERVAL
+from qverify.quantum.encoding.block import BlockEncoding
+from qverify.quantum.encoding.kinds import encoding_kind
+from qverify.quantum.simulation.march import PROJECTION_DECAY, PROJECTION_INTERVAL
 
 ABOVE_THE_NORM = 2.0**-42  # How far the least α may lie above ‖|A|‖₂, as a share of it.
 RESOLVED = 1e-3  # Past this relative error bound, a state's norm says nothing about the method.

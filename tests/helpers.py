@@ -39,8 +39,8 @@ def failed(result):
 
 def as_if_large(monkeypatch):
     """Make a small case take a large one's path: W is not multiplied out, and all goes by bands."""
-    monkeypatch.setattr("qverify.encoding.block.MOST_ENTRIES", 0)
-    monkeypatch.setattr("qverify.bands._BAND_STATES", 64)
+    monkeypatch.setattr("qverify.quantum.encoding.block.MOST_ENTRIES", 0)
+    monkeypatch.setattr("qverify.core.bands._BAND_STATES", 64)
     monkeypatch.setattr("qverify.verification.comparison._LEAST_THREADED_CELLS", 0)
 
 
@@ -67,7 +67,7 @@ def run_limited(limit, amount, *arguments, cwd):
     prelude = (
         "import resource, signal, sys; signal.signal(signal.SIGXFSZ, signal.SIG_IGN); "
         f"resource.setrlimit(resource.{limit}, ({amount}, {amount})); "
-        "from qverify.cli.main import main; sys.exit(main())"
+        "from qverify.app.cli.main import main; sys.exit(main())"
     )
     command = [sys.executable, "-B", "-c", prelude, *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=120)
@@ -77,4 +77,4 @@ def only_by(monkeypatch, method):
     """Leaves an audit of a circuit one method to find its block."""
     others = {"columns": ["_diagrams"], "diagrams": ["_dense", "_sparse"]}
     for name in others.get(method, ["_dense", "_sparse", "_diagrams"]):
-        monkeypatch.setattr(f"qverify.blocks.methods.BlockFinder.{name}", lambda *_: None)
+        monkeypatch.setattr(f"qverify.auditing.blocks.methods.BlockFinder.{name}", lambda *_: None)

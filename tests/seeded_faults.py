@@ -7,14 +7,18 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy import sparse
 
-from qverify.circuits.paper import paper_circuit
 from qverify.classical.diagram import stencil_diagram
 from qverify.classical.stencil import assemble
-from qverify.encoding.dilations import hamiltonian_dilation, qr_completion, square_root_dilation
-from qverify.encoding.lcu import prepare_matrix
-from qverify.encoding.transport import transport_terms
 from qverify.operators import _reflection
-from qverify.simulation.march import run_march
+from qverify.quantum.circuits.paper import paper_circuit
+from qverify.quantum.encoding.dilations import (
+    hamiltonian_dilation,
+    qr_completion,
+    square_root_dilation,
+)
+from qverify.quantum.encoding.lcu import prepare_matrix
+from qverify.quantum.encoding.transport import transport_terms
+from qverify.quantum.simulation.march import run_march
 
 
 def spoil(monkeypatch, function, change):

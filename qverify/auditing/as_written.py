@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from qverify.auditing.blocks.by_trials import carry_columns
+from qverify.auditing.blocks.layout import Layout
+from qverify.auditing.blocks.states import ProductState
 from qverify.auditing.comparison import Comparison
 from qverify.auditing.readouts import RealPart
 from qverify.auditing.result import Audit
 from qverify.auditing.subjects import CircuitSubject
-from qverify.blocks.by_trials import carry_columns
-from qverify.blocks.layout import Layout
-from qverify.blocks.states import ProductState
-from qverify.errors import InputError
-from qverify.gates import GateList
-from qverify.results.check import measured, skipped
+from qverify.core.errors import InputError
+from qverify.core.gates import GateList
+from qverify.core.results.check import measured, skipped
 
 _NAME = "gates_as_written"
 _UNTRIED = (

@@ -8,8 +8,10 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from qverify.arrays import Array
 from qverify.auditing.as_written import with_shortcuts_examined
+from qverify.auditing.blocks.block import FAR, agreed_scale
+from qverify.auditing.blocks.outcomes import Prediction, on_vector
+from qverify.auditing.blocks.target import Target
 from qverify.auditing.claim import Claim, Tolerances
 from qverify.auditing.comparison import Comparison
 from qverify.auditing.diagnosis import Diagnosis, known_mistake, plain_diagnosis
@@ -24,15 +26,13 @@ from qverify.auditing.readouts import RealPart
 from qverify.auditing.result import Audit
 from qverify.auditing.search import Attempt, Search
 from qverify.auditing.subjects import as_subject
-from qverify.blocks.block import FAR, agreed_scale
-from qverify.blocks.outcomes import Prediction, on_vector
-from qverify.blocks.target import Target
-from qverify.diagrams.table import TooLargeError, deep_recursion
-from qverify.errors import InputError
-from qverify.files.fields import digest
-from qverify.results.check import measured, skipped
-from qverify.targets.matrices import PlacedTarget
-from qverify.targets.reading import as_targets, vector_for
+from qverify.auditing.targets.matrices import PlacedTarget
+from qverify.auditing.targets.reading import as_targets, vector_for
+from qverify.core.arrays import Array
+from qverify.core.diagrams.table import TooLargeError, deep_recursion
+from qverify.core.errors import InputError
+from qverify.core.results.check import measured, skipped
+from qverify.problem.files.fields import digest
 
 NO_LAYOUT = "No layout came close, so it encodes something else."
 _NAME_THE_LAYOUT = "To see its entries in the layout that you meant, give --system or --ancillas."

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple, SupportsFloat
 
-from qverify import limits
+from qverify.auditing.blocks.block import Fit
+from qverify.auditing.blocks.target import Target
 from qverify.auditing.subjects import Subject
-from qverify.blocks.block import Fit
-from qverify.blocks.target import Target
-from qverify.errors import InputError, shown
-from qverify.gates import gate_error, gate_norm_error
-from qverify.results.check import Check, measured
+from qverify.core import limits
+from qverify.core.errors import InputError, shown
+from qverify.core.gates import gate_error, gate_norm_error
+from qverify.core.results.check import Check, measured
 
 _FILE_ERROR = 1e-11  # Allows for angles and entries printed to 12 or 13 digits.
 _TEN_DIGITS = 1e-10  # A matrix saved with as many passes by default, as angles do.

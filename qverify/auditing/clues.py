@@ -11,11 +11,11 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from qverify.auditing.blocks.block import FAR, Fit
+from qverify.auditing.blocks.images import Image
+from qverify.auditing.blocks.layout import Layout
+from qverify.auditing.blocks.target import Target
 from qverify.auditing.claim import Allowance, Tolerances
-from qverify.blocks.block import FAR, Fit
-from qverify.blocks.images import Image
-from qverify.blocks.layout import Layout
-from qverify.blocks.target import Target
 
 _ALL_COLUMNS = 256  # A larger target is known by a few columns for each bit.
 _OF_EACH_KIND = 12  # Clues for one bit. More would seldom rule out more.

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qverify.auditing.blocks.block import Block, Fit
+from qverify.auditing.blocks.norms import Miss, Norm
+from qverify.auditing.blocks.target import Target
 from qverify.auditing.claim import Allowance, Tolerances
 from qverify.auditing.result import WorstEntry
-from qverify.blocks.block import Block, Fit
-from qverify.blocks.norms import Miss, Norm
-from qverify.blocks.target import Target
-from qverify.bounds import Bounds
-from qverify.results.check import Check, measured, not_applicable, skipped, within
+from qverify.core.bounds import Bounds
+from qverify.core.results.check import Check, measured, not_applicable, skipped, within
 
 
 class Objection(NamedTuple):

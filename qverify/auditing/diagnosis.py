@@ -9,15 +9,15 @@ import numpy as np
 import scipy
 from scipy import sparse
 
-from qverify.arrays import Sparse
+from qverify.auditing.blocks.block import Block, agreed_scale
+from qverify.auditing.blocks.layout import Layout
+from qverify.auditing.blocks.target import Target
 from qverify.auditing.comparison import Comparison
-from qverify.blocks.block import Block, agreed_scale
-from qverify.blocks.layout import Layout
-from qverify.blocks.target import Target
-from qverify.diagrams.table import TooLargeError
-from qverify.permutations import qubits_for
-from qverify.residuals import worst_entry
-from qverify.results.check import Check
+from qverify.core.arrays import Sparse
+from qverify.core.diagrams.table import TooLargeError
+from qverify.core.permutations import qubits_for
+from qverify.core.residuals import worst_entry
+from qverify.core.results.check import Check
 
 _FEW_DIGITS = 1e-5  # A relative error that is small enough for a tolerance to be worth naming.
 _REAL_PART = (

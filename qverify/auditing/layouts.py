@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from qverify.blocks.layout import Layout, split_by_axis
-from qverify.blocks.target import Target
-from qverify.errors import InputError, one_of, shown
+from qverify.auditing.blocks.layout import Layout, split_by_axis
+from qverify.auditing.blocks.target import Target
+from qverify.core.errors import InputError, one_of, shown
 
 _SYSTEM_NAME = re.compile(r"field|sys|target|data|state|index|psi|phi|operand|[sxyz](\d|_|$)", re.I)
 _ANCILLA_NAME = re.compile(

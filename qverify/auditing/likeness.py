@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.auditing.blocks.block import FAR, misalignment
+from qverify.auditing.blocks.images import Image
+from qverify.auditing.blocks.layout import Layout
+from qverify.auditing.blocks.target import Target
 from qverify.auditing.subjects import Subject
-from qverify.blocks.block import FAR, misalignment
-from qverify.blocks.images import Image
-from qverify.blocks.layout import Layout
-from qverify.blocks.target import Target
+from qverify.core.arrays import Array
 
 _RANDOM_COLUMNS = 4  # More did not find the layout more often, with one fault in an adder.
 

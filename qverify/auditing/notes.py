@@ -7,21 +7,21 @@ from dataclasses import replace
 
 from scipy import sparse
 
-from qverify.arrays import UNIT
+from qverify.auditing.blocks.block import Block
+from qverify.auditing.blocks.by_diagrams import DiagramBlock
+from qverify.auditing.blocks.by_probes import MatrixAction, known_block, probed
+from qverify.auditing.blocks.layout import Layout
+from qverify.auditing.blocks.norms import iterated_norm, matrix_norm
+from qverify.auditing.blocks.target import Target
 from qverify.auditing.comparison import Comparison
 from qverify.auditing.diagnosis import has_opposite_sign
 from qverify.auditing.scales import UndecidedError, at_best_scale
-from qverify.blocks.block import Block
-from qverify.blocks.by_diagrams import DiagramBlock
-from qverify.blocks.by_probes import MatrixAction, known_block, probed
-from qverify.blocks.layout import Layout
-from qverify.blocks.norms import iterated_norm, matrix_norm
-from qverify.blocks.target import Target
-from qverify.bounds import Bounds, rounded_up, to_its_digits
-from qverify.diagrams.diagram import Diagram
-from qverify.diagrams.matrix import DiagramMatrix
-from qverify.diagrams.table import NodeTable
-from qverify.permutations import identity
+from qverify.core.arrays import UNIT
+from qverify.core.bounds import Bounds, rounded_up, to_its_digits
+from qverify.core.diagrams.diagram import Diagram
+from qverify.core.diagrams.matrix import DiagramMatrix
+from qverify.core.diagrams.table import NodeTable
+from qverify.core.permutations import identity
 
 WITHOUT_REFLECTIONS = (
     "It is the periodic step on the doubled grid. The walls come from reflections that it does "

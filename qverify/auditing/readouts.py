@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from qverify.auditing.blocks.block import Block
+from qverify.auditing.blocks.images import Image
+from qverify.auditing.blocks.layout import Layout
+from qverify.auditing.blocks.target import Target
 from qverify.auditing.layouts import Hints
 from qverify.auditing.subjects import Subject
-from qverify.blocks.block import Block
-from qverify.blocks.images import Image
-from qverify.blocks.layout import Layout
-from qverify.blocks.target import Target
-from qverify.errors import InputError
+from qverify.core.errors import InputError
 
 _REAL_PART = (
     "Only the block's real part was held against the target. One more ancilla, which averages "

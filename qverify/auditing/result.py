@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from qverify.blocks.block import Excerpt
-from qverify.blocks.outcomes import Response
-from qverify.files.results import Record
-from qverify.results.base import Result
-from qverify.results.check import Check
-from qverify.results.sections.audit import AUDIT
+from qverify.auditing.blocks.block import Excerpt
+from qverify.auditing.blocks.outcomes import Response
+from qverify.core.results.base import Result
+from qverify.core.results.check import Check
+from qverify.core.results.sections.audit import AUDIT
+from qverify.problem.files.results import Record
 
 
 @dataclass(frozen=True)

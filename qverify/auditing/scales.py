@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from qverify.arrays import UNIT, Array
+from qverify.auditing.blocks.by_probes import ProbedBlock, probed
 from qverify.auditing.comparison import Comparison, Objection
-from qverify.blocks.by_probes import ProbedBlock, probed
-from qverify.errors import InputError
+from qverify.core.arrays import UNIT, Array
+from qverify.core.errors import InputError
 
 _MOST_TRIES = 24  # Two or three are usual. More are needed only within a hair of the tolerance.
 _MOST_CELLS = 2**12

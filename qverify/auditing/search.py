@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qverify.auditing.blocks.block import FAR, Fit
+from qverify.auditing.blocks.layout import Layout
+from qverify.auditing.blocks.methods import TooCostlyError
+from qverify.auditing.blocks.target import Target
 from qverify.auditing.claim import Tolerances
 from qverify.auditing.clues import Clues, Placing, TooManyLayoutsError
 from qverify.auditing.comparison import Comparison
 from qverify.auditing.layouts import Hints, LayoutChoices, Statement
 from qverify.auditing.likeness import Unlikeness, likely_flags, unlikeness
 from qverify.auditing.scales import UndecidedError, at_best_scale
-from qverify.blocks.block import FAR, Fit
-from qverify.blocks.layout import Layout
-from qverify.blocks.methods import TooCostlyError
-from qverify.blocks.target import Target
-from qverify.errors import InputError
+from qverify.core.errors import InputError
 
 _SAME = 1e-6  # For misalignments: a hundred times their rounding, which is 1e-8 as they are roots.
 _NEAR = 0.1  # An ancilla's 1 is tried on a large circuit only if its first column is this near.

@@ -11,27 +11,27 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from qverify import limits
-from qverify.arrays import Sparse
+from qverify.auditing.blocks.block import Block
+from qverify.auditing.blocks.by_probes import known_block
+from qverify.auditing.blocks.images import CircuitImages, Image
+from qverify.auditing.blocks.layout import Layout
+from qverify.auditing.blocks.methods import BlockFinder
+from qverify.auditing.blocks.target import Target
 from qverify.auditing.layouts import Hints, Statement
-from qverify.blocks.block import Block
-from qverify.blocks.by_probes import known_block
-from qverify.blocks.images import CircuitImages, Image
-from qverify.blocks.layout import Layout
-from qverify.blocks.methods import BlockFinder
-from qverify.blocks.target import Target
-from qverify.circuits.header import stated_ancillas, stated_system
-from qverify.encoding.block import BlockEncoding
-from qverify.errors import InputError, located, unknown
-from qverify.files.matrices import MATRIX_SUFFIXES, read_matrix, suffix_of
-from qverify.files.text import read_text
-from qverify.gates import PAULI_X, Gate, GateList
-from qverify.permutations import qubits_for
-from qverify.readers.from_cirq import from_cirq
-from qverify.readers.from_pennylane import from_pennylane, is_pennylane_circuit
-from qverify.readers.syntheses import with_syntheses_recognised
-from qverify.residuals import PROBES, probed_unitarity_error, unitarity_error, worst_entry
-from qverify.targets.reading import matrix_from
+from qverify.auditing.readers.from_cirq import from_cirq
+from qverify.auditing.readers.from_pennylane import from_pennylane, is_pennylane_circuit
+from qverify.auditing.readers.qiskit.syntheses import with_syntheses_recognised
+from qverify.auditing.targets.reading import matrix_from
+from qverify.core import limits
+from qverify.core.arrays import Sparse
+from qverify.core.errors import InputError, located, unknown
+from qverify.core.gates import PAULI_X, Gate, GateList
+from qverify.core.permutations import qubits_for
+from qverify.core.residuals import PROBES, probed_unitarity_error, unitarity_error, worst_entry
+from qverify.problem.files.matrices import MATRIX_SUFFIXES, read_matrix, suffix_of
+from qverify.problem.files.text import read_text
+from qverify.quantum.circuits.header import stated_ancillas, stated_system
+from qverify.quantum.encoding.block import BlockEncoding
 
 _QASM_SUFFIXES = (".qasm", ".qasm2", ".qasm3")
 _HEADER_LENGTH = 2**16
@@ -280,7 +280,7 @@ def _from_file(path: Path) -> Subject:
     if suffix in _QASM_SUFFIXES:
         return _from_qasm(read_text(path, limits.CIRCUIT_FILE_BYTES))
     if suffix == ".qpy":
-        from qverify.readers.qpy_files import read_qpy
+        from qverify.auditing.readers.qiskit.qpy_files import read_qpy
 
         return _from_qiskit(read_qpy(path), from_qpy=True)
     if suffix not in MATRIX_SUFFIXES:
@@ -290,13 +290,13 @@ def _from_file(path: Path) -> Subject:
 
 
 def _from_qasm(text: str) -> Subject:
-    from qverify.readers.qasm.reader import parse_qasm
+    from qverify.auditing.readers.qasm.reader import parse_qasm
 
     return CircuitSubject(parse_qasm(text), _stated_in(text[:_HEADER_LENGTH]))
 
 
 def _from_qiskit(circuit: Any, from_qpy: bool = False) -> Subject:
-    from qverify.readers.from_qiskit import gate_list
+    from qverify.auditing.readers.qiskit.circuits import gate_list
 
     ancillas = (circuit.metadata or {}).get("post_selected") if circuit.layout is None else None
     likely = tuple(ancillas) if isinstance(ancillas, list) else None

@@ -1,1 +1,4 @@
-"""The referee: finite differences and closed forms, which share nothing with the encoding."""
+"""The referee: finite differences and closed forms, which share nothing with the encoding.
+
+It uses `core` and `problem`, and never `quantum`.
+"""

@@ -7,9 +7,9 @@ the walls.
 import numpy as np
 
 from qverify.classical.ghosts import ghost
-from qverify.diagrams.diagram import Diagram, product
-from qverify.diagrams.index import Index
-from qverify.permutations import qubits_for
+from qverify.core.diagrams.diagram import Diagram, product
+from qverify.core.diagrams.index import Index
+from qverify.core.permutations import qubits_for
 from qverify.problem.discretisation import Discretisation
 
 

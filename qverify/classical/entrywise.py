@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from qverify.arrays import Array, Sparse
+from qverify.core.arrays import Array, Sparse
 
 
 def log_entrywise_error(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.core.arrays import Array
 from qverify.problem.case import Case
 
 

@@ -6,13 +6,13 @@ from functools import cached_property, singledispatch
 import numpy as np
 from scipy import sparse
 
-from qverify.arrays import Array
-from qverify.bands import Rows, rows_of
 from qverify.classical.norms import norm_bound, spectral_norm
 from qverify.classical.register import doubled_step, mirrored_axes, on_register, periodic_rows
 from qverify.classical.spectrum import largest_moduli, reached_modulus
 from qverify.classical.stencil import Stencil, assemble
-from qverify.permutations import qubits_for
+from qverify.core.arrays import Array
+from qverify.core.bands import Rows, rows_of
+from qverify.core.permutations import qubits_for
 from qverify.problem.case import Case
 from qverify.problem.keys import WEIGHTED
 from qverify.problem.linear import LinearProblem

@@ -6,11 +6,11 @@ from operator import add
 import numpy as np
 from scipy import sparse
 
-from qverify.arrays import Array, Sparse
-from qverify.bands import Rows
 from qverify.classical.ghosts import ghost
 from qverify.classical.stencil import assemble
-from qverify.permutations import identity, kron_rows
+from qverify.core.arrays import Array, Sparse
+from qverify.core.bands import Rows
+from qverify.core.permutations import identity, kron_rows
 from qverify.problem.case import Case
 from qverify.problem.discretisation import Discretisation
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from qverify.arrays import Array
+from qverify.core.arrays import Array
 
 _SPEED, _TURN_RATE = 4.0, 100.0
 

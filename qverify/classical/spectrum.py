@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qverify.arrays import Array, Sparse
 from qverify.classical.norms import spectral_norm
 from qverify.classical.stencil import assemble
+from qverify.core.arrays import Array, Sparse
 from qverify.problem.case import Case
 from qverify.problem.discretisation import Discretisation
 from qverify.problem.modes import mode_angles, mode_shape

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qverify.arrays import Array, Sparse
 from qverify.classical.ghosts import Ghost, ghost
+from qverify.core.arrays import Array, Sparse
 from qverify.problem.discretisation import Discretisation
 
 _ROUNDING = 2.0**-50  # Weights are sums of terms up to 1, so a smaller one is a rounded 0.

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from qverify.arrays import Array
 from qverify.classical.ghosts import ghost
 from qverify.classical.spectrum import mode_eigenvalues
+from qverify.core.arrays import Array
 from qverify.problem.case import Case
 
 _Transform = Callable[..., Array]

@@ -1,1 +1,4 @@
-"""Describes what is solved: a linear problem, and the kind on a grid that a case file gives."""
+"""What is solved: a case on a grid, or a user's own matrix, and the files that they come from.
+
+It uses only `core`.
+"""

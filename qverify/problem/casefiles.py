@@ -6,10 +6,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from qverify import limits
-from qverify.errors import InputError, located, shown, unknown
-from qverify.files.text import read_text
+from qverify.core import limits
+from qverify.core.errors import InputError, located, shown, unknown
 from qverify.problem.case import Case
+from qverify.problem.files.text import read_text
 from qverify.problem.keys import CaseKeys
 from qverify.problem.linear import LinearProblem
 from qverify.problem.matrix_case import OWN_KEYS, MatrixCase, gives_matrix, matrix_case

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.arrays import Array
-from qverify.errors import InputError
+from qverify.core.arrays import Array
+from qverify.core.errors import InputError
 from qverify.problem.grid import Grid, both_sides, cells_at_faces
 from qverify.problem.timing import ROUNDING, rounded_down
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from qverify import limits
-from qverify.arrays import Array
-from qverify.errors import InputError, located, shown
-from qverify.files.fields import field_from, first_position
+from qverify.core import limits
+from qverify.core.arrays import Array
+from qverify.core.errors import InputError, located, shown
+from qverify.problem.files.fields import field_from, first_position
 from qverify.problem.grid import Grid
 from qverify.problem.schema import Entries, NonNegative, Numbers, Table, parse, take_kind, tidy_keys
 

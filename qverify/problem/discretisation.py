@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qverify.arrays import Array
-from qverify.errors import located
+from qverify.core.arrays import Array
+from qverify.core.errors import located
 from qverify.problem.equation import Equation, require_free_flow
 from qverify.problem.grid import Grid
 from qverify.problem.obstacles import Obstacles

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from qverify.arrays import Array
-from qverify.errors import InputError, located, one_of
-from qverify.files.fields import digest
+from qverify.core.arrays import Array
+from qverify.core.errors import InputError, located, one_of
 from qverify.problem.coefficients import Coefficients, require_stable
 from qverify.problem.diffusivity import parse_diffusivity
+from qverify.problem.files.fields import digest
 from qverify.problem.flow import Flow, fit_flow
 from qverify.problem.grid import Grid
 from qverify.problem.keys import SCHEMES, CaseKeys

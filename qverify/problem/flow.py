@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.arrays import Array
-from qverify.errors import InputError
-from qverify.files.fields import first_position
+from qverify.core.arrays import Array
+from qverify.core.errors import InputError
+from qverify.problem.files.fields import first_position
 from qverify.problem.grid import Grid, both_sides, cells_at_faces
 from qverify.problem.obstacles import Obstacles
 from qverify.problem.projection import project

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from qverify import limits
-from qverify.arrays import Array
-from qverify.errors import InputError, located
+from qverify.core import limits
+from qverify.core.arrays import Array
+from qverify.core.errors import InputError, located
 from qverify.problem.schema import require_per_axis
 from qverify.problem.walls import Ends, parse_ends
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from qverify.errors import InputError, one_of
+from qverify.core.errors import InputError, one_of
 from qverify.problem.schema import (
     Entries,
     NonNegative,

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from qverify.arrays import Array
-from qverify.errors import located
+from qverify.core.arrays import Array
+from qverify.core.errors import located
 from qverify.problem.grid import Grid
 from qverify.problem.keys import Expected
 from qverify.problem.observable import Observable

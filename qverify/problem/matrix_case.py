@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qverify import limits
-from qverify.arrays import Array, Sparse
-from qverify.errors import InputError, located, one_of, shown
-from qverify.files.fields import digest, first_position
-from qverify.files.matrices import as_matrix, read_matrix
-from qverify.files.meshes import Mesh, as_mesh, has_meshio, read_mesh
-from qverify.files.vectors import vector_from
+from qverify.core import limits
+from qverify.core.arrays import Array, Sparse
+from qverify.core.errors import InputError, located, one_of, shown
+from qverify.problem.files.fields import digest, first_position
+from qverify.problem.files.matrices import as_matrix, read_matrix
+from qverify.problem.files.meshes import Mesh, as_mesh, has_meshio, read_mesh
+from qverify.problem.files.vectors import vector_from
 from qverify.problem.keys import (
     TAKES_THETA,
     WEIGHTED,

@@ -6,7 +6,7 @@ Mode k is cos(θ(j + ½) − δ_low), with eigenvalue 2cos θ − 2. Each wall's
 
 import numpy as np
 
-from qverify.arrays import Array
+from qverify.core.arrays import Array
 from qverify.problem.walls import Ends, Wall
 
 _BISECTIONS = 100  # A bracket of π/n then shrinks to far below the rounding of any θ.

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from qverify import limits
-from qverify.arrays import Array, Sparse
-from qverify.errors import InputError
-from qverify.linear import REFINEMENTS, solver
+from qverify.core import limits
+from qverify.core.arrays import Array, Sparse
+from qverify.core.errors import InputError
+from qverify.core.linear import REFINEMENTS, solver
 from qverify.problem.grid import Grid, cells_at_faces
 from qverify.problem.velocity import Faces
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from qverify.errors import InputError, one_of, shown, unknown
-from qverify.limits import MAGNITUDE
+from qverify.core.errors import InputError, one_of, shown, unknown
+from qverify.core.limits import MAGNITUDE
 
 
 def as_number(value: Any) -> Any:

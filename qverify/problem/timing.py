@@ -3,8 +3,8 @@
 import math
 from decimal import ROUND_DOWN, Context
 
-from qverify import limits
-from qverify.errors import InputError
+from qverify.core import limits
+from qverify.core.errors import InputError
 
 ROUNDING = 1e-15  # Γ·dt/dx² may land an ulp or two past a bound that it meets exactly.
 

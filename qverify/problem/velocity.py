@@ -10,10 +10,10 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from qverify import limits
-from qverify.arrays import Array
-from qverify.errors import InputError, located, shown
-from qverify.files.fields import field_from
+from qverify.core import limits
+from qverify.core.arrays import Array
+from qverify.core.errors import InputError, located, shown
+from qverify.problem.files.fields import field_from
 from qverify.problem.grid import Grid, cells_at_faces
 from qverify.problem.schema import (
     Entries,

@@ -1,6 +1,6 @@
 """The kinds of wall, as conditions on the field. Gradients are along the outward normal.
 
-Each kind is declared here, in `encoding/walls.py` and in `classical/ghosts.py`. The three
+Each kind is declared here, in `quantum/encoding/walls.py` and in `classical/ghosts.py`. The three
 declarations are independent, so that a run can hold each against the others.
 """
 
@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-from qverify.errors import InputError, located, one_of, shown
+from qverify.core.errors import InputError, located, one_of, shown
 from qverify.problem.schema import NonNegative, Number, Table, parse, take_kind, tidy_keys
 
 

@@ -1,1 +1,4 @@
-"""Verifies a problem: its matrices, circuits and march, each against the referee."""
+"""The method against the referee: the checks of one problem's matrices, circuits and march.
+
+It uses `classical`, `quantum` and `auditing`, and the rooms below those.
+"""

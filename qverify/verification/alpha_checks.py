@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from qverify.classical.referee import Referee
-from qverify.encoding.block import BlockEncoding
-from qverify.encoding.kinds import encoding_kind
-from qverify.results.check import Check, measured
+from qverify.core.results.check import Check, measured
+from qverify.quantum.encoding.block import BlockEncoding
+from qverify.quantum.encoding.kinds import encoding_kind
 from qverify.rounding import least_alpha_error, step_error
 from qverify.verification.problem_checks import ProblemChecks
 

@@ -10,21 +10,34 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy import sparse
 
-from qverify.arrays import UNIT, Array, Sparse
-from qverify.blocks.layout import Layout
-from qverify.blocks.methods import BlockFinder
-from qverify.blocks.norms import diagram_norm
-from qverify.blocks.simulators.strategies import in_turn
-from qverify.bounds import Bounds
-from qverify.circuits.counts import TranspiledCounts, transpiled_counts
-from qverify.circuits.paper import (
+from qverify.auditing.blocks.layout import Layout
+from qverify.auditing.blocks.methods import BlockFinder
+from qverify.auditing.blocks.norms import diagram_norm
+from qverify.auditing.blocks.simulators.strategies import in_turn
+from qverify.auditing.readers.qiskit.circuits import gate_list
+from qverify.auditing.targets.cases import StepTarget
+from qverify.classical.by_axis import alpha_by_axis
+from qverify.core.arrays import UNIT, Array, Sparse
+from qverify.core.bounds import Bounds
+from qverify.core.diagrams.diagram import Diagram
+from qverify.core.diagrams.from_sparse import diagram_of
+from qverify.core.diagrams.index import Index
+from qverify.core.diagrams.matrix import DiagramMatrix
+from qverify.core.diagrams.table import NodeTable, TooLargeError, deep_recursion
+from qverify.core.errors import InputError
+from qverify.core.gates import gate_error, gate_norm_error, post_selected
+from qverify.core.results.check import Check, measured, not_applicable, skipped, within
+from qverify.problem.case import Case
+from qverify.problem.linear import LinearProblem
+from qverify.quantum.circuits.counts import TranspiledCounts, transpiled_counts
+from qverify.quantum.circuits.paper import (
     paper_circuit,
     prepare_circuit,
     reflection_circuit,
     term_circuit,
     why_no_circuit,
 )
-from qverify.circuits.step import (
+from qverify.quantum.circuits.step import (
     BY_AXIS,
     ONLY_LCU,
     StepCircuit,
@@ -32,21 +45,8 @@ from qverify.circuits.step import (
     has_circuits,
     step_circuit,
 )
-from qverify.classical.by_axis import alpha_by_axis
-from qverify.diagrams.diagram import Diagram
-from qverify.diagrams.from_sparse import diagram_of
-from qverify.diagrams.index import Index
-from qverify.diagrams.matrix import DiagramMatrix
-from qverify.diagrams.table import NodeTable, TooLargeError, deep_recursion
-from qverify.encoding.block import BlockEncoding
-from qverify.errors import InputError
-from qverify.gates import gate_error, gate_norm_error, post_selected
-from qverify.problem.case import Case
-from qverify.problem.linear import LinearProblem
-from qverify.readers.from_qiskit import gate_list
-from qverify.results.check import Check, measured, not_applicable, skipped, within
+from qverify.quantum.encoding.block import BlockEncoding
 from qverify.rounding import ABOVE_THE_NORM
-from qverify.targets.cases import StepTarget
 
 _EFFORT = 64  # Times an audit's budgets. Our own circuits are known not to be hopeless.
 

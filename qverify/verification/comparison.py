@@ -7,12 +7,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from qverify.arrays import Array
 from qverify.classical.stencil import Stencil, march_fields
-from qverify.parallel import usable_cores
+from qverify.core.arrays import Array
+from qverify.core.parallel import usable_cores
 from qverify.problem.linear import LinearProblem
-from qverify.simulation.march import Segment, snapshot_steps
-from qverify.simulation.preparation import Preparation
+from qverify.quantum.simulation.march import Segment, snapshot_steps
+from qverify.quantum.simulation.preparation import Preparation
 
 Progress = Callable[[int], None]  # Told how many more units of work are done.
 _LEAST_THREADED_CELLS = 2**18

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.arrays import UNDERFLOW, UNIT, Array
-from qverify.results.check import Check, measured
-from qverify.simulation.march import March
+from qverify.core.arrays import UNDERFLOW, UNIT, Array
+from qverify.core.results.check import Check, measured
+from qverify.quantum.simulation.march import March
 from qverify.verification.comparison import Comparison
 from qverify.verification.march_checks import RoundingBounds
 from qverify.verification.problem_checks import ProblemChecks

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from qverify.arrays import Sparse
 from qverify.classical.ghosts import ghost
+from qverify.core.arrays import Sparse
 from qverify.problem.case import Case
 from qverify.problem.flow import Divergence, Flow
 

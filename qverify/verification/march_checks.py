@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.arrays import UNDERFLOW, UNIT, Array
 from qverify.classical.referee import Referee
 from qverify.classical.stencil import Stencil
-from qverify.encoding.block import BlockEncoding
-from qverify.results.check import Check, measured, not_applicable, skipped
+from qverify.core.arrays import UNDERFLOW, UNIT, Array
+from qverify.core.results.check import Check, measured, not_applicable, skipped
+from qverify.quantum.encoding.block import BlockEncoding
+from qverify.quantum.simulation.engines import TRIAL_STEPS, Engine, error_against_w
+from qverify.quantum.simulation.march import PROJECTION_INTERVAL, March
+from qverify.quantum.simulation.preparation import Preparation
 from qverify.rounding import (
     P_C_PER_STATE_ERROR,
     RESOLVED,
@@ -22,9 +25,6 @@ from qverify.rounding import (
     sum_error,
     tightened,
 )
-from qverify.simulation.engines import TRIAL_STEPS, Engine, error_against_w
-from qverify.simulation.march import PROJECTION_INTERVAL, March
-from qverify.simulation.preparation import Preparation
 from qverify.verification.comparison import Comparison
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from qverify.arrays import Array, Sparse
 from qverify.classical.stencil import Stencil
-from qverify.encoding.block import BlockEncoding
-from qverify.files.meshes import NEEDS_MESHIO
+from qverify.core.arrays import Array, Sparse
+from qverify.core.results.check import Check, not_applicable
+from qverify.problem.files.meshes import NEEDS_MESHIO
 from qverify.problem.matrix_case import MatrixCase
-from qverify.results.check import Check, not_applicable
+from qverify.quantum.encoding.block import BlockEncoding
 from qverify.verification.problem_checks import ProblemChecks
 
 _ROUNDING = 1e-13  # A smaller excess cannot be why α fails its check.

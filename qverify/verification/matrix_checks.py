@@ -6,16 +6,16 @@ import numpy as np
 import scipy
 from scipy import sparse
 
-from qverify.arrays import UNIT, Sparse
-from qverify.bands import over_bands, rows_of
 from qverify.classical.referee import Referee
-from qverify.encoding.block import BlockEncoding
-from qverify.encoding.dilations import hamiltonian
-from qverify.encoding.kinds import encoding_kind
-from qverify.encoding.lcu import Combination, weighted_sum
-from qverify.encoding.register import Register
-from qverify.residuals import unitarity_error, worst_entry
-from qverify.results.check import Check, measured, not_applicable
+from qverify.core.arrays import UNIT, Sparse
+from qverify.core.bands import over_bands, rows_of
+from qverify.core.residuals import unitarity_error, worst_entry
+from qverify.core.results.check import Check, measured, not_applicable
+from qverify.quantum.encoding.block import BlockEncoding
+from qverify.quantum.encoding.dilations import hamiltonian
+from qverify.quantum.encoding.kinds import encoding_kind
+from qverify.quantum.encoding.lcu import Combination, weighted_sum
+from qverify.quantum.encoding.register import Register
 from qverify.rounding import step_error
 from qverify.verification.alpha_checks import alpha_checks
 from qverify.verification.problem_checks import ProblemChecks

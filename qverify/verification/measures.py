@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qverify.arrays import Array, Sparse
-from qverify.circuits.step import step_circuit
 from qverify.classical.stencil import assemble
-from qverify.encoding.block import BlockEncoding
-from qverify.encoding.build import encode
+from qverify.core.arrays import Array, Sparse
+from qverify.core.residuals import worst_entry
+from qverify.core.results.check import Check
 from qverify.problem.case import Case
-from qverify.residuals import worst_entry
-from qverify.results.check import Check
+from qverify.quantum.circuits.step import step_circuit
+from qverify.quantum.encoding.block import BlockEncoding
+from qverify.quantum.encoding.build import encode
 from qverify.verification.circuit_checks import against_stencil
 
 

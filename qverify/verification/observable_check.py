@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from qverify.arrays import Array
-from qverify.results.check import Check, measured
+from qverify.core.arrays import Array
+from qverify.core.results.check import Check, measured
 from qverify.rounding import sum_error
 from qverify.verification.field_checks import FieldDigest
 

@@ -8,17 +8,17 @@ from functools import singledispatch
 import numpy as np
 from scipy import sparse
 
-from qverify.arrays import Array, Sparse
 from qverify.classical.ghosts import ghost
 from qverify.classical.register import mirrored_axes, with_images
 from qverify.classical.stencil import Stencil
-from qverify.encoding.block import BlockEncoding
-from qverify.encoding.kinds import encoding_kind
-from qverify.encoding.register import Register
+from qverify.core.arrays import Array, Sparse
+from qverify.core.residuals import probes
+from qverify.core.results.check import Check, measured
 from qverify.problem.case import Case
 from qverify.problem.linear import LinearProblem
-from qverify.residuals import probes
-from qverify.results.check import Check, measured
+from qverify.quantum.encoding.block import BlockEncoding
+from qverify.quantum.encoding.kinds import encoding_kind
+from qverify.quantum.encoding.register import Register
 from qverify.verification.flow_notes import flow_figures, flow_notes, why_alpha_exceeds_one
 from qverify.verification.referee_checks import closed_form_check, conservation_check, walls_check
 from qverify.verification.size_checks import terms_on_grid

@@ -4,16 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from qverify.arrays import UNIT
 from qverify.classical.spectrum import eigenpair
 from qverify.classical.stencil import Stencil, assemble
+from qverify.core.arrays import UNIT
+from qverify.core.results.check import Check, measured
 from qverify.problem.case import Case
 from qverify.problem.discretisation import Discretisation
 from qverify.problem.grid import Box
 from qverify.problem.obstacles import Obstacles
 from qverify.problem.schema import as_list, as_number, tidy_key, tidy_keys
 from qverify.problem.walls import Wall
-from qverify.results.check import Check, measured
 
 _RING = 16  # Open cells in the ring on which an obstacle's wall is checked.
 

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from qverify import limits
-from qverify.arrays import UNIT, Array
 from qverify.classical.ghosts import ghost
 from qverify.classical.referee import Referee
-from qverify.encoding.block import BlockEncoding
-from qverify.encoding.kinds import encoding_kind
+from qverify.core import limits
+from qverify.core.arrays import UNIT, Array
+from qverify.core.results.check import Check, measured
 from qverify.problem.case import Case
 from qverify.problem.walls import Wall
-from qverify.results.check import Check, measured
+from qverify.quantum.encoding.block import BlockEncoding
+from qverify.quantum.encoding.kinds import encoding_kind
 
 
 def qubit_check(referee: Referee, encoding: BlockEncoding, images: int, sparse_terms: int) -> Check:

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from qverify.arrays import Array, Sparse
-from qverify.bands import Rows, over_bands
-from qverify.encoding.block import BlockEncoding
-from qverify.residuals import PROBES, probes, unitarity_error
-from qverify.results.check import Check, measured, not_applicable
+from qverify.core.arrays import Array, Sparse
+from qverify.core.bands import Rows, over_bands
+from qverify.core.residuals import PROBES, probes, unitarity_error
+from qverify.core.results.check import Check, measured, not_applicable
+from qverify.quantum.encoding.block import BlockEncoding
 
 _POOL = 2**20  # Normal numbers, several bands long.
 

@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qverify.arrays import Array
-from qverify.circuits.counts import TranspiledCounts
 from qverify.classical.referee import referee_of
-from qverify.encoding.block import BlockEncoding
-from qverify.encoding.build import encode
-from qverify.encoding.cellwise import Cellwise
+from qverify.core.arrays import Array
+from qverify.core.results.base import Result, indexed_frame
+from qverify.core.results.check import Check, measured
+from qverify.core.results.sections.run import CASES
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_problem
 from qverify.problem.linear import LinearProblem
 from qverify.problem.matrix_case import MatrixCase
-from qverify.results.base import Result, indexed_frame
-from qverify.results.check import Check, measured
-from qverify.results.sections.run import CASES
+from qverify.quantum.circuits.counts import TranspiledCounts
+from qverify.quantum.encoding.block import BlockEncoding
+from qverify.quantum.encoding.build import encode
+from qverify.quantum.encoding.cellwise import Cellwise
+from qverify.quantum.simulation.engines import untried_engine
+from qverify.quantum.simulation.march import March, run_march
+from qverify.quantum.simulation.preparation import TRANSIENT_ONLY, Preparation, prepare
 from qverify.rounding import P_C_PER_STATE_ERROR
-from qverify.simulation.engines import untried_engine
-from qverify.simulation.march import March, run_march
-from qverify.simulation.preparation import TRANSIENT_ONLY, Preparation, prepare
 from qverify.verification import march_checks
 from qverify.verification.alpha_checks import alpha_notes
 from qverify.verification.circuit_checks import by_axis_checks, lean_checks, paper_checks

@@ -11,15 +11,15 @@ from scipy import sparse
 
 import qverify
 from qverify import InputError, audit
-from qverify.blocks import methods
-from qverify.blocks.simulators.columns import sparse_columns
-from qverify.blocks.simulators.strategies import Budget, in_turn
-from qverify.circuits.counts import decompose
-from qverify.diagrams.index import Index
-from qverify.diagrams.matrix import DiagramMatrix
-from qverify.diagrams.table import NodeTable
-from qverify.readers.from_qiskit import gate_list
-from qverify.targets.cases import StepTarget
+from qverify.auditing.blocks import methods
+from qverify.auditing.blocks.simulators.columns import sparse_columns
+from qverify.auditing.blocks.simulators.strategies import Budget, in_turn
+from qverify.auditing.readers.qiskit.circuits import gate_list
+from qverify.auditing.targets.cases import StepTarget
+from qverify.core.diagrams.index import Index
+from qverify.core.diagrams.matrix import DiagramMatrix
+from qverify.core.diagrams.table import NodeTable
+from qverify.quantum.circuits.counts import decompose
 from qverify.verification.models import model
 
 ROBIN = {"kind": "robin", "h": 3}

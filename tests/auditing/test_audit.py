@@ -11,9 +11,9 @@ from scipy import sparse
 
 from qverify import InputError, audit, encode, lcu, march
 from qverify.auditing import subjects
-from qverify.circuits.export import export_step, step_matrix
-from qverify.circuits.paper import paper_circuit
 from qverify.classical.stencil import assemble
+from qverify.quantum.circuits.export import export_step, step_matrix
+from qverify.quantum.circuits.paper import paper_circuit
 from qverify.testing import assert_block_encoding
 from qverify.verification.models import model
 

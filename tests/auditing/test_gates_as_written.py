@@ -10,9 +10,9 @@ from helpers import check_named, failed
 from qiskit import QuantumCircuit
 
 from qverify import InputError, audit
+from qverify.auditing.readers.qiskit.circuits import gate_list
 from qverify.auditing.subjects import CircuitSubject
-from qverify.gates import PAULI_X, Gate, phase_gate
-from qverify.readers.from_qiskit import gate_list
+from qverify.core.gates import PAULI_X, Gate, phase_gate
 from qverify.targets import stencil
 
 

@@ -9,7 +9,7 @@ from qiskit.quantum_info import Operator
 
 import qverify
 from qverify import InputError, audit
-from qverify.circuits.export import export_step
+from qverify.quantum.circuits.export import export_step
 from qverify.verification.models import model
 
 FLOW = model([4, 4], "periodic", r=0.15, courant=[0.2, 0.1])

@@ -17,9 +17,9 @@ from scipy import sparse
 
 from qverify import InputError, audit, verify
 from qverify.auditing import audit as audit_module
-from qverify.blocks import by_probes, norms
-from qverify.circuits import step as step_module
+from qverify.auditing.blocks import by_probes, norms
 from qverify.classical.stencil import assemble
+from qverify.quantum.circuits import step as step_module
 from qverify.verification import circuit_checks
 from qverify.verification.models import model
 
@@ -95,7 +95,7 @@ def test_probes_differ_from_circuit_to_circuit(monkeypatch):
     only_by(monkeypatch, "probes")
     inputs, probed = [], by_probes.probed
     monkeypatch.setattr(
-        "qverify.blocks.methods.probed", lambda *a: inputs.append(probed(*a)) or inputs[-1]
+        "qverify.auditing.blocks.methods.probed", lambda *a: inputs.append(probed(*a)) or inputs[-1]
     )
     for angle in (0, 0, 1e-13):
         assert audit(f"qubit q; rz({angle}) q;", np.eye(2), system=[0])
@@ -249,7 +249,7 @@ def test_a_tolerance_admits_a_matrixs_few_digits():
 def test_corrections_that_anticommute(monkeypatch, method, prepare):
     only_by(monkeypatch, method.split()[-1])
     if method == "sparse columns":
-        monkeypatch.setattr("qverify.blocks.methods.BlockFinder._dense", lambda *_: None)
+        monkeypatch.setattr("qverify.auditing.blocks.methods.BlockFinder._dense", lambda *_: None)
     program = f"OPENQASM 3; qubit s; qubit[2] w; bit[2] c; {prepare} cz w[0], s; cx w[1], s; "
     program += "c = measure w; if (c[0]) z s; if (c[1]) x s; h s;"
     assert audit(program, [[1, 1], [1, -1]], alpha=2**0.5)

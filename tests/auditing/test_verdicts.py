@@ -15,12 +15,12 @@ from scipy.stats import unitary_group
 import qverify
 from qverify import InputError, audit
 from qverify.auditing import clues
-from qverify.blocks.by_probes import BlockOperator, probed
-from qverify.blocks.simulators.vectors import DenseCircuit
-from qverify.bounds import to_its_digits
-from qverify.gates import PAULI_X, Gate, GateList
+from qverify.auditing.blocks.by_probes import BlockOperator, probed
+from qverify.auditing.blocks.simulators.vectors import DenseCircuit
+from qverify.auditing.targets.reading import as_targets
+from qverify.core.bounds import to_its_digits
+from qverify.core.gates import PAULI_X, Gate, GateList
 from qverify.targets import inverse, stencil
-from qverify.targets.reading import as_targets
 from qverify.verification.models import model
 
 WAYS = ["columns", "diagrams", "probes"]

@@ -6,11 +6,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 from qiskit_aer import AerSimulator
 
-from qverify.circuits.paper import term_circuit
+from qverify.auditing.readers.qiskit.circuits import gate_list
 from qverify.classical.stencil import assemble
-from qverify.readers.from_qiskit import gate_list
-from qverify.simulation.engines import choose_engine
-from qverify.simulation.march import run_march
+from qverify.quantum.circuits.paper import term_circuit
+from qverify.quantum.simulation.engines import choose_engine
+from qverify.quantum.simulation.march import run_march
 
 
 def ours(case, encoding, start, engine):

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from qverify.cli.terminal import print_table
-from qverify.reporting.lines import lines
-from qverify.reporting.plotting import canvas
-from qverify.reporting.report import Report, Section
-from qverify.reporting.saving import save_report
-from qverify.reporting.tables import checks_table, failures, tally
-from qverify.results.check import measured, skipped
+from qverify.app.cli.terminal import print_table
+from qverify.app.reporting.lines import lines
+from qverify.app.reporting.plotting import canvas
+from qverify.app.reporting.report import Report, Section
+from qverify.app.reporting.saving import save_report
+from qverify.app.reporting.tables import checks_table, failures, tally
+from qverify.core.results.check import measured, skipped
 
 TIME_REFERENCE = "17-qubit march, literal product"
 MEMORY_REFERENCE = "verify, 11 qubits, 1,000 steps"

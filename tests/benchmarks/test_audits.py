@@ -13,8 +13,8 @@ from qiskit import qasm3, transpile
 from qiskit.quantum_info import Operator
 
 from qverify import audit, circuit
-from qverify.circuits.export import export_step
 from qverify.problem.casefiles import load_case
+from qverify.quantum.circuits.export import export_step
 from qverify.verification.models import model
 
 AUDIT = [sys.executable, "-m", "qverify", "audit", "--no-report"]

@@ -9,7 +9,7 @@ import pytest
 from processes import ENDINGS, measure, python_of
 
 from qverify import load_case
-from qverify.circuits.export import export_step
+from qverify.quantum.circuits.export import export_step
 
 JOBS = {
     "main job": ("run", 4),
@@ -24,7 +24,7 @@ TURNS = [(job, turn) for job, (_, rounds) in JOBS.items() for turn in range(roun
 # The engine alone: 32 steps a call, and the best of many calls.
 TIME_A_STEP = """
 import timeit, qverify
-from qverify.simulation.engines import choose_engine
+from qverify.quantum.simulation.engines import choose_engine
 engine = choose_engine(qverify.encode(qverify.load_case("neumann-images")))
 print(min(timeit.repeat(lambda: engine.advance(32, 0.0), number=1, repeat=1000)) / 32)
 """

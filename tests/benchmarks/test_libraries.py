@@ -13,11 +13,11 @@ from qiskit.circuit.random import random_circuit
 from qiskit_aer import AerSimulator
 
 from qverify import circuit
-from qverify.blocks.simulators.fusion import fuse
-from qverify.blocks.simulators.strategies import in_turn
-from qverify.blocks.simulators.vectors import DenseCircuit
-from qverify.gates import post_selected
-from qverify.readers.from_qiskit import gate_list
+from qverify.auditing.blocks.simulators.fusion import fuse
+from qverify.auditing.blocks.simulators.strategies import in_turn
+from qverify.auditing.blocks.simulators.vectors import DenseCircuit
+from qverify.auditing.readers.qiskit.circuits import gate_list
+from qverify.core.gates import post_selected
 from qverify.verification.models import model
 
 BITS = 30

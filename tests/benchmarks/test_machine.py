@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qverify.simulation.jit import INDEX, REAL, ArrayOf, Program, host_lanes
-from qverify.simulation.vectors import aligned
+from qverify.quantum.simulation.jit import INDEX, REAL, ArrayOf, Program, host_lanes
+from qverify.quantum.simulation.vectors import aligned
 
 LANES = host_lanes()
 AMPLITUDES = 2**14

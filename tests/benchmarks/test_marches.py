@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from qverify import encode, load_case
-from qverify.simulation.preparation import prepare
+from qverify.quantum.simulation.preparation import prepare
 from qverify.verification.models import model
 
 STEPS = 1000

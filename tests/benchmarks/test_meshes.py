@@ -13,7 +13,7 @@ from processes import peak_mb
 from skfem import MeshTri
 
 from qverify import Case, encode, verify
-from qverify.simulation.preparation import prepare
+from qverify.quantum.simulation.preparation import prepare
 
 ENGINES = {"kernel": "kernel", "literal product": "sparse"}
 

@@ -4,10 +4,10 @@ import pytest
 from plain_qutip import plain_noisy_march
 
 from qverify import audit, encode, load_case, march_noisy
-from qverify.circuits.export import export_step
-from qverify.noise.engines.channels import named_channel
-from qverify.residuals import unitarity_error
-from qverify.simulation.preparation import prepare
+from qverify.analysis.noise.engines.channels import named_channel
+from qverify.core.residuals import unitarity_error
+from qverify.quantum.circuits.export import export_step
+from qverify.quantum.simulation.preparation import prepare
 
 PAPER = load_case("neumann-images")
 SMALL = PAPER.replace(points=[8, 8], steps=2)

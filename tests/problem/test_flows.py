@@ -8,8 +8,8 @@ from helpers import QUICK, check_named, failed
 from numpy.testing import assert_allclose
 
 from qverify import Case, InputError, load_case, verify
+from qverify.analysis.sweeps.scales import time_keys
 from qverify.classical.stencil import assemble
-from qverify.sweeps.scales import time_keys
 from qverify.verification.flow_notes import flow_notes
 from qverify.verification.models import model
 

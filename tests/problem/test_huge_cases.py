@@ -6,7 +6,7 @@ import pytest
 from helpers import run_limited, write_case
 
 from qverify import InputError, load_case
-from qverify.encoding.step import describe_step
+from qverify.quantum.encoding.step import describe_step
 
 HUGE = ("[8, 4]", f"[{2**30}, {2**30}]")
 

@@ -16,9 +16,15 @@ from importlib import import_module
 import pytest
 from mutation import ROOT, files_of, in_processes, install, mutants_of, preload, tally, traced
 
-TARGETS = ["bounds.py", "diagrams", "blocks", "auditing", "readers/syntheses.py"]
+TARGETS = [
+    "core/bounds.py",
+    "core/diagrams",
+    "auditing/blocks",
+    "auditing/*.py",
+    "auditing/readers/qiskit/syntheses.py",
+]
 # The quickest come first, since the first failure ends a mutant's run.
-TESTS = ["tests/diagrams", "tests/auditing", "tests/blocks"]
+TESTS = ["tests/core/diagrams", "tests/auditing"]
 AUDIT_SECONDS, TEST_SECONDS = 15, 600
 UNREACHED, SAFE, STOPPED, NOTICED, SURVIVED = STATUSES = (
     "no wrong circuit reaches it",

@@ -19,7 +19,7 @@ from qiskit.circuit import library
 from qiskit.quantum_info import Operator
 
 import qverify
-from qverify.circuits.step import step_circuit
+from qverify.quantum.circuits.step import step_circuit
 from qverify.verification.models import model
 
 BITS = 30

@@ -16,12 +16,12 @@ import numpy as np
 from scipy.stats import binom
 
 from qverify import Case
-from qverify.noise.engines import proposal, trajectories
-from qverify.noise.engines.channels import CHANNELS, Relaxation, named_channel
-from qverify.noise.march import run_noisy
-from qverify.noise.result import NoiseOptions
-from qverify.noise.trajectory_checks import sampler_checks
-from qverify.noise.trust import QUANTITIES
+from qverify.analysis.noise.engines import proposal, trajectories
+from qverify.analysis.noise.engines.channels import CHANNELS, Relaxation, named_channel
+from qverify.analysis.noise.march import run_noisy
+from qverify.analysis.noise.result import NoiseOptions
+from qverify.analysis.noise.trajectory_checks import sampler_checks
+from qverify.analysis.noise.trust import QUANTITIES
 from qverify.verification.models import model
 
 WANTED = 0.9

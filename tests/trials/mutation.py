@@ -27,7 +27,13 @@ from cosmic_ray.plugins import get_operator, operator_names
 ROOT = Path(__file__).resolve().parents[2]
 TARGETS = [
     f"qverify/{part}"
-    for part in ("problem/walls.py", "operators.py", "encoding", "simulation", "noise/engines")
+    for part in (
+        "problem/walls.py",
+        "operators.py",
+        "quantum/encoding",
+        "quantum/simulation",
+        "analysis/noise/engines",
+    )
 ]
 # One replacement for each operator. Cosmic Ray's other ten mostly give a TypeError.
 OPERATORS = re.compile(
@@ -109,7 +115,7 @@ def preload(libraries):
 
 
 def files_of(target):
-    return [ROOT / target] if target.endswith(".py") else sorted((ROOT / target).rglob("*.py"))
+    return sorted(ROOT.glob(target if target.endswith(".py") else f"{target}/**/*.py"))
 
 
 def scenarios_for(path, reaching, outcomes):

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 import qverify
-from qverify.noise.engines.channels import Relaxation, custom_channel, named_channel
-from qverify.noise.march import run_noisy
-from qverify.noise.result import NoiseOptions
+from qverify.analysis.noise.engines.channels import Relaxation, custom_channel, named_channel
+from qverify.analysis.noise.march import run_noisy
+from qverify.analysis.noise.result import NoiseOptions
 from qverify.verification.models import model
 
 

@@ -11,8 +11,8 @@ from qiskit import QuantumCircuit, synthesis
 from qiskit.quantum_info import Operator
 
 import qverify
-from qverify.blocks import methods, target
-from qverify.blocks.simulators import fusion, sandwiches, strategies
+from qverify.auditing.blocks import methods, target
+from qverify.auditing.blocks.simulators import fusion, sandwiches, strategies
 
 BITS = 6
 

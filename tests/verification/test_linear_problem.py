@@ -12,11 +12,11 @@ from scipy import sparse
 from qverify import InputError, circuit, cost, lcu, march, march_noisy, verify
 from qverify.classical.referee import Referee, referee_of
 from qverify.classical.stencil import Stencil
-from qverify.encoding.encoder import Encoder, SteadySystem, encoder_of
-from qverify.encoding.kinds import KINDS
-from qverify.encoding.register import Register
 from qverify.problem.keys import ENCODINGS
 from qverify.problem.linear import LinearProblem
+from qverify.quantum.encoding.encoder import Encoder, SteadySystem, encoder_of
+from qverify.quantum.encoding.kinds import KINDS
+from qverify.quantum.encoding.register import Register
 from qverify.verification.problem_checks import ProblemChecks, checks_of
 
 VOLUMES = np.array([1.0, 2.0, 0.5, 3.0, 1.5])

@@ -10,18 +10,18 @@ from scipy import sparse
 from scipy.linalg import sqrtm
 
 from qverify import encode, march, operators, verify
-from qverify.circuits import paper
 from qverify.classical import stencil
 from qverify.classical.ghosts import ghost
-from qverify.encoding import kinds, lcu, step, weights
-from qverify.encoding.block import BlockEncoding
-from qverify.encoding.lcu import Combination
-from qverify.encoding.register import Register
+from qverify.core.results.check import all_hold, measured, skipped
 from qverify.problem import grid as grid_module
 from qverify.problem.coefficients import Coefficients
-from qverify.results.check import all_hold, measured, skipped
-from qverify.simulation import engines, preparation
-from qverify.simulation.march import March, Stepper, run_march
+from qverify.quantum.circuits import paper
+from qverify.quantum.encoding import kinds, lcu, step, weights
+from qverify.quantum.encoding.block import BlockEncoding
+from qverify.quantum.encoding.lcu import Combination
+from qverify.quantum.encoding.register import Register
+from qverify.quantum.simulation import engines, preparation
+from qverify.quantum.simulation.march import March, Stepper, run_march
 from qverify.verification import circuit_checks
 from qverify.verification.models import model
 from qverify.verification.verify import verify_encoding
@@ -394,7 +394,7 @@ def test_one_wrong_entry_in_a_factor_that_is_never_multiplied_out(
 ):
     if not is_probed:
         monkeypatch.setattr("qverify.verification.unitarity_checks._Probe.error_in", lambda *_: 0.0)
-    module = sys.modules["qverify.encoding.lcu"]
+    module = sys.modules["qverify.quantum.encoding.lcu"]
     build = getattr(module, builder)
 
     def faulty(*arguments):
@@ -445,5 +445,5 @@ def test_a_block_that_is_not_the_sum_of_its_terms(monkeypatch):
 
 def test_a_large_w_that_is_applied_as_another_unitary(monkeypatch):
     as_if_large(monkeypatch)
-    monkeypatch.setattr("qverify.encoding.block.apply_lcu", lambda _, __, state, ___: state)
+    monkeypatch.setattr("qverify.quantum.encoding.block.apply_lcu", lambda _, __, state, ___: state)
     assert failed(verify(DIRECT)).keys() == {"unitary_w", "kernel_equals_w"}

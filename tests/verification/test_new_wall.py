@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 
 from qverify import InputError, audit, circuit, cost, march, verify
 from qverify.classical.ghosts import CONDITIONS, Condition
-from qverify.encoding.walls import BETAS
 from qverify.problem.schema import NonNegative, Number, Table
 from qverify.problem.walls import KINDS, WallKind
+from qverify.quantum.encoding.walls import BETAS
 from qverify.verification.models import model
 
 

@@ -12,12 +12,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from skfem import MeshLine, MeshTet, MeshTri
 
-from qverify import Case, InputError, audit, cost, encode, limits, march, march_noisy, verify
+from qverify import Case, InputError, audit, cost, encode, march, march_noisy, verify
 from qverify.classical.norms import norm_bound
-from qverify.encoding import matrix_encoder
-from qverify.encoding.colouring import as_permutations
+from qverify.core import limits
 from qverify.problem.matrix_case import MatrixCase
-from qverify.simulation.engines import KernelEngine, error_against_w
+from qverify.quantum.encoding import matrix_encoder
+from qverify.quantum.encoding.colouring import as_permutations
+from qverify.quantum.simulation.engines import KernelEngine, error_against_w
 from qverify.verification.verify import verify_encoding
 
 DISK = Case(**heat_keys(MeshTri.init_circle(2)))

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from qverify import Case, InputError, encode, load_case, march, march_noisy, verify
 from qverify.classical.norms import spectral_norm
-from qverify.encoding import perron, szegedy
-from qverify.simulation.engines import SparseEngine
-from qverify.simulation.kernel import plain_cell_step
+from qverify.quantum.encoding import perron, szegedy
+from qverify.quantum.simulation.engines import SparseEngine
+from qverify.quantum.simulation.kernel import plain_cell_step
 from qverify.verification.measures import fd_operator
 from qverify.verification.models import model
 from qverify.verification.verify import verify_encoding

@@ -12,8 +12,8 @@ from scipy.sparse.linalg import spsolve
 from qverify import Case, audit, encode, load_case, march, march_noisy, verify
 from qverify.classical import spectrum
 from qverify.classical.stencil import assemble
-from qverify.simulation.engines import KernelEngine
-from qverify.simulation.kernel import plain_cell_step
+from qverify.quantum.simulation.engines import KernelEngine
+from qverify.quantum.simulation.kernel import plain_cell_step
 from qverify.verification.measures import fd_field
 from qverify.verification.models import model
 

@@ -5,8 +5,8 @@ import pytest
 from braket.default_simulator.openqasm.interpreter import Interpreter
 from random_qasm import QUBITS, random_program
 
-from qverify.gates import Gate, apply_dense
-from qverify.readers.qasm.reader import parse_qasm
+from qverify.auditing.readers.qasm.reader import parse_qasm
+from qverify.core.gates import Gate, apply_dense
 
 
 def as_gate(instruction):

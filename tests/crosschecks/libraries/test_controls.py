@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qverify import audit
-from qverify.errors import InputError
+from qverify.core.errors import InputError
 from qverify.verification.models import model
 
 BITS = 30

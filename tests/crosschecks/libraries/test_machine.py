@@ -2,7 +2,7 @@
 
 import pytest
 
-from qverify.costing.machine import Machine
+from qverify.analysis.costing.machine import Machine
 
 
 @pytest.mark.parametrize(

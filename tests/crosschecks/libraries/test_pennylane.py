@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qverify import audit
-from qverify.errors import InputError
-from qverify.gates import apply_dense
-from qverify.readers.from_pennylane import from_pennylane
+from qverify.auditing.readers.from_pennylane import from_pennylane
+from qverify.core.errors import InputError
+from qverify.core.gates import apply_dense
 from qverify.targets import stencil
 from qverify.verification.models import model
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, expm
 
 from qverify import audit
-from qverify.errors import InputError
+from qverify.core.errors import InputError
 
 X, Z, ONE = np.array([[0, 1], [1, 0]]), np.diag([1, -1]), np.eye(2)
 CX, CZ = block_diag(ONE, X), block_diag(ONE, Z)

@@ -13,7 +13,7 @@ from trials.differential.oracle import objection
 from trials.differential.questions import random_question
 
 import qverify
-from qverify.errors import InputError
+from qverify.core.errors import InputError
 
 MODULES = {
     "qiskit": "qiskit_circuits",

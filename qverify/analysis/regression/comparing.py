@@ -1,0 +1,165 @@
+"""Joins two results, quantity by quantity, and judges each difference."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from qverify.analysis.regression.differences import (
+    NEW,
+    SAME,
+    Difference,
+    Judgement,
+    Pair,
+    number_in,
+    table_in,
+)
+from qverify.analysis.regression.fields import (
+    entry_differences,
+    fields_file,
+    load_fields,
+    summary_differences,
+)
+from qverify.analysis.regression.older_baselines import excuse_check
+from qverify.analysis.regression.quantities import KEYS, check_statuses, quantities, record_status
+from qverify.analysis.regression.thresholds import judge_value
+from qverify.problem.files.results import Record, records_of, release_of
+
+Folders = tuple[Path | None, Path | None]  # Where the old and the new results' other files are.
+_Records = dict[tuple[str, str], Record]
+_COLUMNS = [*KEYS, "old", "new", "status", "regression", "detail"]
+_FAILING = ("failed", "error")
+_NO_RULE = Judgement("not compared", detail="This version of qverify has no rule for it.")
+
+
+def compare_results(old: Record, new: Record, folders: Folders = (None, None)) -> pd.DataFrame:
+    """Return a table with a row for each comparison, whether or not it found a difference."""
+    was, now = old.get("passed"), new.get("passed")
+    rows = [_row("results", "all", "flag", Difference("passed", was, now, _judge_flag(was, now)))]
+    before = records_of(old)
+    after = records_of(new)
+    samplers_differ = _samplers(before) != _samplers(after)
+    release = release_of(old)
+    table = _join(old, new)
+    # Grouped by the columns themselves, pandas would refuse a name that is not valid UTF-8.
+    keys = pd.Series(zip(table["section"], table["item"], strict=True), table.index, dtype=object)
+    for key, joined in table.groupby(keys, sort=False):
+        section, item = key
+        if key not in after:
+            rows.append(_row(section, item, "record", _missing(key, before, after)))
+        elif key not in before:
+            rows.append(_row(section, item, "record", _added(after[key])))
+        else:
+            sampled = _is_sampled(before[key]) and _is_sampled(after[key])
+            pair = Pair(section, before[key], after[key], release, sampled and samplers_differ)
+            for row in joined.itertuples():
+                if found := _difference(pair, row):
+                    rows.append(_row(section, item, row.kind, found))
+            for found in _field_differences(pair, item, folders):
+                rows.append(_row(section, item, "field", found))
+    return pd.DataFrame(rows, columns=_COLUMNS, dtype=object).astype({"regression": bool})
+
+
+def changed_versions(old: Record, new: Record) -> list[Record]:
+    """Return a record for each library whose version differs between two results."""
+    before, after = old["versions"], new["versions"]
+    names = [name for name in {**before, **after} if before.get(name) != after.get(name)]
+    return [{"name": name, "old": before.get(name), "new": after.get(name)} for name in names]
+
+
+def _join(old: Record, new: Record) -> pd.DataFrame:
+    """Join both results' quantities. They keep the old order, and the added ones come last."""
+    left = quantities(old).reset_index(names="place")
+    right = quantities(new).reset_index(names="place")
+    joined = left.merge(right, how="outer", on=KEYS, suffixes=("_old", "_new"), indicator="sides")
+    joined.loc[joined["sides"] == "right_only", "value_old"] = None
+    joined.loc[joined["sides"] == "left_only", "value_new"] = None
+    return joined.sort_values(["place_old", "place_new"])
+
+
+def _row(section: str, item: str, kind: str, found: Difference) -> Record:
+    return {"section": section, "item": item, "kind": kind, **vars(found), **vars(found.judgement)}
+
+
+def _difference(pair: Pair, row: Any) -> Difference | None:
+    """Judge one row of the joined table. An undeclared number is listed only if it changed."""
+    name, old, new = row.quantity, row.value_old, row.value_new
+    if row.kind == "record":
+        return Difference(name, old, new, _judge_record(pair, old, new))
+    if row.kind == "check":
+        excuse = None if old == new else excuse_check(pair, name, old)
+        return Difference(f"check {name}", old, new, excuse or _judge_status(pair, old, new))
+    if row.kind == "flag":
+        return Difference(name, old, new, _judge_flag(old, new))
+    if row.kind == "undeclared":
+        return None if old == new else Difference(name, old, new, _NO_RULE)
+    if row.sides == "right_only":
+        return Difference(name, old, new, NEW)
+    return Difference(name, old, new, judge_value(pair, name, row.rule_old, old, new))
+
+
+def _field_differences(pair: Pair, item: str, folders: Folders) -> Iterator[Difference]:
+    yield from summary_differences(pair)
+    if pair.section == "cases":
+        old, new = (fields_file(folder, item) for folder in folders)
+        if old and new:
+            yield from entry_differences(pair, load_fields(old), load_fields(new))
+
+
+def _judge_record(pair: Pair, old: str, new: str) -> Judgement:
+    judgement = _judge_status(pair, old, new)
+    if not judgement.regression and pair.changed_inputs:
+        return Judgement("input changed", detail=pair.moved().detail)
+    return judgement
+
+
+def _judge_status(pair: Pair, old: str | None, new: str | None) -> Judgement:
+    if old == new:
+        return SAME
+    if old == "passed" or new in _FAILING:
+        return Judgement("stopped passing", True, pair.moved().detail)
+    if old in _FAILING and new != "passed":
+        return Judgement("gone", True, "It failed, and is no longer measured.")
+    return NEW
+
+
+def _judge_flag(old: Any, new: Any) -> Judgement:
+    if old is True and new is not True:
+        return Judgement("stopped passing", True)
+    return SAME if old == new else NEW
+
+
+def _missing(key: tuple[str, str], before: _Records, after: _Records) -> Difference:
+    judgement = Judgement("gone", True)
+    if _moves_with_a_budget(key[1], before, after):
+        judgement = Judgement("not compared", detail="It is named after the budget's rate.")
+    return Difference("record", record_status(before[key]), None, judgement)
+
+
+def _added(record: Record) -> Difference:
+    status = record_status(record)
+    failing = status in _FAILING or "failed" in check_statuses(record).values()
+    return Difference("record", None, status, Judgement("new", failing))
+
+
+def _moves_with_a_budget(name: str, before: _Records, after: _Records) -> bool:
+    """Return whether this is the run at a budget's rate, and that rate moved.
+
+    The rate is part of such a run's name. The move itself is judged in the budget's own record.
+    """
+    for key, budget in before.items():
+        if key[0] == "budget" and key in after and budget.get("rate") != after[key].get("rate"):
+            rate = number_in(budget, "rate") or number_in(budget, "lowest")
+            if name == f"{key[1]} {rate:.12g}":
+                return True
+    return False
+
+
+def _is_sampled(record: Record) -> bool:
+    return table_in(record, "inputs").get("engine", record.get("engine")) == "trajectories"
+
+
+def _samplers(records: _Records) -> set[str]:
+    """Return the samplers that a file names. One made all its draws, but a budget may not say."""
+    return {str(record["sampler"]) for record in records.values() if "sampler" in record}

@@ -1,0 +1,77 @@
+"""The paper's block encodings, on a heat and an advection problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qverify.analysis.studies.row import Row, success_curve
+from qverify.problem.case import Case
+from qverify.quantum.encoding.build import encode
+from qverify.quantum.encoding.kinds import KINDS, encoding_kind
+from qverify.verification.models import model
+from qverify.verification.verify import verify_encoding
+
+# Hamiltonian simulation is approximate by design. Its distance from FD is a column, as α is.
+_AGAINST_FD = ("block_equals_fd", "field_error", "saved_fields", "p_step", "p_c")
+_LEAST_DRAWN = 1e-17  # A logarithmic axis has no place for an error of 0.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EncodingRun(Row):
+    """The α, errors and success probabilities of one model problem under one encoding."""
+
+    problem: str
+    encoding: str
+    alpha: float
+    ancillas: int
+    encoding_error: float
+    relative_field_error: float
+    p_last: float
+    p_c: float
+    log10_p_c: float
+    log10_p_c_fd: float  # The problem's own, from FD's norms.
+
+
+def compare_encodings() -> list[EncodingRun]:
+    """Run a heat and an advection problem under every encoding."""
+    problems = {
+        "heat": model([32], "neumann", steps=300),
+        # r = c²/2 is Lax–Wendroff: nearly unitary, and with a negative weight in the shift LCU.
+        "advection": model([32], "periodic", steps=300, r=0.02, courant=[0.2]),
+    }
+    return [
+        run_encoding(problem, case.replace(encoding=name))
+        for problem, case in problems.items()
+        for name, kind in KINDS.items()
+        if not kind.is_weighted
+    ]
+
+
+def run_encoding(problem: str, case: Case) -> EncodingRun:
+    """Verify a case, and report its α and its distance from FD as figures instead of checks."""
+    encoding = encode(case)
+    result = verify_encoding(case, encoding)
+    checks = {check.name: check for check in result.checks}
+    encoding_error = checks["block_equals_fd"].value
+    assert encoding_error is not None
+    shown_as_columns = ["alpha_is_one"]
+    if encoding_kind(case).is_exponential:
+        shown_as_columns += _AGAINST_FD
+    log10_p_c_fd = result.history["log10_p_c_fd"]
+    fd_norms = np.linalg.norm(case.start) * 10 ** (log10_p_c_fd / 2)
+    errors = result.history["error"] / fd_norms
+    return EncodingRun(
+        name=f"{problem}, {case.encoding}",
+        problem=problem,
+        encoding=case.encoding,
+        alpha=encoding.alpha,
+        ancillas=encoding.ancillas,
+        encoding_error=encoding_error,
+        relative_field_error=float(errors[-1]),
+        p_last=result.p_last,
+        p_c=result.p_c,
+        log10_p_c=result.log10_p_c,
+        log10_p_c_fd=float(log10_p_c_fd[-1]),
+        checks=tuple(check for check in result.checks if check.name not in shown_as_columns),
+        curve={**success_curve(result), "field_error": np.maximum(errors, _LEAST_DRAWN)},
+    )

@@ -1,0 +1,69 @@
+"""How the circuit of a step grows with the grid and the dimension."""
+
+from dataclasses import dataclass
+
+from qverify.analysis.studies.row import Row
+from qverify.problem.keys import METHODS
+from qverify.quantum.circuits.counts import transpiled_counts
+from qverify.verification.measures import checked_circuit
+from qverify.verification.models import model
+
+_QUBITS_PER_AXIS = {1: (2, 4, 6, 8, 10), 2: (2, 3, 4, 5, 6, 7), 3: (2, 3, 4, 5)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CountedStep(Row):
+    """The gates of one step's circuit on one grid, and of a whole run."""
+
+    method: str  # "images" or "direct" for the paper's circuit, or "lean".
+    d: int
+    cells: int
+    qubits: int
+    steps: int
+    depth: int
+    cx: int
+    toffoli: float
+    t_gates: float
+    rotations: float
+    qubits_with_work: int
+    depth_per_run: int
+    cx_per_run: int
+    toffoli_per_run: float
+
+
+def gate_growth() -> list[CountedStep]:
+    """Count each construction's gates on growing grids, in one to three dimensions."""
+    return [
+        count_gates(method, axes, 2**bits)
+        for method in (*METHODS, "lean")
+        for axes, sizes in _QUBITS_PER_AXIS.items()
+        for bits in sizes
+    ]
+
+
+def count_gates(method: str, axes: int, points: int) -> CountedStep:
+    """Count one circuit, for Neumann walls and the steps that reach t = 0.1 at r = 0.1."""
+    case = model([points] * axes, "neumann", r=0.1, t_end=0.1)
+    if method == "lean":
+        step = checked_circuit(case, "lean")
+    else:
+        step = checked_circuit(case.replace(method=method))
+    counts = transpiled_counts(step.circuit)
+    return CountedStep(
+        name=f"{method}, d = {axes}, {points} per axis",
+        method=method,
+        d=axes,
+        cells=points**axes,
+        qubits=step.circuit.num_qubits,
+        steps=case.steps,
+        depth=counts.depth,
+        cx=counts.cx,
+        toffoli=counts.toffoli,
+        t_gates=counts.t_gates,
+        rotations=counts.rotations,
+        qubits_with_work=counts.qubits_with_work,
+        depth_per_run=counts.depth * case.steps,
+        cx_per_run=counts.cx * case.steps,
+        toffoli_per_run=counts.toffoli * case.steps,
+        checks=(step.check,),
+    )

@@ -1,0 +1,113 @@
+"""One problem under each kind of wall, side by side."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from qverify.analysis.studies.row import Row, success_curve
+from qverify.classical.spectrum import largest_moduli
+from qverify.core.errors import InputError
+from qverify.problem.case import Case
+from qverify.quantum.encoding.build import encode
+from qverify.quantum.encoding.kinds import encoding_kind
+from qverify.verification.verify import verify_encoding
+
+_HELD = {"kind": "dirichlet", "value": 0.5}
+_VARIANTS: dict[str, tuple[Any, str]] = {
+    "periodic": ("periodic", "direct"),
+    "neumann, images": ("neumann", "images"),
+    "neumann, direct": ("neumann", "direct"),
+    "dirichlet, images": ("dirichlet", "images"),
+    "dirichlet, direct": ("dirichlet", "direct"),
+    "dirichlet-node": ("dirichlet-node", "direct"),
+    "robin, h = 3": ({"kind": "robin", "h": 3.0}, "direct"),
+    "neumann to dirichlet": (["neumann", "dirichlet"], "direct"),
+    "value 0.5, shifted register": (_HELD, "images"),
+    "value 0.5, direct": (_HELD, "direct"),
+    "net flux": (["neumann", {"kind": "neumann", "gradient": 1.0}], "direct"),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Variant(Row):
+    """The result of the problem under one kind of wall and method, with its spectrum's figures."""
+
+    case: Case
+    run: dict[str, Any]  # Its record as `qverify run` would write it.
+    p_c: float
+    log10_p_c: float
+    transient_only: bool
+    p_c_resolved: bool
+    terms: int
+    norm: float
+    spectral_gap: float
+    p_step_limit: float
+
+    def record(self) -> dict[str, Any]:
+        return {
+            **self.run,
+            "name": self.name,
+            "status": "passed" if self.passed else "failed",
+            "terms": self.terms,
+            "norm": self.norm,
+            "spectral_gap": self.spectral_gap,
+            "p_step_limit": self.p_step_limit,
+            "attempts": 1 / self.p_c if self.p_c else math.inf,
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Refusal(Row):
+    """A variant that cannot be encoded for this problem."""
+
+    reason: str
+
+    def record(self) -> dict[str, Any]:
+        return {"name": self.name, "status": "refused", "reason": self.reason}
+
+
+def boundary_variants(case: Case) -> list[Variant | Refusal]:
+    """Verify the case as given, and with each kind of wall on the axes that no flow crosses."""
+    rows: list[Variant | Refusal] = [_variant("as given", case, case)]
+    encoding = "lcu" if encoding_kind(case).is_weighted else case.encoding  # That has its own part.
+    for name, (wall, method) in _VARIANTS.items():
+        boundaries = [
+            ends if _is_crossed(case, axis) else wall for axis, ends in enumerate(case.boundaries)
+        ]
+        try:
+            varied = case.replace(
+                boundaries=boundaries, method=method, encoding=encoding, initial=case.start
+            )
+            rows.append(_variant(name, varied, case))
+        except InputError as refusal:
+            rows.append(Refusal(name=name, checks=(), reason=str(refusal)))
+    return rows
+
+
+def _is_crossed(case: Case, axis: int) -> bool:
+    flow = case.equation.flow
+    return bool(case.courant[axis]) if flow is None else flow.crosses_edges(axis)
+
+
+def _variant(name: str, case: Case, given: Case) -> Variant:
+    encoding = encode(case)
+    result = verify_encoding(case, encoding)
+    run = result.record()
+    run["inputs"]["initial"] = given.inputs["initial"]  # A digest would vary with rounding.
+    norm, second = largest_moduli(case)
+    slowest = 1.0 if encoding.register.shift else norm  # A shift is a constant, and never decays.
+    return Variant(
+        name=name,
+        case=case,
+        run=run,
+        p_c=result.p_c,
+        log10_p_c=result.log10_p_c,
+        transient_only=result.transient_only,
+        p_c_resolved=result.p_c_resolved,
+        terms=encoding.outcomes,
+        norm=norm,
+        spectral_gap=norm - second,
+        p_step_limit=math.nan if math.isnan(second) else (slowest / encoding.alpha) ** 2,
+        checks=result.checks,
+        curve=success_curve(result),
+    )

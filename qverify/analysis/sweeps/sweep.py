@@ -1,0 +1,127 @@
+"""A whole sweep: it reuses what the journal has, and computes the rest."""
+
+from collections.abc import Callable, Generator
+from concurrent.futures import as_completed
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from qverify.analysis.sweeps.cluster import on_cluster
+from qverify.analysis.sweeps.journal import Journal
+from qverify.analysis.sweeps.outcome import WORKER_DIED, Outcome
+from qverify.analysis.sweeps.points import Point, evaluate
+from qverify.analysis.sweeps.scales import Effects, Scales, effects_of, scales_of
+from qverify.core.errors import InputError
+from qverify.core.parallel import WorkerDiedError, in_parallel, usable_cores
+from qverify.problem.files.results import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A point of a sweep before it is run, with the key under which it is saved."""
+
+    point: Point
+    key: str
+    scales: Scales  # Empty if the point was refused.
+
+
+@dataclass(frozen=True, eq=False)
+class SweepRow:
+    """One row of a sweep's table: a point, and how it ended."""
+
+    entry: Entry
+    outcome: Outcome
+
+    @property
+    def name(self) -> str:
+        return self.entry.point.name
+
+    def record(self, follows: list[str]) -> Record:
+        """`follows` names the scales that moved with the varied keys."""
+        entry = self.entry
+        head = {"name": self.name, **entry.point.parameters}
+        moved = {name: entry.scales[name] for name in follows if name in entry.scales}
+        return {**head, **self.outcome.record(), "key": entry.key, **moved}
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """A whole sweep. `reused` counts the points that an earlier run had finished."""
+
+    parameters: list[str]
+    rows: list[SweepRow]
+    effects: Effects
+    reused: int
+
+
+def run_sweep(
+    points: list[Point],
+    folder: Path,
+    workers: int | None,
+    scheduler: str | None,
+    advance: Callable[[float], None],
+) -> Sweep:
+    """Compute the points that `folder` does not hold yet, and save each as it finishes.
+
+    They run on the Dask cluster at `scheduler` if one is given, and otherwise in `workers` local
+    processes. `advance` is told what further fraction of the missing points is done.
+    """
+    journal = Journal(folder)
+    entries, outcomes = _look_up(points, journal)
+    reused = sum(outcomes[entry.key].ran for entry in entries if entry.key in outcomes)
+    missing = {entry.key: entry.point for entry in entries if entry.key not in outcomes}
+    if scheduler and missing:
+        finished = on_cluster(missing, scheduler)
+    else:
+        finished = on_local_cores(missing, workers or usable_cores())
+    with closing(finished):
+        for key, outcome in finished:
+            outcomes[key] = journal.save(key, outcome)
+            advance(1 / len(missing))
+
+    rows = [SweepRow(entry, outcomes[entry.key]) for entry in entries]
+    if all(row.outcome.status == "refused" for row in rows):
+        raise InputError(f"every point was refused. {rows[0].name}: {rows[0].outcome.reason}")
+    parameters = list(points[0].parameters)
+    scales = [entry.scales for entry in entries if entry.scales]
+    effects = effects_of(parameters, scales, [row.record([]) for row in rows if row.outcome.ran])
+    return Sweep(parameters, rows, effects, reused)
+
+
+def on_local_cores(
+    points: dict[str, Point], workers: int, is_retry: bool = False
+) -> Generator[tuple[str, Outcome], None, None]:
+    """Yield each point's key and outcome as it finishes.
+
+    A point whose worker died is tried once more at the end, with the memory all to itself.
+    """
+    lost = {}
+    with in_parallel([partial(evaluate, point) for point in points.values()], workers) as futures:
+        keys = dict(zip(futures, points, strict=True))
+        for future in as_completed(futures):
+            key = keys[future]
+            if not isinstance(future.exception(), WorkerDiedError):
+                yield key, future.result()
+            elif is_retry:
+                yield key, WORKER_DIED
+            else:
+                lost[key] = points[key]
+    if lost:
+        yield from on_local_cores(lost, 1, is_retry=True)
+
+
+def _look_up(points: list[Point], journal: Journal) -> tuple[list[Entry], dict[str, Outcome]]:
+    """Each point's entry, and the outcomes that need no work: those saved, and those refused."""
+    entries, outcomes = [], {}
+    for number, point in enumerate(points):
+        try:
+            entry = Entry(point, point.key(), scales_of(point.case()))
+            outcome = journal.load(entry.key)
+        except InputError as refusal:
+            entry = Entry(point, f"refused-{number}", {})
+            outcome = Outcome("refused", str(refusal))
+        entries.append(entry)
+        if outcome is not None:
+            outcomes[entry.key] = outcome
+    return entries, outcomes

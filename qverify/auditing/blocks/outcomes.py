@@ -1,0 +1,69 @@
+"""What an audited block would do: on a vector, and on the target's eigenvectors."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qverify.core.arrays import Array
+
+if TYPE_CHECKING:
+    from qverify.auditing.blocks.target import Target
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What a block would do on a start: fields to save, and sentences on them."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def beside(self, other: "Prediction") -> "Prediction":
+        """Both together."""
+        return Prediction(self.values | other.values, self.notes + other.notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """What a block does to eigenvectors of a matrix A, beside the function f that was meant.
+
+    Attributes:
+        eigenvalues, found, wanted: For each eigenvector v: μ, v†·α·block·v, and f(μ).
+        curve, on_curve: Points across the spectrum, and f at those.
+        is_fitted: Whether `found` was fitted to probes, and so is only an estimate.
+    """
+
+    eigenvalues: Array
+    found: Array
+    wanted: Array
+    curve: Array
+    on_curve: Array
+    is_fitted: bool
+
+
+def on_vector(found: Array | None, target: "Target", vector: Array, scale: complex) -> Prediction:
+    """The errors and the chance of success on a unit vector, whose image is `found`."""
+    if found is None:
+        return Prediction({}, ["The block is too large to be applied to the given vector."])
+    chance = float(np.linalg.norm(found)) ** 2  # That the ancillas read 0, whatever the row.
+    found, wanted = target.counted_rows(found), target.apply(vector)
+    succeeds = f"succeeds with p = {chance:.6g}."
+    if (in_rows := f"{np.linalg.norm(found) ** 2:.6g}") != f"{chance:.6g}":
+        succeeds += f" With p = {in_rows}, the result also lies in the target's rows."
+    if not (wanted.any() and found.any() and scale):
+        note = f"On the given vector the target or the block gives 0. The block {succeeds}"
+        return Prediction({"p_success": chance}, [note])
+    error = relative_error(found / scale, wanted)
+    turn = np.exp(1j * np.angle(np.vdot(found, wanted)))
+    apart = relative_error(turn * found / np.linalg.norm(found), wanted / np.linalg.norm(wanted))
+    note = (
+        f"On the given vector, α·block errs by {error:.3g}, relative to the right result, and "
+        f"the normalised state by {apart:.3g}. It {succeeds}"
+    )
+    return Prediction({"algorithm_error": error, "state_error": apart, "p_success": chance}, [note])
+
+
+def relative_error(found: Array, wanted: Array) -> float:
+    """‖found − wanted‖₂/‖wanted‖₂."""
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        return float(np.linalg.norm(found - wanted) / np.linalg.norm(wanted))

@@ -1,0 +1,13 @@
+"""Every field of results.json is declared once, in this package.
+
+A declaration decides how `qverify compare` treats the field, how tables title and round it, and
+what docs/reference/results.md says of it. After changing one, run `python docs/field_tables.py`.
+"""
+
+from qverify.core.results.sections import audit, cost, noise, others, run, study
+
+SECTIONS = {
+    section.name: section
+    for module in (run, study, noise, audit, cost, others)
+    for section in module.SECTIONS
+}

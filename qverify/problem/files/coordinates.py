@@ -1,0 +1,162 @@
+"""Puts values in their cells by the coordinates that a table gives them."""
+
+import math
+import re
+
+import numpy as np
+
+from qverify.core.arrays import Array
+from qverify.core.errors import InputError, shown
+from qverify.problem.files.cells import NUMBER, Row, to_number
+
+_SAME_POSITION = 1e-9  # Of the axis's length: 0.1 + 0.2 and 0.3 are one position.
+# How far, in cells, a position may lie from even spacing: always, and if it has few decimals.
+_SPACING_TOLERANCE = 0.01
+_ROUNDED_TOLERANCE = 0.1
+
+_LABELLED_POSITION = re.compile(rf"(?:\w+ ?= ?)?({NUMBER.pattern})(?: ?[cmµnk]?m)?")
+_AXIS_NAME = re.compile(r"([xyzijk])(?!.vel)(?:[ _/(\[].*|-coord.*)?|Points[:_]([012])", re.I)
+# These are surely coordinates, whereas x_flux is one only if there is no better.
+_PLAIN_AXIS = re.compile(r"[xyzijk](?: ?[(\[].*|[ _-]?coord.*)?|Points[:_][012]", re.I)
+INDEX_NAME = re.compile(r"|#|index|idx|id|row|cell|(cell|node)number|n[or]?\.?|unnamed: 0", re.I)
+NAME_THE_AXES = "Call the columns of coordinates x, y, z, in the order of the axes."
+
+
+def positions_in(labels: list[str]) -> Array | None:
+    """Return the numbers in labels such as 0.1, x=0.1 or 0.1 m, or None if one has no number."""
+    matches = [match for label in labels if (match := _LABELLED_POSITION.fullmatch(label))]
+    if not labels or len(matches) < len(labels):
+        return None
+    return np.array([to_number(match[1]) for match in matches])
+
+
+def ascending_order(positions: Array, what: str) -> Array:
+    """Return the order that sorts these positions, which must be distinct and evenly spaced."""
+    levels, cells = _levels(positions, what)
+    if len(levels) < len(positions):
+        raise InputError(f"{what} has {levels[np.bincount(cells).argmax()]:g} more than once.")
+    _require_even(levels, what)
+    return np.argsort(cells)
+
+
+def axis_letter(name: str) -> str:
+    """Return the x of a name such as X, x (m) or ParaView's Points:0, and "" for other names."""
+    match = _AXIS_NAME.fullmatch(name)
+    if match is None:
+        return ""
+    return match[1].lower() if match[1] else "xyz"[int(match[2])]
+
+
+def axis_letters(names: list[str]) -> list[str]:
+    """Return the axis that each column stands for, or "". Beside x, x_flux stands for none."""
+    plain = {axis_letter(name) for name in names if _PLAIN_AXIS.fullmatch(name)}
+    return [
+        axis_letter(name) if _PLAIN_AXIS.fullmatch(name) or axis_letter(name) not in plain else ""
+        for name in names
+    ]
+
+
+def named_axes(names: list[str], axes: int) -> list[int] | None:
+    """Return the columns that a header calls x, y, z or i, j, k, in that order, or else None."""
+    letters = axis_letters(names)
+    for alphabet in ("xyz", "ijk"):
+        found = [letters.index(letter) for letter in alphabet if letters.count(letter) == 1]
+        # A lone column y or z may as well hold the values.
+        if len(found) >= axes and (letters.count(alphabet[0]) == 1 or len(found) == axes > 1):
+            return found[:axes]
+    return None
+
+
+def from_list(
+    table: Array, rows: list[Row], names: list[str], points: tuple[int, ...]
+) -> tuple[Array, str]:
+    """Return the field that rows of coordinates and a value describe, and any warning about it.
+
+    Unless the header names the axes, the coordinates come first. Values that vary linearly would
+    pass for coordinates, so such a header is doubted if the list can be read in a second way.
+    """
+    if axes := named_axes(names, len(points)):
+        return _place_values(table, rows, axes, points), ""
+    columns = list(range(len(points) + 1))
+    field = _place_values(table, rows, columns[:-1], points)
+    for column, name in enumerate(names[:-1]):
+        if not (axis_letter(name) or INDEX_NAME.fullmatch(name) or NUMBER.fullmatch(name)):
+            exchanged = [columns[-1] if other == column else other for other in columns[:-1]]
+            try:
+                _place_values(table, rows, exchanged, points)
+            except InputError:
+                continue
+            doubt = f"either {shown(name)} or {shown(names[-1])} could hold the values."
+            if axis_letter(names[-1]):
+                raise InputError(f"{doubt} {NAME_THE_AXES}")
+            return field, f"{doubt} The last column was taken. {NAME_THE_AXES}"
+    return field, ""
+
+
+def _place_values(table: Array, rows: list[Row], axes: list[int], points: tuple[int, ...]) -> Array:
+    """Put each row's value in the cell that its coordinates, in the columns `axes`, point to."""
+    (value_column,) = set(range(len(points) + 1)) - set(axes)
+    levels, indices = [], []
+    for axis, column in enumerate(axes):
+        what = rows[0].column_name(column)
+        positions, index = _levels(table[:, column], what)
+        levels.append(positions)
+        indices.append(index)
+        if len(positions) > points[axis] or len(positions) < points[axis] < len(rows):
+            raise _miscounted(what, len(positions), axis, points)
+
+    def coordinates_of(cell: int) -> str:
+        index = np.unravel_index(cell, points)
+        return "(" + ", ".join(f"{x[i]:g}" for x, i in zip(levels, index, strict=True)) + ")"
+
+    cells = np.ravel_multi_index(indices, points)
+    counts = np.bincount(cells, minlength=math.prod(points))
+    if counts.max() > 1:
+        cell = int(counts.argmax())
+        first, second = (rows[row].place for row in np.flatnonzero(cells == cell)[:2])
+        raise InputError(f"{first} and {second} both give the value at {coordinates_of(cell)}.")
+    for axis, column in enumerate(axes):
+        what = rows[0].column_name(column)
+        if len(levels[axis]) != points[axis]:
+            raise _miscounted(what, len(levels[axis]), axis, points)
+        _require_even(levels[axis], what)
+    if counts.min() == 0:
+        raise InputError(f"no row gives the value at {coordinates_of(int(counts.argmin()))}.")
+    return np.asarray(table[np.argsort(cells), value_column].reshape(points))
+
+
+def _miscounted(what: str, count: int, axis: int, points: tuple[int, ...]) -> InputError:
+    return InputError(f"{what} has {count} coordinates, but axis {axis} needs {points[axis]}.")
+
+
+def _levels(positions: Array, what: str) -> tuple[Array, Array]:
+    """The distinct positions in rising order, and which of them each position is."""
+    length = float(positions.max()) - float(positions.min())
+    if not math.isfinite(length):
+        raise InputError(f"{what} has a coordinate that is not finite.")
+    ordered = np.sort(positions)
+    levels = ordered[np.append(True, np.diff(ordered) > _SAME_POSITION * length)]
+    return levels, np.searchsorted(levels, positions, side="right") - 1
+
+
+def _require_even(levels: Array, what: str) -> None:
+    if len(levels) < 3:
+        return
+    even, step = np.linspace(levels[0], levels[-1], len(levels), retstep=True)
+    rounding = min(_last_decimal(levels), _ROUNDED_TOLERANCE * step)
+    tolerance = max(_SPACING_TOLERANCE * step, rounding)
+    if np.abs(levels - even).max() > tolerance:
+        gaps = np.diff(levels)
+        narrow, wide = (f"{levels[i]:g} to {levels[i + 1]:g}" for i in np.argsort(gaps)[[0, -1]])
+        raise InputError(
+            f"the coordinates in {what} are not evenly spaced: they go from {narrow}, "
+            f"but from {wide}. Interpolate the values onto the grid's cells."
+        )
+
+
+def _last_decimal(levels: Array) -> float:
+    """The unit to which the positions seem rounded; 0 for whole numbers, which are exact."""
+    for decimals in range(10):
+        if all(round(level, decimals) == level for level in levels.tolist()):
+            return 10.0**-decimals if decimals else 0.0
+    return 0.0

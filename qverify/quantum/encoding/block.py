@@ -1,0 +1,148 @@
+"""A block encoding: a unitary that holds M/α as one of its blocks (Eq. 9 of the paper)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qverify.core.arrays import Array, Sparse
+from qverify.core.permutations import qubits_for
+from qverify.quantum.encoding.cellwise import Cellwise
+from qverify.quantum.encoding.lcu import Combination, apply_lcu, combine
+from qverify.quantum.encoding.register import Register
+from qverify.quantum.encoding.step import Step
+from qverify.quantum.encoding.unitary import Factor, Unitary
+
+MOST_ENTRIES = 10_000_000  # Past this W is applied factor by factor; 19 qubits are within it.
+_MOST_OUTCOMES = 16  # With more, W†W fills in too far to be worth forming.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BlockEncoding:
+    """A unitary W that holds a matrix, divided by α, as one of its blocks.
+
+    The ancillas are the most significant qubits. Every matrix here is a SciPy `csr_array`.
+
+    Attributes:
+        unitary: W, on all qubits. It does not include the reflection.
+        block: The encoded matrix divided by α. It acts on the field qubits, which are the index
+            qubits and any image qubits.
+        reflection: The reflection R that adds the mirror images, on the field qubits. Without
+            images it is the identity.
+        factors: The unitaries whose product is W, in the order in which they are applied. Each has
+            a `name` and a `matrix`. For a linear combination they are V, each controlled term, and
+            V†. Where V depends on the cell, the outer two are V_col and V_row†. A dense dilation
+            has the one factor W.
+        alpha: The subnormalisation α.
+        ancillas: The number of ancillas.
+        qubits: The number of all qubits.
+
+    >>> import qverify
+    >>> encoding = qverify.encode("neumann-1d")
+    >>> encoding.qubits, encoding.ancillas, encoding.unitary.shape
+    (7, 2, (128, 128))
+    """
+
+    parts: Unitary
+    register: Register
+    step: Step | None = None  # Its description, if it is a case's LCU.
+
+    @property
+    def alpha(self) -> float:
+        return self.parts.alpha
+
+    @property
+    def outcomes(self) -> int:
+        return self.parts.outcomes
+
+    @property
+    def success(self) -> int:
+        return self.parts.success
+
+    @property
+    def ancillas(self) -> int:
+        return qubits_for(self.outcomes)
+
+    @property
+    def qubits(self) -> int:
+        return self.ancillas + qubits_for(self.parts.size)
+
+    @cached_property
+    def block(self) -> Sparse:
+        return self.parts.branch(self.success)
+
+    @cached_property
+    def reflection(self) -> Sparse:
+        return self.register.reflection()
+
+    @cached_property
+    def factors(self) -> tuple[Factor, ...]:
+        whole = slice(0, self.size)
+        return tuple(Factor(name, rows(whole)) for name, rows in self.parts.factors())
+
+    @cached_property
+    def unitary(self) -> Sparse:
+        product = self.factors[0].matrix
+        for factor in self.factors[1:]:
+            product = factor.matrix @ product
+        return sparse.csr_array(product)
+
+    @property
+    def can_multiply_out(self) -> bool:
+        is_small = self.parts.entries <= MOST_ENTRIES and self.outcomes <= _MOST_OUTCOMES
+        return is_small or not self.parts.terms
+
+    @property
+    def size(self) -> int:
+        """The rows of W, read off its first factor."""
+        _, rows = next(self.parts.factors())
+        return int(rows(slice(0, 1)).shape[1])
+
+    def apply(self, state: Array, *, overwrite: bool = False) -> Array:
+        """W · state, as literal products. With `overwrite`, it may reuse the state's memory."""
+        if self.can_multiply_out:
+            return np.asarray(self.unitary @ state)
+        if isinstance(self.parts, Cellwise):
+            return self.parts.apply(state)
+        assert isinstance(self.parts, Combination)
+        unitaries = [term.phased for term in self.parts.terms]
+        return apply_lcu(self.parts.prepare, unitaries, state, overwrite)
+
+    def apply_adjoint(self, state: Array, *, overwrite: bool = False) -> Array:
+        """W† · state. With `overwrite`, it may reuse the state's memory."""
+        if self.can_multiply_out:
+            return np.asarray(state.conj() @ self.unitary).conj()
+        if isinstance(self.parts, Cellwise):
+            return self.parts.apply_adjoint(state)
+        assert isinstance(self.parts, Combination)
+        adjoints = [term.phased.conj(copy=False).T for term in self.parts.terms]
+        return apply_lcu(self.parts.prepare, adjoints, state, overwrite)
+
+    def __repr__(self) -> str:
+        return f"BlockEncoding(qubits={self.qubits}, ancillas={self.ancillas}, alpha={self.alpha})"
+
+
+def lcu(weights: Sequence[complex], unitaries: Sequence[Any]) -> BlockEncoding:
+    """Encode a weighted sum of unitaries, as in Eqs. 17 and 18 of the paper.
+
+    Args:
+        weights: One number for each unitary. They may be negative, complex or zero.
+        unitaries: Dense or sparse matrices. All have the same size, which is a power of two.
+
+    Returns:
+        A `BlockEncoding` of the sum, whose α is the sum of the weights' absolute values.
+
+    Raises:
+        InputError: The sizes do not fit, or a matrix is not unitary.
+
+    >>> import qverify
+    >>> encoding = qverify.lcu([1, -3], [[[1, 0], [0, 1]], [[0, 1], [1, 0]]])
+    >>> (encoding.alpha * encoding.block).toarray().round(12)
+    array([[ 1., -3.],
+           [-3.,  1.]])
+    """
+    parts = combine(weights, unitaries)
+    return BlockEncoding(parts, Register((parts.size,), (0,)))

@@ -1,0 +1,77 @@
+"""The amplitudes of `encoding = "szegedy"`: a V for each cell, weighted to reach α = ‖|A|‖₂.
+
+For the entry A_ij, V_row prepares √(|A_ij|·q_j/(α·p_i)) at cell i, and V_col prepares
+√(|A_ij|·p_i/(α·q_j)) at cell j. The weights p and q cancel in the product, so the block is A/α.
+Padding and solid cells are left out: the block is 0 there, since a 1 would force α ≥ 1.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from qverify.core.arrays import Array
+from qverify.core.errors import InputError
+from qverify.problem.case import Case
+from qverify.quantum.encoding.perron import schur_weights
+from qverify.quantum.encoding.register import Register
+from qverify.quantum.encoding.weights import Amplitudes, weights_of
+
+LEAST_ALPHA = 1e-6  # Rounding is judged against entries of order 1.
+
+
+def szegedy_amplitudes(case: Case) -> Amplitudes:
+    """Return what V_row and V_col prepare in each cell of a case, at the least α.
+
+    Returns:
+        `Amplitudes`. `of_rows` and `of_columns` have a row for each term of
+        `CellWeights.by_term` and two spare ones, and each row has the register's shape. `weights`
+        holds p and q in that shape. The signs are not included: they are those of `by_term`.
+
+    >>> case = Case(points=[3], r=0.25, steps=1, initial=[1, 0, 0], boundaries=["dirichlet"])
+    >>> amplitudes = szegedy_amplitudes(case)
+    >>> amplitudes.of_rows.shape, round(amplitudes.alpha, 12)
+    ((5, 4), 0.75)
+    """
+    register = Register.for_case(case, images=False)
+    cells = register.cells.reshape(case.points)
+    entries = weights_of(case).by_term() * register.is_open
+    shifts = [(axis, reach) for axis in reversed(range(cells.ndim)) for reach in (1, -1)]
+    by_row = np.zeros((len(entries), register.size))
+    by_row[:, cells] = entries
+    sources = np.tile(np.arange(register.size), (len(entries), 1))
+    sources[1:, cells] = [np.roll(cells, -reach, axis) for axis, reach in shifts]
+    found = weighted_amplitudes(by_row, sources, np.ones(register.size))
+    assert found.weights is not None
+    return replace(
+        found,
+        of_rows=found.of_rows.reshape(-1, *register.shape),
+        of_columns=found.of_columns.reshape(-1, *register.shape),
+        weights=found.weights.reshape(-1, *register.shape),
+    )
+
+
+def weighted_amplitudes(by_row: Array, sources: Array, guess: Array) -> Amplitudes:
+    """Return the amplitudes at the least α for any step that is a sum of weighted permutations.
+
+    Term k holds the entry by_row[k, i] in row i and column sources[k, i]. `guess` is a positive
+    vector that the step may keep, which saves the search for the weights.
+    """
+    sizes = np.abs(by_row)
+    term, row = np.nonzero(sizes)
+    used = np.union1d(row, sources[term, row])
+    places = np.searchsorted(used, row), np.searchsorted(used, sources[term, row])
+    weights, alpha = np.ones((2, guess.size)), 0.0
+    if used.size:
+        matrix = sparse.csr_array((sizes[term, row], places), shape=(used.size, used.size))
+        del term, row, places
+        weights[0, used], weights[1, used], alpha = schur_weights(matrix, guess[used])
+    if alpha < LEAST_ALPHA:
+        raise InputError(
+            f"the step has the norm {alpha:.3g}, so it wipes out any field at once. "
+            f'encoding = "szegedy" needs at least {LEAST_ALPHA:g}.'
+        )
+    tilt = weights[1][sources] / weights[0]
+    columns = np.empty_like(sizes)
+    np.put_along_axis(columns, sources, sizes / tilt / alpha, axis=1)
+    return Amplitudes.from_shares(sizes * tilt / alpha, columns, alpha, None, weights)

@@ -1,0 +1,97 @@
+"""A particular solution of φ ← Aφ + b: a steady state p, which may drift by d in each step.
+
+It is solved from the encoding's own block, which leaves finite differences free to judge it.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from qverify.core.arrays import Array, Sparse
+from qverify.core.errors import InputError
+from qverify.core.linear import REFINEMENTS, solver
+from qverify.problem.linear import LinearProblem
+from qverify.quantum.encoding.encoder import encoder_of
+
+_MOST_CANCELLATION = 1e8  # Keeps the bound on the field's relative error near 1e-6 at the worst.
+_NO_LOSS = 2.0**-48  # A row or column of I − A whose sum is below this sums to 0.
+# This share of I − A's largest entry makes it regular, and leaves its null vectors dominant.
+_REGULARISATION = 1e-8
+
+
+def particular_solution(problem: LinearProblem) -> tuple[Array, Array]:
+    """Return a steady state p and its drift d per step, with Ap + b = p + d and Ad = d.
+
+    The drift is 0 except in floating regions, where I − A is singular.
+    """
+    system = encoder_of(problem).steady_system()
+    source = system.source
+    loss = sparse.csr_array(sparse.eye_array(source.size) - system.operator)
+    # Rounding in a velocity must not join a stagnant cell to the stream, or I − A is singular.
+    loss.data[np.abs(loss.data) <= _NO_LOSS] = 0
+    loss.eliminate_zeros()
+    try:
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            particular, drift = _solve(loss, source, system.axes)
+            size = np.linalg.norm(particular)
+    except RuntimeError:
+        raise InputError(system.refusal) from None
+    # The field is the difference of two terms this large, whose rounding adds up over the steps.
+    field_bound = np.linalg.norm(problem.start) + problem.steps * np.linalg.norm(source)
+    if not problem.steps * size <= _MOST_CANCELLATION * field_bound:
+        raise InputError(system.refusal)
+    shape = problem.start.shape
+    return problem.as_vector(particular.reshape(shape)), problem.as_vector(drift.reshape(shape))
+
+
+def _solve(loss: Sparse, source: Array, axes: int) -> tuple[Array, Array]:
+    """A region floats if it keeps its total, or keeps a constant: I − A is then singular there."""
+    _, region = sparse.csgraph.connected_components(loss, directed=False)
+    loses = [np.bincount(region, np.abs(loss.sum(axis=axis)) > _NO_LOSS) > 0 for axis in (0, 1)]
+    floating = ~(loses[0] & loses[1])[region]
+    # Where both hold, the null vectors on both sides are constant. A flow can make them otherwise.
+    has_uneven_null_vectors = bool((loses[0] != loses[1]).any())
+    scale = float(np.abs(loss.diagonal()[floating]).max(initial=0)) or 1.0
+
+    # A floating region's level is free; pinning one of its cells makes the matrix regular.
+    weight = _null_weight(loss, scale, axes) if has_uneven_null_vectors else np.ones(region.size)
+    order = np.argsort(-weight, kind="stable")
+    pins = np.zeros(region.size)
+    pins[order[np.unique(region[order], return_index=True)[1]]] = scale
+    pins *= floating
+    pinned = sparse.csr_array(loss + sparse.diags_array(pins))
+    solve = solver(pinned, axes)
+    right = left = floating.astype(float)
+    if has_uneven_null_vectors:
+        right = _solve_with_refinement(pinned, pins, axes)
+        left = _solve_with_refinement(sparse.csr_array(pinned.T), pins, axes)
+
+    def along_null(values: Array, measure: Array) -> Array:
+        """The multiple of the right null vector to which `measure` gives the same total."""
+        norms = np.bincount(region, measure * right)
+        return np.asarray(
+            (np.bincount(region, measure * values) / np.where(norms, norms, 1))[region] * right
+        )
+
+    particular, drift = np.zeros(region.size), np.zeros(region.size)
+    for _ in range(REFINEMENTS):
+        residual = source - drift - loss @ particular
+        drift += along_null(residual, left)
+        particular += solve(residual - along_null(residual, left))
+        particular -= along_null(particular, right)  # Of all solutions, the smallest.
+    return particular, drift
+
+
+def _null_weight(loss: Sparse, scale: float, axes: int) -> Array:
+    """Large in the cells where both null vectors are. A pin in any other would hold nothing."""
+    regularised = sparse.csr_array(loss + _REGULARISATION * scale * sparse.eye_array(loss.shape[0]))
+    ones = np.ones(loss.shape[0])
+    right = solver(regularised, axes)(ones)
+    left = solver(sparse.csr_array(regularised.T), axes)(ones)
+    return np.asarray(np.abs(right * left))
+
+
+def _solve_with_refinement(matrix: Sparse, right_side: Array, axes: int) -> Array:
+    solve, solution = solver(matrix, axes), np.zeros(right_side.size)
+    for _ in range(REFINEMENTS):
+        solution += solve(right_side - matrix @ solution)
+    return solution
