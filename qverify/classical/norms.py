@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
-from qverify.core.linear import effective_axes, top_eigenvector
+from qverify.core.linalg import effective_axes, top_eigenvector
 
 _DENSE_ROWS = 256
 _ROUNDING = 2.0**-49

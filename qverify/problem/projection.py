@@ -6,7 +6,7 @@ from scipy import sparse
 from qverify.core import limits
 from qverify.core.arrays import Array, Sparse
 from qverify.core.errors import InputError
-from qverify.core.linear import REFINEMENTS, solver
+from qverify.core.linalg import REFINEMENTS, solver
 from qverify.problem.grid import Grid, cells_at_faces
 from qverify.problem.velocity import Faces
 

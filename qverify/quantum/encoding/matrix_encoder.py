@@ -6,7 +6,7 @@ from scipy import sparse
 from qverify.core import limits
 from qverify.core.arrays import Array
 from qverify.core.errors import InputError, located
-from qverify.core.linear import effective_axes
+from qverify.core.linalg import effective_axes
 from qverify.core.permutations import qubits_for, signed_permutation
 from qverify.problem.matrix_case import MatrixCase
 from qverify.quantum.encoding.block import BlockEncoding

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
-from qverify.core.linear import effective_axes, factorised, top_eigenvector
+from qverify.core.linalg import effective_axes, factorised, top_eigenvector
 
 _ROUNDING = 2.0**-50
 _NEAR_ENOUGH = 2.0**-47  # The search ends once α is this near a lower bound on ‖|A|‖₂.

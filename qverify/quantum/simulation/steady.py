@@ -8,7 +8,7 @@ from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
 from qverify.core.errors import InputError
-from qverify.core.linear import REFINEMENTS, solver
+from qverify.core.linalg import REFINEMENTS, solver
 from qverify.problem.linear import LinearProblem
 from qverify.quantum.encoding.encoder import encoder_of
 
