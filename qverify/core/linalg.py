@@ -1,5 +1,6 @@
 """Sparse linear algebra: for steady states, the projection of a flow, and norms."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -9,6 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
+from qverify.core.bounds import Bounds
+from qverify.core.residuals import probes
 
 REFINEMENTS = 3  # Solving again for the residual this often brings it down to rounding.
 _ITERATIVE_TOLERANCE = 1e-10
@@ -17,6 +20,35 @@ _ALWAYS_FACTORISED_FRONT = 500
 _PLANAR_FRONT = 3  # Times the root of the number of unknowns.
 _LANCZOS_TOLERANCE = 1e-11
 _LEAST_GAP = 2.0**-44  # A shift lies at least this far above the spectrum.
+_RESTARTS = 50
+_BINS = 2**20 - 3  # A prime, so that indices which differ in their high bits fall apart.
+
+
+def matrix_bounds(matrix: Array | Sparse) -> Bounds:
+    """From below by the longest column, and from above by √(RC) and by the Frobenius norm.
+
+    R and C are the largest sums of moduli along a row and down a column.
+    """
+    sizes: Any = abs(matrix)
+    if not (largest := float(sizes.max()) if sizes.size else 0.0):
+        return Bounds()
+    sizes = sizes / largest  # Squares of very small entries would vanish.
+    columns = (sizes * sizes).sum(axis=0)
+    by_sums = sizes.sum(axis=0).max() * sizes.sum(axis=1).max()
+    upper = min(by_sums, columns.sum())
+    return Bounds(largest * math.sqrt(columns.max()), largest * math.sqrt(upper))
+
+
+def entry_bounds(rows: Array, columns: Array, values: Array) -> Bounds:
+    """As `matrix_bounds`, for a list of entries whose rows may be too many to number."""
+    if not (kept := np.flatnonzero(values)).size:
+        return Bounds()
+    sizes = np.abs(values[kept])
+    squares = np.bincount(columns[kept], sizes**2)
+    # Rows that share a bin are added up, which can only raise the bound.
+    row_sum = np.bincount(rows[kept] % min(_BINS, 16 * kept.size + 1), sizes).max()
+    upper = min(row_sum * np.bincount(columns[kept], sizes).max(), squares.sum())
+    return Bounds(math.sqrt(squares.max()), math.sqrt(upper))
 
 
 def effective_axes(matrix: Sparse) -> int:
@@ -89,3 +121,19 @@ def top_eigenvector(matrix: Sparse, start: Array, axes: int) -> tuple[Array, boo
             return start, True
         shift = below + (shift - below) / 100
         del solve, inverse  # Before the next factors are made.
+
+
+def top_singular_vector(operator: Any, tolerance: float) -> Array | None:
+    start = probes(min(operator.shape), 1).ravel()
+    options: dict[str, Any] = {"tol": tolerance**0.5, "maxiter": _RESTARTS, "v0": start}
+    try:
+        return np.asarray(sparse.linalg.svds(operator, 1, **options)[2][0].conj())
+    except sparse.linalg.ArpackNoConvergence:
+        return None
+    except sparse.linalg.ArpackError:
+        # It fails on multiples of a unitary, for which any vector will do. E†E then keeps a vector.
+        vector = probes(operator.shape[1], 1).ravel()
+        vector /= np.linalg.norm(vector)
+        returned = sparse.linalg.aslinearoperator(operator).rmatvec(operator @ vector)
+        turned = returned - np.vdot(vector, returned) * vector
+        return vector if np.linalg.norm(turned) <= 1e-9 * np.linalg.norm(returned) else None

@@ -29,10 +29,11 @@ from qverify.auditing.blocks.simulators.strategies import (
 from qverify.auditing.blocks.simulators.vectors import DenseCircuit
 from qverify.auditing.blocks.target import Target
 from qverify.core import limits
-from qverify.core.bounds import Bounds, entry_bounds, matrix_bounds
+from qverify.core.bounds import Bounds
 from qverify.core.diagrams.table import RESOLUTION, TooLargeError
 from qverify.core.errors import InputError
 from qverify.core.gates import Gate, GateList, post_selected
+from qverify.core.linalg import entry_bounds, matrix_bounds
 from qverify.core.memory import available_memory
 
 # Budgets for columns. 2^23 amplitudes take about 1 GB while a gate is applied to them. Work is

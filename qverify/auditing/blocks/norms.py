@@ -13,16 +13,15 @@ from scipy import sparse
 from qverify.auditing.blocks.certificates import certified
 from qverify.auditing.blocks.states import ProductState, nearest_products, plane_waves, sketch
 from qverify.core.arrays import Array, Sparse
-from qverify.core.bounds import Bounds, matrix_bounds, to_its_digits
+from qverify.core.bounds import Bounds, to_its_digits
 from qverify.core.diagrams.matrix import DiagramMatrix
 from qverify.core.diagrams.table import TooLargeError
-from qverify.core.residuals import probes
+from qverify.core.linalg import matrix_bounds, top_singular_vector
 
 _QUICK_ROWS, _DENSE_ROWS = 128, 1024  # A full SVD takes milliseconds, and about a second.
 _NEGLIGIBLE = 1e-10  # A bound on an error that is this small is not worth sharpening.
 ITERATED = 1e-3  # How far a norm that was found by iteration may be off, relative to itself.
 _ITERATION_TOLERANCES = (ITERATED, 1e-8)  # The second is needed only very near a limit.
-_RESTARTS = 50
 _SAMPLED_ROWS = 4
 _TRIAL_WORK = 100_000  # Nodes for one attempt at a better bound: under a second.
 
@@ -112,7 +111,7 @@ def iterated_norm(operator: Any, known: Bounds, limit: float) -> tuple[Norm, Arr
     scaled = operator / unit
     norm, vector = Norm(known), None
     for tolerance in _ITERATION_TOLERANCES:
-        if (found := _leading_vector(scaled, tolerance)) is None:
+        if (found := top_singular_vector(scaled, tolerance)) is None:
             break
         value = max(known.lower, unit * float(np.linalg.norm(scaled @ found)))
         upper = max(value, min(known.upper, value * (1 + tolerance)))
@@ -126,22 +125,6 @@ def iterated_norm(operator: Any, known: Bounds, limit: float) -> tuple[Norm, Arr
             return Norm(bounds, bounds.lower, bounds.upper - bounds.lower), None
         norm = replace(norm, bounds=bounds)
     return norm, vector
-
-
-def _leading_vector(operator: Any, tolerance: float) -> Array | None:
-    start = probes(min(operator.shape), 1).ravel()
-    options: dict[str, Any] = {"tol": tolerance**0.5, "maxiter": _RESTARTS, "v0": start}
-    try:
-        return np.asarray(sparse.linalg.svds(operator, 1, **options)[2][0].conj())
-    except sparse.linalg.ArpackNoConvergence:
-        return None
-    except sparse.linalg.ArpackError:
-        # It fails on multiples of a unitary, for which any vector will do. E†E then keeps a vector.
-        vector = probes(operator.shape[1], 1).ravel()
-        vector /= np.linalg.norm(vector)
-        returned = sparse.linalg.aslinearoperator(operator).rmatvec(operator @ vector)
-        turned = returned - np.vdot(vector, returned) * vector
-        return vector if np.linalg.norm(turned) <= 1e-9 * np.linalg.norm(returned) else None
 
 
 def with_witness(norm: Norm, vector: Array, apply: Callable[[Array], Array]) -> Norm:

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from qverify.core import limits
 from qverify.core.arrays import UNIT
-from qverify.core.bounds import matrix_bounds
 from qverify.core.diagrams.diagram import Diagram
+from qverify.core.linalg import matrix_bounds
 
 _DENSE_SHARE = 1 / 16  # A fuller matrix multiplies faster as a dense one.
 _DROPPED = UNIT / 64  # Relative to the norm. Such entries would only fill a matrix in.

@@ -15,8 +15,9 @@ from qverify.auditing.targets.operands import Operand
 from qverify.auditing.targets.rounded import Rounded
 from qverify.core import limits
 from qverify.core.arrays import UNIT, Array, Sparse
-from qverify.core.bounds import Bounds, matrix_bounds
+from qverify.core.bounds import Bounds
 from qverify.core.errors import InputError
+from qverify.core.linalg import matrix_bounds
 from qverify.core.residuals import probes
 
 Solve = Callable[[Array, bool], Array]  # Takes columns, and whether to solve with the adjoint.

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qverify.auditing.blocks.simulators.gate_diagram import gate_diagram
-from qverify.core.bounds import Bounds, entry_bounds, matrix_bounds, rounded_up
+from qverify.core.bounds import Bounds, rounded_up
 from qverify.core.diagrams import table as table_module
 from qverify.core.diagrams.diagram import Diagram, product
 from qverify.core.diagrams.index import Index
@@ -17,6 +17,7 @@ from qverify.core.diagrams.nodes import IDENTITY, nodes_from
 from qverify.core.diagrams.table import NodeTable, TooLargeError
 from qverify.core.diagrams.weights import distance, plus, special, times
 from qverify.core.gates import Gate
+from qverify.core.linalg import entry_bounds, matrix_bounds
 
 LEVELS = range(4)
 

@@ -12,8 +12,9 @@ from scipy import sparse
 from qverify.auditing.blocks.simulators.rounding import ROUND_OFF
 from qverify.auditing.blocks.simulators.vectors import disagreement_at, outcome_mergers
 from qverify.core.arrays import Array, Sparse
-from qverify.core.bounds import Bounds, entry_bounds
+from qverify.core.bounds import Bounds
 from qverify.core.gates import PAULI_X, Gate
+from qverify.core.linalg import entry_bounds
 from qverify.core.permutations import qubits_for
 
 KEY_BITS = 62

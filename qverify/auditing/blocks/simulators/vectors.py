@@ -7,8 +7,9 @@ from itertools import groupby
 import numpy as np
 
 from qverify.core.arrays import Array
-from qverify.core.bounds import Bounds, matrix_bounds
+from qverify.core.bounds import Bounds
 from qverify.core.gates import Gate, apply_dense
+from qverify.core.linalg import matrix_bounds
 
 
 def outcome_mergers(zero_weights: Array, one_weights: Array, overlaps: Array) -> Array:
