@@ -9,22 +9,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from qverify.core.arrays import Array, Sparse
-from qverify.core.linalg import effective_axes, top_eigenvector
+from qverify.core.arrays import UNIT, Array, Sparse
+from qverify.core.linalg import QUICK_ROWS, effective_axes, norm_by_sums, top_eigenvector
 
-_DENSE_ROWS = 256
-_ROUNDING = 2.0**-49
-
-
-def norm_bound(operator: Sparse, weights: Array | None = None) -> float:
-    """Return √(RC), which bounds ‖A‖₂. R and C are the largest absolute row and column sums.
-
-    With positive `weights` w, the sums are of |A_ij|·w_j/w_i and of |A_ij|·w_i/w_j.
-    """
-    sizes = abs(operator)
-    if weights is None:
-        return math.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max())
-    return math.sqrt((weights @ sizes / weights).max() * (sizes @ weights / weights).max())
+_SUM_ERROR = 16 * UNIT  # Of a sum along a row, relative to the norm.
 
 
 def spectral_norm(operator: Sparse, weights: Array | None = None) -> float:
@@ -33,14 +21,15 @@ def spectral_norm(operator: Sparse, weights: Array | None = None) -> float:
     >>> round(spectral_norm(sparse.csr_array([[3.0, -4.0], [0.0, 0.0]])), 12)
     5.0
     """
-    size = operator.shape[0]
+    size, sizes = operator.shape[0], abs(operator)
     if weights is None:
         weights = np.ones(size)
-    bound = min(norm_bound(operator), norm_bound(operator, weights))
-    reached = _gain(operator, weights * (abs(operator).sum(axis=0) > 0)) if bound else 0.0
-    if reached >= bound * (1 - _ROUNDING):
+    bound = min(norm_by_sums(sizes), norm_by_sums(sizes, weights))
+    reached = _gain(operator, weights * (sizes.sum(axis=0) > 0)) if bound else 0.0
+    del sizes  # Before any factors are made.
+    if reached >= bound * (1 - _SUM_ERROR):
         return reached
-    if size <= _DENSE_ROWS:
+    if size <= QUICK_ROWS:
         return float(np.linalg.norm(operator.toarray(), 2))
     scaled: Sparse = sparse.csr_array(operator / bound)
     start, axes = np.random.default_rng(0).random(size), effective_axes(operator)
@@ -48,7 +37,7 @@ def spectral_norm(operator: Sparse, weights: Array | None = None) -> float:
     def gain_at_top(symmetric: Sparse) -> float:
         return _gain(operator, top_eigenvector(symmetric, start, axes)[0])
 
-    if abs(scaled - scaled.T).max() > _ROUNDING:
+    if abs(scaled - scaled.T).max() > _SUM_ERROR:
         return gain_at_top(sparse.csr_array(scaled.T @ scaled))
     top = gain_at_top(scaled)
     # By Gershgorin's theorem, no eigenvalue lies further below 0 than this.

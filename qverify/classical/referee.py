@@ -6,12 +6,13 @@ from functools import cached_property, singledispatch
 import numpy as np
 from scipy import sparse
 
-from qverify.classical.norms import norm_bound, spectral_norm
+from qverify.classical.norms import spectral_norm
 from qverify.classical.register import doubled_step, mirrored_axes, on_register, periodic_rows
 from qverify.classical.spectrum import largest_moduli, reached_modulus
 from qverify.classical.stencil import Stencil, assemble
 from qverify.core.arrays import Array
 from qverify.core.bands import Rows, rows_of
+from qverify.core.linalg import norm_by_sums
 from qverify.core.permutations import qubits_for
 from qverify.problem.case import Case
 from qverify.problem.keys import WEIGHTED
@@ -68,7 +69,7 @@ class Referee(ABC):
 
         `rounds_locally` says that a cell's rounding comes from its neighbours' values alone.
         """
-        bound = norm_bound(self.stencil.operator, self._constant)
+        bound = norm_by_sums(abs(self.stencil.operator), self._constant)
         if self.problem.encoding == WEIGHTED:  # Its check of α has found this already.
             bound = self.norm_of_sizes
         # The cheap bound will do, unless its excess over 1 would compound to a factor of e.

@@ -2,7 +2,6 @@
 
 import math
 from functools import lru_cache, reduce
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,11 +9,10 @@ from scipy import sparse
 from qverify.classical.norms import spectral_norm
 from qverify.classical.stencil import assemble
 from qverify.core.arrays import Array, Sparse
+from qverify.core.linalg import SMALL_ROWS, top_eigenvalues
 from qverify.problem.case import Case
 from qverify.problem.discretisation import Discretisation
 from qverify.problem.modes import mode_angles, mode_shape
-
-_DENSE_CELLS = 1024
 
 
 def eigenpair(pde: Discretisation, indices: tuple[int, ...]) -> tuple[complex, Array]:
@@ -77,26 +75,9 @@ def _growth(pde: Discretisation, axis: int, indices: Array) -> Array:
 
 
 def _outer_eigenvalues(operator: Sparse, axes: int, r: float) -> Array:
-    size = operator.shape[0]
-    if size <= _DENSE_CELLS:
+    """The eigenvalues of a symmetric step, among which are the two of largest modulus."""
+    if operator.shape[0] <= SMALL_ROWS:
         return np.linalg.eigvalsh(operator.toarray())
-    # Shift-invert separates the clustered ends of the spectrum, but its LU fills in beyond 2-D.
-    start = np.random.default_rng(0).random(size)  # ARPACK is unseeded otherwise.
-    options: dict[str, Any] = {"k": 2, "v0": start, "tol": 1e-10, "return_eigenvectors": False}
-
-    def near(end: float) -> Array:
-        if axes > 2:
-            return np.asarray(
-                sparse.linalg.eigsh(operator, which="LA" if end > 0 else "SA", **options)
-            )
-        shift = end * (1 + 1e-7)  # Just past the spectrum, where the matrix is regular.
-        shifted = sparse.csc_array(operator - shift * sparse.eye_array(size))
-        # The ordering for symmetric matrices halves the fill, and with it the memory.
-        inverse = sparse.linalg.LinearOperator(
-            operator.shape, sparse.linalg.splu(shifted, "MMD_AT_PLUS_A").solve, dtype=float
-        )
-        return np.asarray(sparse.linalg.eigsh(operator, sigma=shift, OPinv=inverse, **options))
-
-    top = near(1.0)
+    top = top_eigenvalues(operator, 2, axes)
     deepest = 4 * axes * r - 1  # No eigenvalue lies further below 0.
-    return top if deepest <= top.min() else np.concatenate([top, near(-1.0)])
+    return top if deepest <= top.min() else np.append(top, -top_eigenvalues(-operator, 2, axes))

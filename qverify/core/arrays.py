@@ -14,9 +14,9 @@ else:
     Sparse = csr_array
     Matrix = Array | sparray
 
-# Near the smallest float: below it a number has few digits, or reads 0.
 UNIT = 2.0**-53  # The unit roundoff u of a double.
-UNDERFLOW = 1e-300
+UNDERFLOW = 1e-300  # Near the smallest float, below which a number has few digits or reads 0.
+DENSE_SHARE = 1 / 16  # A matrix with more of its entries stored multiplies faster as a dense one.
 
 
 def index_type(*counts: int) -> type[np.int32] | type[np.int64]:

@@ -16,6 +16,7 @@ MAGNITUDE = 1e100  # Squares of field values must neither overflow nor vanish.
 
 DENSE_WORKING_QUBITS = 10
 DENSE_TARGET_ROWS = 4096  # A larger function of a matrix is formed only if it is sparse.
+DENSE_INVERSE_ROWS = 2048  # An inverse is full, and past this probes are far quicker.
 TARGET_ENTRIES = 20_000_000
 STENCIL_WEIGHTS = 100_000
 DEGREE = 100_000

@@ -1,4 +1,8 @@
-"""Sparse linear algebra: for steady states, the projection of a flow, and norms."""
+"""Norms, eigenvectors and solvers of sparse matrices. No other module calls ARPACK or SuperLU.
+
+The referee and the quantum side both use this module, each on its own matrices. So the tests hold
+it against NumPy's dense routines.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,34 +13,47 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.bounds import Bounds
 from qverify.core.residuals import probes
 
+# The sizes up to which a matrix is decomposed as a dense one.
+QUICK_ROWS = 256  # That takes milliseconds, as setting up an iteration does.
+SMALL_ROWS = 1024  # That takes about a second, which is worth it for an exact answer.
+
 REFINEMENTS = 3  # Solving again for the residual this often brings it down to rounding.
-_ITERATIVE_TOLERANCE = 1e-10
+_ITERATIVE_TOLERANCE = 2**19 * UNIT  # Well above where CG stalls. Refinements do the rest.
 _MOST_FACTORISED_3D = 30_000  # Unknowns. Beyond 2-D, LU fills in too much for more.
-_ALWAYS_FACTORISED_FRONT = 500
-_PLANAR_FRONT = 3  # Times the root of the number of unknowns.
-_LANCZOS_TOLERANCE = 1e-11
-_LEAST_GAP = 2.0**-44  # A shift lies at least this far above the spectrum.
-_RESTARTS = 50
+_ALWAYS_FACTORISED_FRONT = 500  # A dense block of this size is factorised in milliseconds.
+_PLANAR_FRONT = 3  # Times the root of the number of unknowns. A square's front is 1 to 2 times.
+_LANCZOS_TOLERANCE = 2**16 * UNIT  # Of a vector. An eigenvalue errs by about its square.
+_LEAST_GAP = 512 * UNIT  # A shift lies this far above the spectrum, which is clear of rounding.
+_EIGENVALUE_TOLERANCE = 2**19 * UNIT  # Of a vector too, where only its eigenvalue is wanted.
+_EIGENVALUE_SHIFT = 1 + 1e-7  # Just past the spectrum, where the shifted matrix is regular.
+_SYMMETRIC_ORDERING = "MMD_AT_PLUS_A"
+_RESTARTS = 50  # Beyond these, a caller makes do with the bounds that need no iteration.
 _BINS = 2**20 - 3  # A prime, so that indices which differ in their high bits fall apart.
 
 
-def matrix_bounds(matrix: Array | Sparse) -> Bounds:
-    """From below by the longest column, and from above by √(RC) and by the Frobenius norm.
+def norm_by_sums(sizes: Any, weights: Array | None = None) -> float:
+    """Return √(RC), which bounds ‖A‖₂. R and C are the largest row and column sums of `sizes`, |A|.
 
-    R and C are the largest sums of moduli along a row and down a column.
+    With positive `weights` w, the sums are of |A_ij|·w_j/w_i and of |A_ij|·w_i/w_j.
     """
+    if weights is None:
+        return math.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max())
+    return math.sqrt((weights @ sizes / weights).max() * (sizes @ weights / weights).max())
+
+
+def matrix_bounds(matrix: Array | Sparse) -> Bounds:
+    """Bound ‖A‖₂ from below by the longest column, and from above by √(RC) and by ‖A‖_F."""
     sizes: Any = abs(matrix)
     if not (largest := float(sizes.max()) if sizes.size else 0.0):
         return Bounds()
     sizes = sizes / largest  # Squares of very small entries would vanish.
     columns = (sizes * sizes).sum(axis=0)
-    by_sums = sizes.sum(axis=0).max() * sizes.sum(axis=1).max()
-    upper = min(by_sums, columns.sum())
-    return Bounds(largest * math.sqrt(columns.max()), largest * math.sqrt(upper))
+    upper = min(norm_by_sums(sizes), math.sqrt(columns.sum()))
+    return Bounds(largest * math.sqrt(columns.max()), largest * upper)
 
 
 def entry_bounds(rows: Array, columns: Array, values: Array) -> Bounds:
@@ -66,7 +83,7 @@ def effective_axes(matrix: Sparse) -> int:
 
 
 def solver(matrix: Sparse, axes: int) -> Callable[[Array], Array]:
-    """x from matrix · x. Raises RuntimeError if the matrix is found to be singular."""
+    """Return x from matrix · x, by LU or by iteration. A singular one may raise RuntimeError."""
     is_symmetric = not (matrix - matrix.T).count_nonzero()
     if axes > 2 and (is_symmetric or matrix.shape[0] > _MOST_FACTORISED_3D):
         iterate = sparse.linalg.cg if is_symmetric else sparse.linalg.bicgstab
@@ -79,18 +96,47 @@ def solver(matrix: Sparse, axes: int) -> Callable[[Array], Array]:
     return factorised(matrix)
 
 
+def lu_solver(
+    matrix: Any, ordering: str = "", *, is_definite: bool = False
+) -> Callable[..., Array]:
+    """Return the function that gives x from A·x, or from A†·x if its second argument is true.
+
+    A definite matrix is factorised without pivoting. A pivot of 0 raises RuntimeError.
+    """
+    if not ordering:
+        pattern = matrix != 0  # For a symmetric pattern, the first ordering halves the fill.
+        ordering = "COLAMD" if (pattern != pattern.T).nnz else _SYMMETRIC_ORDERING
+    splu: Any = sparse.linalg.splu
+    options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}} if is_definite else {}
+    factors, kind = splu(sparse.csc_array(matrix), ordering, **options), matrix.dtype
+
+    def solve(right: Array, adjoint: bool = False) -> Array:
+        by_factors = partial(factors.solve, trans="H" if adjoint else "N")
+        if np.iscomplexobj(right) and kind.kind != "c":
+            return np.asarray(by_factors(right.real) + 1j * by_factors(right.imag))
+        return np.asarray(by_factors(right.astype(kind, copy=False)))
+
+    return solve
+
+
 def factorised(matrix: Sparse, *, is_definite: bool = False) -> Callable[[Array], Array]:
-    """Return x from matrix · x, by LU factors. A definite matrix is factorised without pivoting."""
+    """As `lu_solver`, for a matrix on a mesh, whose cells are first numbered anew."""
     # In the order in which a mesh generator numbers its nodes, SuperLU can take ten times as long.
     order = sparse.csgraph.reverse_cuthill_mckee(matrix)
-    factors = sparse.linalg.splu(
-        sparse.csc_array(matrix[order][:, order]),
-        "MMD_AT_PLUS_A",
-        diag_pivot_thresh=0 if is_definite else None,
-        options={"SymmetricMode": is_definite},
-    )
+    solve = lu_solver(matrix[order][:, order], _SYMMETRIC_ORDERING, is_definite=is_definite)
     back = np.argsort(order)
-    return lambda right: np.asarray(factors.solve(right[order])[back])
+    return lambda right: solve(right[order])[back]
+
+
+def top_eigenvalues(matrix: Sparse, count: int, axes: int) -> Array:
+    """Return the largest eigenvalues of a symmetric matrix that has none above 1."""
+    start = np.random.default_rng(0).random(matrix.shape[0])  # ARPACK is unseeded otherwise.
+    if axes > 2:
+        return _lanczos(matrix, start, _EIGENVALUE_TOLERANCE, count)[0]
+    # The inverse separates the crowded top of the spectrum, but its LU fills in beyond 2-D.
+    solve = lu_solver(_EIGENVALUE_SHIFT * sparse.eye_array(start.size) - matrix)
+    inverse = sparse.linalg.LinearOperator(matrix.shape, solve, dtype=float)
+    return _EIGENVALUE_SHIFT - 1 / _lanczos(inverse, start, _EIGENVALUE_TOLERANCE, count)[0]
 
 
 def top_eigenvector(matrix: Sparse, start: Array, axes: int) -> tuple[Array, bool]:
@@ -100,22 +146,17 @@ def top_eigenvector(matrix: Sparse, start: Array, axes: int) -> tuple[Array, boo
     the inverse at a shift, which spreads out the top of the spectrum. If that is still too
     crowded, as on a strongly graded mesh, the shift moves a hundred times nearer.
     """
-
-    def lanczos(operator: Any, tolerance: float, **options: Any) -> Array:
-        found = sparse.linalg.eigsh(operator, 1, which="LA", v0=start, tol=tolerance, **options)
-        return np.asarray(found[1][:, 0])
-
     if axes > 2:
         with suppress(sparse.linalg.ArpackNoConvergence):
-            return lanczos(matrix, _LANCZOS_TOLERANCE, ncv=40, maxiter=500), False
+            return _lanczos(matrix, start, _LANCZOS_TOLERANCE, ncv=40, maxiter=500)[1], False
     shift = 1 + _LEAST_GAP
     while True:
         shifted = sparse.csr_array(shift * sparse.eye_array(start.size) - matrix)
         solve = factorised(shifted, is_definite=True)
         inverse = sparse.linalg.LinearOperator(matrix.shape, solve, dtype=float)
         with suppress(sparse.linalg.ArpackNoConvergence):
-            return lanczos(inverse, _LANCZOS_TOLERANCE, maxiter=10), True
-        start = lanczos(inverse, 1e-4)
+            return _lanczos(inverse, start, _LANCZOS_TOLERANCE, maxiter=10)[1], True
+        start = _lanczos(inverse, start, 1e-4)[1]  # Near enough to move the shift by.
         below = float(np.sum(start * (matrix @ start)))
         if shift - below < 100 * _LEAST_GAP:
             return start, True
@@ -123,7 +164,16 @@ def top_eigenvector(matrix: Sparse, start: Array, axes: int) -> tuple[Array, boo
         del solve, inverse  # Before the next factors are made.
 
 
+def _lanczos(
+    operator: Any, start: Array, tolerance: float, count: int = 1, **options: Any
+) -> tuple[Array, Array]:
+    """Return the largest eigenvalues of a symmetric operator, and the eigenvector of the top."""
+    found = sparse.linalg.eigsh(operator, count, which="LA", v0=start, tol=tolerance, **options)
+    return found[0], found[1][:, -1]
+
+
 def top_singular_vector(operator: Any, tolerance: float) -> Array | None:
+    """Return the unit vector that an operator E stretches most, or None if none is found."""
     start = probes(min(operator.shape), 1).ravel()
     options: dict[str, Any] = {"tol": tolerance**0.5, "maxiter": _RESTARTS, "v0": start}
     try:
@@ -131,9 +181,10 @@ def top_singular_vector(operator: Any, tolerance: float) -> Array | None:
     except sparse.linalg.ArpackNoConvergence:
         return None
     except sparse.linalg.ArpackError:
-        # It fails on multiples of a unitary, for which any vector will do. E†E then keeps a vector.
+        # ARPACK fails on a multiple of a unitary. Any vector will then do, and E†E keeps it.
         vector = probes(operator.shape[1], 1).ravel()
         vector /= np.linalg.norm(vector)
         returned = sparse.linalg.aslinearoperator(operator).rmatvec(operator @ vector)
         turned = returned - np.vdot(vector, returned) * vector
-        return vector if np.linalg.norm(turned) <= 1e-9 * np.linalg.norm(returned) else None
+        is_kept = np.linalg.norm(turned) <= 2**23 * UNIT * np.linalg.norm(returned)
+        return vector if is_kept else None

@@ -6,11 +6,10 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
-from qverify.core.arrays import Array, Matrix, Sparse
+from qverify.core.arrays import DENSE_SHARE, Array, Matrix, Sparse
 from qverify.core.bands import over_bands, over_tall_bands, rows_of
 
 PROBES = 4
-_SPARSE_SHARE = 1 / 16  # A fuller matrix multiplies faster as a dense one.
 
 
 def worst_entry(difference: Matrix) -> tuple[float, int, int]:
@@ -30,7 +29,7 @@ def unitarity_error(matrix: Array | Sparse) -> float:
         if _has_one_entry_per_row_and_column(matrix):  # Then U†U is diagonal.
             moduli = np.abs(matrix.data)
             return float(max(moduli.max() ** 2 - 1, 1 - moduli.min() ** 2))
-        if matrix.nnz < _SPARSE_SHARE * size * size:
+        if matrix.nnz < DENSE_SHARE * size * size:
             return _error_by_bands(matrix)
         matrix = matrix.toarray()
     return float(np.abs(matrix.conj().T @ matrix - np.eye(size)).max())
@@ -72,7 +71,7 @@ def each_probe(size: int, count: int = PROBES) -> Iterator[Array]:
     return (generator.standard_normal(size) for _ in range(count))
 
 
-def relative_error(found: Array, wanted: Array) -> float:
+def relative_max_error(found: Array, wanted: Array) -> float:
     """The largest entry of the difference, relative to the largest that is wanted."""
     # Band by band, since fresh memory for whole differences costs more than the arithmetic.
     errors = over_bands(lambda band: np.abs(found[band] - wanted[band]).max(), wanted.size)
@@ -82,4 +81,4 @@ def relative_error(found: Array, wanted: Array) -> float:
 
 def probed_unitarity_error(there_and_back: Callable[[Array], Array], size: int) -> float:
     """The largest entry of U†Ug − g on the probes g, relative to the probe's largest."""
-    return float(np.max([relative_error(there_and_back(g), g) for g in each_probe(size)]))
+    return float(np.max([relative_max_error(there_and_back(g), g) for g in each_probe(size)]))

@@ -13,8 +13,8 @@ from scipy import sparse
 from skfem import MeshLine, MeshTet, MeshTri
 
 from qverify import Case, InputError, audit, cost, encode, march, march_noisy, verify
-from qverify.classical.norms import norm_bound
 from qverify.core import limits
+from qverify.core.linalg import norm_by_sums
 from qverify.problem.matrix_case import MatrixCase
 from qverify.quantum.encoding import matrix_encoder
 from qverify.quantum.encoding.colouring import as_permutations
@@ -39,7 +39,7 @@ def test_the_reference_disk(cold, rows, alpha, unweighted):
     assert (case.rows, len(encode(case).parts.terms)) == (rows, 7)
     assert result.alpha == pytest.approx(alpha, abs=1e-12)
     assert encode(Case(**keys)).alpha == pytest.approx(alpha, abs=1e-12)
-    assert norm_bound(case.matrix) == pytest.approx(unweighted, abs=1e-6)
+    assert norm_by_sums(abs(case.matrix)) == pytest.approx(unweighted, abs=1e-6)
 
 
 @pytest.mark.parametrize("encoding", ["szegedy", "sqrt", "qr"])

@@ -81,7 +81,7 @@ def test_a_flushed_channel_stays_resolved():
 
 @pytest.mark.parametrize("dense_cells", [1024, 4])
 def test_the_norm_of_a_flow_is_not_its_largest_eigenvalue(monkeypatch, dense_cells):
-    monkeypatch.setattr(spectrum, "_DENSE_CELLS", dense_cells)
+    monkeypatch.setattr(spectrum, "SMALL_ROWS", dense_cells)
     case = model([16, 4], CHANNEL, velocity=[20, 0], r=0.1, steps=dense_cells)
     operator = assemble(case).operator.toarray()
     assert spectrum.largest_moduli(case)[0] == pytest.approx(np.linalg.norm(operator, 2), rel=1e-9)

@@ -16,9 +16,9 @@ from qverify.core.arrays import Array, Sparse
 from qverify.core.bounds import Bounds, to_its_digits
 from qverify.core.diagrams.matrix import DiagramMatrix
 from qverify.core.diagrams.table import TooLargeError
-from qverify.core.linalg import matrix_bounds, top_singular_vector
+from qverify.core.linalg import SMALL_ROWS, matrix_bounds, top_singular_vector
 
-_QUICK_ROWS, _DENSE_ROWS = 128, 1024  # A full SVD takes milliseconds, and about a second.
+_ALWAYS_EXACT_ROWS = 128  # Up to here, even a negligible norm is worth an SVD.
 _NEGLIGIBLE = 1e-10  # A bound on an error that is this small is not worth sharpening.
 ITERATED = 1e-3  # How far a norm that was found by iteration may be off, relative to itself.
 _ITERATION_TOLERANCES = (ITERATED, 1e-8)  # The second is needed only very near a limit.
@@ -90,9 +90,9 @@ def matrix_norm(matrix: Sparse, limit: float = math.inf) -> tuple[Norm, Array | 
     if not math.isfinite(bounds.upper):
         return Norm(Bounds(math.inf, math.inf)), None
     is_negligible = math.isfinite(limit) and bounds.upper <= min(limit, _NEGLIGIBLE)
-    if is_negligible and matrix.shape[0] > _QUICK_ROWS:
+    if is_negligible and matrix.shape[0] > _ALWAYS_EXACT_ROWS:
         return Norm(bounds), None
-    if max(matrix.shape) > _DENSE_ROWS and min(matrix.shape) > 2:
+    if max(matrix.shape) > SMALL_ROWS and min(matrix.shape) > 2:
         return iterated_norm(matrix, bounds, limit)
     dense = matrix.toarray()
     value = float(np.linalg.norm(dense, 2))

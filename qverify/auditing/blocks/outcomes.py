@@ -53,9 +53,9 @@ def on_vector(found: Array | None, target: "Target", vector: Array, scale: compl
     if not (wanted.any() and found.any() and scale):
         note = f"On the given vector the target or the block gives 0. The block {succeeds}"
         return Prediction({"p_success": chance}, [note])
-    error = relative_error(found / scale, wanted)
+    error = relative_l2_error(found / scale, wanted)
     turn = np.exp(1j * np.angle(np.vdot(found, wanted)))
-    apart = relative_error(turn * found / np.linalg.norm(found), wanted / np.linalg.norm(wanted))
+    apart = relative_l2_error(turn * found / np.linalg.norm(found), wanted / np.linalg.norm(wanted))
     note = (
         f"On the given vector, α·block errs by {error:.3g}, relative to the right result, and "
         f"the normalised state by {apart:.3g}. It {succeeds}"
@@ -63,7 +63,7 @@ def on_vector(found: Array | None, target: "Target", vector: Array, scale: compl
     return Prediction({"algorithm_error": error, "state_error": apart, "p_success": chance}, [note])
 
 
-def relative_error(found: Array, wanted: Array) -> float:
+def relative_l2_error(found: Array, wanted: Array) -> float:
     """‖found − wanted‖₂/‖wanted‖₂."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         return float(np.linalg.norm(found - wanted) / np.linalg.norm(wanted))

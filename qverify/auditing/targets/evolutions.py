@@ -7,7 +7,7 @@ from scipy import sparse
 
 from qverify.auditing.blocks.block import Block, Fit
 from qverify.auditing.blocks.norms import Norm
-from qverify.auditing.blocks.outcomes import Prediction, relative_error
+from qverify.auditing.blocks.outcomes import Prediction, relative_l2_error
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.cases import StepTarget
 from qverify.auditing.targets.matrix_cases import OwnStepTarget
@@ -61,7 +61,7 @@ class EvolutionTarget(SeriesTarget):
         found = block.apply(state) if fit.scale else None
         values = dict.fromkeys([*_PHRASES, "p_success"]) | self._method_errors(wanted[self.cells])
         if found is not None:
-            values["algorithm_error"] = relative_error(found / fit.scale, wanted)
+            values["algorithm_error"] = relative_l2_error(found / fit.scale, wanted)
             values["p_success"] = float(np.linalg.norm(found) / np.linalg.norm(state)) ** 2
         known = [f"{text} {values[k]:.3g}" for k, text in _PHRASES.items() if values[k] is not None]
         note = f"On the case's start, relative to the field: {'; '.join(known)}."
@@ -85,5 +85,5 @@ class EvolutionTarget(SeriesTarget):
             change = operator - sparse.eye_array(start.size)
             smooth = sparse.linalg.expm_multiply(steps * change, start)
         exact = solution_on_a_ring(case, steps) if isinstance(case, Case) else None
-        grid = None if exact is None else relative_error(smooth, exact)
-        return {"time_step_error": relative_error(stepped, smooth), "grid_error": grid}
+        grid = None if exact is None else relative_l2_error(smooth, exact)
+        return {"time_step_error": relative_l2_error(stepped, smooth), "grid_error": grid}

@@ -22,10 +22,10 @@ from qverify.core.bounds import Bounds, to_its_digits
 from qverify.core.diagrams.diagram import Diagram
 from qverify.core.diagrams.index import Index
 from qverify.core.errors import InputError
+from qverify.core.linalg import QUICK_ROWS
 from qverify.core.permutations import identity
 from qverify.core.residuals import probes
 
-_DIAGNOSED_ROWS = 256  # Each mistake takes a function of its own, so only small ones are tried.
 _DRAWN_NUMBERS = 2**24  # Eigenvectors times their length.
 _MOST_MODES, _CURVE_POINTS = 128, 400
 
@@ -205,7 +205,8 @@ class FunctionTarget(Target):
 
     @property
     def _is_small(self) -> bool:
-        return self.operand.is_small and self.operand.size <= _DIAGNOSED_ROWS
+        # Each mistake takes a function of its own, so only small matrices are tried.
+        return self.operand.is_small and self.operand.size <= QUICK_ROWS
 
     @cached_property
     def _samples(self) -> Rounded:

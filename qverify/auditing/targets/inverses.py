@@ -17,8 +17,6 @@ from qverify.core.bounds import Bounds
 from qverify.core.errors import InputError
 from qverify.problem.files.results import Record
 
-_DENSE_ROWS = 2048  # An inverse is full, and past this probes are far quicker.
-
 
 class InverseTarget(FunctionTarget):
     """A⁻¹. With `pseudo`, a singular A is inverted on its range."""
@@ -40,7 +38,7 @@ class InverseTarget(FunctionTarget):
             )
         if not 1 / limits.MAGNITUDE <= solver.least <= limits.MAGNITUDE:
             raise InputError("the inverse is out of a float's range.")
-        self.has_matrix = self.operand.size <= _DENSE_ROWS
+        self.has_matrix = self.operand.size <= limits.DENSE_INVERSE_ROWS
 
     def __repr__(self) -> str:
         return f"the inverse of {self.argument!r}"

@@ -16,8 +16,7 @@ from qverify.core.diagrams.diagram import Diagram
 from qverify.core.diagrams.index import Index
 from qverify.core.diagrams.table import NodeTable, deep_recursion
 from qverify.core.errors import InputError
-
-SMALL_ROWS = 1024  # Up to here a dense decomposition takes about a second.
+from qverify.core.linalg import SMALL_ROWS
 
 
 class Operand:

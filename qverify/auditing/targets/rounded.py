@@ -10,11 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from qverify.core import limits
-from qverify.core.arrays import UNIT
+from qverify.core.arrays import DENSE_SHARE, UNIT
 from qverify.core.diagrams.diagram import Diagram
 from qverify.core.linalg import matrix_bounds
 
-_DENSE_SHARE = 1 / 16  # A fuller matrix multiplies faster as a dense one.
 _DROPPED = UNIT / 64  # Relative to the norm. Such entries would only fill a matrix in.
 _BYTES_PER_ENTRY = 100
 
@@ -127,7 +126,7 @@ Times: TypeAlias = Callable[[Rounded], Rounded]  # Multiplies by some matrix, fr
 
 def _ready_for_product(left: Any, right: Any) -> tuple[Any, Any]:
     size = left.shape[0]
-    if size <= limits.DENSE_TARGET_ROWS and min(left.nnz, right.nnz) > _DENSE_SHARE * size**2:
+    if size <= limits.DENSE_TARGET_ROWS and min(left.nnz, right.nnz) > DENSE_SHARE * size**2:
         return left.toarray(), right.toarray()
     if size > limits.DENSE_TARGET_ROWS:
         remedy = "Use fewer points or a lower degree."

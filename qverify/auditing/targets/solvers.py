@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy
@@ -17,7 +16,7 @@ from qverify.core import limits
 from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.bounds import Bounds
 from qverify.core.errors import InputError
-from qverify.core.linalg import matrix_bounds
+from qverify.core.linalg import lu_solver, matrix_bounds
 from qverify.core.residuals import probes
 
 Solve = Callable[[Array, bool], Array]  # Takes columns, and whether to solve with the adjoint.
@@ -156,7 +155,7 @@ def _by_lu(matrix: Rounded) -> Solver:
         limits.require_at_most(_bandwidth(whole), limits.BANDWIDTH, "is its bandwidth", remedy)
     null = [np.zeros((whole.shape[0], 0))] * 2  # Of the matrix, and of its adjoint.
     try:
-        inner = _factored(whole)
+        inner = lu_solver(whole)
         size = _norm(inner, whole)
     except RuntimeError:  # SuperLU met a pivot of exactly 0.
         size = math.inf
@@ -167,7 +166,7 @@ def _by_lu(matrix: Rounded) -> Solver:
         rows, columns = (
             scipy.linalg.qr(n.T, mode="r", pivoting=True)[1][:count] for n in null[::-1]
         )
-        inner = _factored(whole + sparse.csr_array(([scale] * count, (rows, columns)), whole.shape))
+        inner = lu_solver(whole + sparse.csr_array(([scale] * count, (rows, columns)), whole.shape))
 
     def solve(columns: Array, adjoint: bool) -> Array:
         after, before = null[::-1] if adjoint else null
@@ -189,25 +188,10 @@ def _by_lu(matrix: Rounded) -> Solver:
     return Solver(solve, 1 / size, _largest(whole), null[0].shape[1], error, precision=ITERATED)
 
 
-def _factored(matrix: Any) -> Solve:
-    pattern = matrix != 0
-    is_symmetric = not (pattern != pattern.T).nnz  # The ordering for those halves the fill.
-    factors: Any = sparse.linalg.splu(
-        sparse.csc_array(matrix), "MMD_AT_PLUS_A" if is_symmetric else "COLAMD"
-    )
-
-    def solve(columns: Array, adjoint: bool) -> Array:
-        if np.iscomplexobj(columns) and matrix.dtype.kind != "c":
-            return solve(columns.real, adjoint) + 1j * solve(columns.imag, adjoint)
-        return np.asarray(factors.solve(columns.astype(matrix.dtype), "H" if adjoint else "N"))
-
-    return solve
-
-
 def _null_vectors(matrix: Sparse, scale: float) -> list[Array]:
     """Orthonormal null vectors of the matrix and of its adjoint, by inverse iteration."""
     size = matrix.shape[0]
-    solve = _factored(matrix + _SINGULAR / 4 * scale * sparse.eye_array(size))
+    solve = lu_solver(matrix + _SINGULAR / 4 * scale * sparse.eye_array(size))
     found = []
     for adjoint, factor in ((False, matrix), (True, matrix.conj().T)):
         basis = probes(size, _MOST_NULL_VECTORS + 1)

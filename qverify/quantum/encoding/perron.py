@@ -16,13 +16,12 @@ import numpy as np
 from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
-from qverify.core.linalg import effective_axes, factorised, top_eigenvector
+from qverify.core.linalg import QUICK_ROWS, effective_axes, factorised, top_eigenvector
 
 _ROUNDING = 2.0**-50
 _NEAR_ENOUGH = 2.0**-47  # The search ends once α is this near a lower bound on ‖|A|‖₂.
 _MARGINS = (2.0**-46, 2.0**-42, 2.0**-36, 2.0**-26)  # Of s above the eigenvalue, in turn.
 _SOLVES = 3  # For each s. Each solve takes α nearer to the eigenvalue than s is.
-_DENSE_ROWS = 200
 _MOST_ITERATIONS = 5000
 
 
@@ -74,7 +73,7 @@ def _candidates(sizes: Sparse, guess: Array, bound: float) -> Iterator[tuple[Arr
 
 def _above_perron(matrix: Sparse, start: Array) -> Iterator[tuple[Array, float]]:
     """Yield positive z with Hz ≤ sz, and the top eigenvalue of H. H is symmetric, within norm 1."""
-    if start.size <= _DENSE_ROWS:
+    if start.size <= QUICK_ROWS:
         vector, can_factorise = np.linalg.eigh(matrix.toarray())[1][:, -1], True
     else:
         vector, can_factorise = top_eigenvector(matrix, start, effective_axes(matrix))
