@@ -30,10 +30,10 @@ WITH_A_MEAN = (
 
 @pytest.fixture(autouse=True)
 def quickly(request, monkeypatch):
-    """Few trials, and no simulation of the whole circuit unless the test is about that."""
+    """Few trials, and no simulation of the whole circuit unless the test is marked for that."""
     if not request.node.get_closest_marker("slow"):
         monkeypatch.setattr(readout, "TRIALS", 100)
-    if "circuit" not in request.node.name:
+    if not request.node.get_closest_marker("whole_circuit"):
         monkeypatch.setattr(readout, "_MOST_GATES", 0)
 
 
@@ -87,6 +87,7 @@ def test_a_total_of_t_gates_by_hand():
     ],
     ids=["cold", "negative", "shifted", "flow", "padded"],
 )
+@pytest.mark.whole_circuit
 def test_the_whole_circuit_has_the_predicted_probabilities(keys):
     case = tiny(**keys)
     result = cost(case, error=0.2)
@@ -113,6 +114,7 @@ def test_qiskit_finds_the_same_probabilities_after_grover_rounds():
 
 @pytest.mark.parametrize("construction", ["paper", "lean"])
 @pytest.mark.parametrize("weights", [None, np.array([0.3, -0.5, 0.4])])
+@pytest.mark.whole_circuit
 def test_the_parts_add_up_to_the_whole_circuit(construction, weights):
     run = Run.of(tiny(boundaries=[["dirichlet", "neumann"]], steps=5))
     step, summed = run.circuits[construction], None
@@ -128,11 +130,13 @@ def test_the_parts_add_up_to_the_whole_circuit(construction, weights):
     assert whole.layout.qubits - whole.layout.work == one.state_qubits
 
 
+@pytest.mark.whole_circuit
 def test_a_counter_that_is_too_short_fails_the_circuit(monkeypatch):
     monkeypatch.setattr(circuits, "qubits_for", lambda count: 1)
     assert list(failed(cost(tiny(), error=0.2))) == ["readout_circuit"]
 
 
+@pytest.mark.whole_circuit
 def test_an_angle_that_is_off_by_1e_7_fails_the_circuit(monkeypatch):
     def tilted(block, start, weights):
         start = start.copy()
@@ -143,6 +147,7 @@ def test_an_angle_that_is_off_by_1e_7_fails_the_circuit(monkeypatch):
     assert list(failed(cost(tiny(steps=1), error=0.2))) == ["readout_circuit"]
 
 
+@pytest.mark.whole_circuit
 def test_a_hadamard_test_with_the_wrong_sign_fails_the_circuit(monkeypatch):
     def turned(one):
         test = circuits.hadamard_test(one)

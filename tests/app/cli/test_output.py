@@ -270,7 +270,9 @@ def test_small_commands_load_only_the_libraries_that_they_use(cli, command, unus
 
 
 def test_a_run_draws_with_seaborn(cli):
-    program = "import sys; from qverify.app.cli.main import main; main(); print(*sys.modules)"
+    program = (
+        "import sys; from qverify.app.cli.main import main; assert not main(); print(*sys.modules)"
+    )
     arguments = [sys.executable, "-c", program, "run", "neumann-1d"]
     loaded = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout.split()
     assert "seaborn" in loaded
