@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.stats import unitary_group
 
-from qverify.analysis.claims.claim import EXACT, Claim, gap, identity_claim, verdict
+from qverify.analysis.claims.claim import EXACT, PaperClaim, gap, identity_claim, verdict
 from qverify.analysis.claims.controls import distance, worst
 from qverify.quantum.encoding.block import lcu
 from qverify.quantum.encoding.lcu import prepare_matrix
@@ -19,7 +19,7 @@ _CELLS = 8
 _R = 0.2
 
 
-def decompositions() -> Iterator[Claim]:
+def decompositions() -> Iterator[PaperClaim]:
     """Hold Eqs. 4 and 26, written out here, against the stencil and against the encoding."""
     identity = np.eye(_CELLS)
     flip = np.array([[0, 1], [1, 0]])
@@ -39,7 +39,7 @@ def decompositions() -> Iterator[Claim]:
         yield identity_claim(id, where, statement, difference)
 
 
-def lcu_blocks() -> Iterator[Claim]:
+def lcu_blocks() -> Iterator[PaperClaim]:
     """Check Eqs. 21–24 and the appendix, with random unitaries and unequal weights."""
     size = 4
     weights = (1.0, 0.7, 0.4, 0.2)
@@ -74,7 +74,7 @@ def lcu_blocks() -> Iterator[Claim]:
     yield identity_claim("appendix-product", "Appendix", statement, difference)
 
 
-def repeated_steps() -> Iterator[Claim]:
+def repeated_steps() -> Iterator[PaperClaim]:
     """Check whether two steps equal A², with and without post-selection between them."""
     cells = 4
     case = model([cells], "periodic", r=_R)
@@ -83,7 +83,7 @@ def repeated_steps() -> Iterator[Claim]:
     block = step[:cells, :cells]
     unmeasured = distance((step @ step)[:cells, :cells], wanted)
     selected = distance(block @ block, wanted)
-    yield Claim(
+    yield PaperClaim(
         "repeated-uc",
         "Sec. V",
         "N steps amount to N applications of SELECT (U_c).",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from qverify.analysis.claims.claim import EXACT, Claim, Verdict, gap, verdict
+from qverify.analysis.claims.claim import EXACT, PaperClaim, Verdict, gap, verdict
 from qverify.analysis.claims.controls import checked_march, distance
 from qverify.core.errors import InputError
 from qverify.problem.case import Case
@@ -30,8 +30,8 @@ class _Cell:
         method = "direct" if self.row.endswith("no-reflection") else "images"
         return model([_CELLS] * len(walls), walls, steps=10, method=method)
 
-    def claim(self, published: str, computed: str, judged: Verdict) -> Claim:
-        return Claim(
+    def claim(self, published: str, computed: str, judged: Verdict) -> PaperClaim:
+        return PaperClaim(
             f"table-1-{self.row.replace(' ', '-')}-{self.column}",
             "Table I",
             f"{self.row.capitalize()}, {self.column}: is it supported?",
@@ -99,7 +99,7 @@ _UNSUPPORTED = (
 )
 
 
-def table_one() -> Iterator[Claim]:
+def table_one() -> Iterator[PaperClaim]:
     """Judge each cell of Table I, by marching its method with its walls."""
     for cell in _SUPPORTED:
         error = checked_march(cell.case(cell.walls)).error
@@ -107,7 +107,7 @@ def table_one() -> Iterator[Claim]:
     yield from map(_unsupported, _UNSUPPORTED)
 
 
-def _unsupported(cell: _Unsupported) -> Claim:
+def _unsupported(cell: _Unsupported) -> PaperClaim:
     """A broken march misses every field, so the march that misses must first match its own."""
     control = checked_march(cell.case(cell.nearest))
     error = distance(control.result.final, fd_field(cell.case(cell.walls)))
@@ -129,7 +129,7 @@ _PRINTED = {"periodic": (1 - 2 * _R, _R), "dirichlet": (1 - 2 * _R, 0), "neumann
 _CORNERS = {"1-1": (0, 0), "1-n": (0, -1), "n-1": (-1, 0), "n-n": (-1, -1)}
 
 
-def table_two() -> Iterator[Claim]:
+def table_two() -> Iterator[PaperClaim]:
     """Judge each entry of Table II, from the corners of the encoded step."""
     node = EncodedStep.of(model([_CELLS], "dirichlet-node", r=_R)).block.toarray()
     for wall, (on_diagonal, off_diagonal) in _PRINTED.items():
@@ -146,7 +146,7 @@ def table_two() -> Iterator[Claim]:
             if at_node and not holds:
                 computed += f" by reflection ({_CELLS} cells); "
                 computed += f"{_in_r(node[place], diagonal)} with the wall half a cell further out"
-            yield Claim(
+            yield PaperClaim(
                 f"table-2-{wall}-{corner}",
                 "Table II",
                 f"Entry ({corner.replace('n', 'M').replace('-', ', ')}) of the {wall} step.",

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qverify.analysis.claims.claim import EXACT, Claim, gap, verdict
+from qverify.analysis.claims.claim import EXACT, PaperClaim, gap, verdict
 from qverify.analysis.claims.controls import distance, worst
 from qverify.core.arrays import Array
 from qverify.problem.case import Case
@@ -21,14 +21,14 @@ _DIMENSIONS = (1, 2, 3)
 _PAST = 1.01  # A multiple of the bound.
 
 
-def weights_and_bounds() -> Iterator[Claim]:
+def weights_and_bounds() -> Iterator[PaperClaim]:
     """Judge the claims that α = 1, that r ≤ 1/(2d) keeps it so, and that r < 1 is stable."""
     yield _alpha_is_one()
     yield _bound_on_r()
     yield _stability()
 
 
-def _alpha_is_one() -> Claim:
+def _alpha_is_one() -> PaperClaim:
     """The block itself must be A, whatever α the encoding declares."""
     walls = (("periodic", "direct"), ("neumann", "direct"), ("dirichlet", "images"))
     steps = [
@@ -39,7 +39,7 @@ def _alpha_is_one() -> Claim:
     ]
     errors = [distance(step.block.toarray(), fd_operator(step.case).toarray()) for step in steps]
     error = worst([*errors, *(abs(step.encoding.alpha - 1) for step in steps)])
-    return Claim(
+    return PaperClaim(
         "alpha-is-one",
         "Sec. III D",
         "The LCU encodes the step without subnormalisation.",
@@ -49,7 +49,7 @@ def _alpha_is_one() -> Claim:
     )
 
 
-def _bound_on_r() -> Claim:
+def _bound_on_r() -> PaperClaim:
     at, past, errors = [], [], []
     for axes in _DIMENSIONS:
         case = model([4] * axes, "periodic", r=1 / (2 * axes))
@@ -60,7 +60,7 @@ def _bound_on_r() -> Claim:
         errors += [step.error, distance(encoded, _stencil_at(case, _PAST * case.r))]
         at.append(step.encoding.alpha)
         past.append(beyond.alpha)
-    return Claim(
+    return PaperClaim(
         "bound-on-r",
         "Sec. III D",
         "The weights are non-negative, so that α = 1, up to a bound on r.",
@@ -71,7 +71,7 @@ def _bound_on_r() -> Claim:
     ).provided(worst(errors) <= EXACT, f"the LCU and FD's step are {gap(worst(errors))}")
 
 
-def _stability() -> Claim:
+def _stability() -> PaperClaim:
     case = model([8], "periodic", r=0.5)
     norms = {r: np.linalg.norm(_stencil_at(case, r), 2) for r in (0.5, 0.6, 0.99, _PAST)}
     stable = {r: norm <= 1 + EXACT for r, norm in norms.items()}
@@ -79,7 +79,7 @@ def _stability() -> Claim:
     sufficient = stable[0.6] and stable[0.99]
     finding = "necessary" if necessary else "not shown to be necessary"
     finding += ", and sufficient" if sufficient else ", not sufficient"
-    return Claim(
+    return PaperClaim(
         "stability",
         "Sec. II",
         "Convergence requires r below one.",

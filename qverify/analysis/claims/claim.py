@@ -11,7 +11,7 @@ Basis = Literal["computation", "arithmetic"]
 
 
 @dataclass(frozen=True)
-class Claim:
+class PaperClaim:
     """One statement of the paper, with what was published, what we computed, and the verdict."""
 
     id: str
@@ -22,7 +22,7 @@ class Claim:
     verdict: Verdict
     basis: Basis = "computation"
 
-    def provided(self, control_holds: object, otherwise: str) -> "Claim":
+    def provided(self, control_holds: object, otherwise: str) -> "PaperClaim":
         """Return the claim, or withdraw its verdict if the thing measured did not work."""
         if control_holds:
             return self
@@ -41,6 +41,8 @@ def gap(difference: float) -> str:
     return "equal up to rounding" if difference <= EXACT else f"off by {difference:.3g}"
 
 
-def identity_claim(id: str, where: str, statement: str, difference: float) -> Claim:
+def identity_claim(id: str, where: str, statement: str, difference: float) -> PaperClaim:
     """Return the claim that two matrices are equal, given their largest difference."""
-    return Claim(id, where, statement, "an identity", gap(difference), verdict(difference <= EXACT))
+    return PaperClaim(
+        id, where, statement, "an identity", gap(difference), verdict(difference <= EXACT)
+    )

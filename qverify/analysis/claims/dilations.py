@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import expm
 
-from qverify.analysis.claims.claim import EXACT, Claim, gap, identity_claim, verdict
+from qverify.analysis.claims.claim import EXACT, PaperClaim, gap, identity_claim, verdict
 from qverify.analysis.claims.controls import NOT_FD, checked_march, distance, worst
 from qverify.classical.spectrum import largest_moduli
 from qverify.core.arrays import Array
@@ -24,7 +24,7 @@ _CELLS = 4
 _VANISHED = 1e-9  # As a share of the p_c that α = 1 gives.
 
 
-def other_encodings() -> Iterator[Claim]:
+def other_encodings() -> Iterator[PaperClaim]:
     """Judge the claims about the dilations, Hamiltonian simulation and the Pauli sum."""
     # Both have ‖A‖₂ = 1, so no scaling stands between A and a block.
     heat = fd_operator(model([_CELLS], "neumann")).toarray()
@@ -45,11 +45,11 @@ def other_encodings() -> Iterator[Claim]:
     yield _alpha_above_one()
 
 
-def _square_root(heat: Array, upwind: Array) -> Claim:
+def _square_root(heat: Array, upwind: Array) -> PaperClaim:
     hermitian = unitarity_error(_as_printed(heat))
     general = unitarity_error(_as_printed(upwind))
     amended = unitarity_error(square_root_dilation(upwind).matrix)
-    return Claim(
+    return PaperClaim(
         "eq-10",
         "Eq. 10",
         "The square-root dilation is unitary.",
@@ -67,7 +67,7 @@ def _as_printed(matrix: Array) -> Array:
     return np.block([[matrix, root], [root, -matrix]])
 
 
-def _hamiltonian_block(heat: Array) -> Claim:
+def _hamiltonian_block(heat: Array) -> PaperClaim:
     def block(matrix: Array) -> Array:
         return np.asarray(hamiltonian_dilation(matrix, math.pi / 2).branch(1).toarray())
 
@@ -78,7 +78,7 @@ def _hamiltonian_block(heat: Array) -> Claim:
     from_sine = distance(block(heat), (left * np.sin(math.pi / 2 * values)) @ right)
     slow = largest_moduli(model([64, 64], "dirichlet"))[0] ** 2
     encoded = block(np.diag([1, slow]))[1, 1]
-    return Claim(
+    return PaperClaim(
         "eq-12-14",
         "Eqs. 12–14",
         "Hamiltonian simulation at θ = π/2 block-encodes A.",
@@ -90,12 +90,12 @@ def _hamiltonian_block(heat: Array) -> Claim:
     )
 
 
-def _alpha_above_one() -> Claim:
+def _alpha_above_one() -> PaperClaim:
     case = model([8], "neumann", steps=200)
     shifts = checked_march(case)
     pauli = checked_march(case.replace(encoding="pauli"))
     alpha = EncodedStep.of(pauli.case).encoding.alpha
-    return Claim(
+    return PaperClaim(
         "alpha-above-one",
         "Sec. III C",
         "With α > 1 the cumulative success probability quickly vanishes.",

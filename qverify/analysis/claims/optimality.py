@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from qverify.analysis.claims.claim import Claim, verdict
+from qverify.analysis.claims.claim import PaperClaim, verdict
 from qverify.analysis.claims.controls import checked_march
 from qverify.classical.spectrum import largest_moduli
 from qverify.problem.keys import WEIGHTED
@@ -38,7 +38,7 @@ def at_least_alpha(run: Verification) -> AtLeastAlpha | None:
 
 def success_is_optimal(
     runs: Mapping[str, Verification], least: Mapping[str, AtLeastAlpha | None]
-) -> Claim:
+) -> PaperClaim:
     """Judge the claim by the paper's own measure, which is that α = ‖A‖₂."""
     optimal = [name for name in runs if least[name] is None]
     bettered = {name: found for name, found in least.items() if found is not None}
@@ -50,7 +50,7 @@ def success_is_optimal(
     computed = "; ".join(findings)
     if bettered:
         computed += ". Finding the weights for that α is classical work"
-    claim = Claim(
+    claim = PaperClaim(
         "success-is-optimal",
         "Secs. I and VI",
         "The success probabilities are optimal.",

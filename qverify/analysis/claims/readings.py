@@ -10,7 +10,7 @@ PUBLISHED_P_C = 0.123
 
 
 @dataclass(frozen=True)
-class Reading:
+class NeumannReading:
     """One way to read the paper's description of its Neumann run, and the p_c that it gives."""
 
     name: str
@@ -22,7 +22,7 @@ def is_paper_neumann(case: Case) -> bool:
     return {**case.inputs, "method": "direct"} == load_grid_case("neumann-direct").inputs
 
 
-def neumann_readings() -> list[Reading]:
+def neumann_readings() -> list[NeumannReading]:
     """March the Neumann run under each reading of the paper's text."""
     stated = load_grid_case("neumann-direct")
     gaussian, spacing = stated.given("initial"), 1 / 127
@@ -35,4 +35,4 @@ def neumann_readings() -> list[Reading]:
         ),
         "the exponent is 50, not 200": stated.replace(initial={**gaussian, "sharpness": 50}),
     }
-    return [Reading(name, march(case).p_c) for name, case in readings.items()]
+    return [NeumannReading(name, march(case).p_c) for name, case in readings.items()]

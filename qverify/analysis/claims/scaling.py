@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qverify.analysis.claims.claim import EXACT, Claim, gap, verdict
+from qverify.analysis.claims.claim import EXACT, PaperClaim, gap, verdict
 from qverify.analysis.claims.controls import NOT_FD, CheckedMarch, checked_march, worst
 from qverify.quantum.circuits.counts import gate_counts
 from qverify.quantum.circuits.step import CONSTRUCTIONS
@@ -26,7 +26,7 @@ def _exponent(sizes: Sequence[float], counts: Sequence[float]) -> float:
     return float(np.polyfit(np.log(sizes), np.log(counts), 1)[0])
 
 
-def qubits() -> Iterator[Claim]:
+def qubits() -> Iterator[PaperClaim]:
     """Fit the qubits of working encodings to the paper's formula."""
     design, counts, errors = [], [], []
     for axes in (1, 2, 3, 4):
@@ -38,7 +38,7 @@ def qubits() -> Iterator[Claim]:
     fitted = np.linalg.lstsq(np.array(design, dtype=float), np.array(counts, dtype=float))[0]
     index, ancilla, image = fitted
     exact = np.allclose(np.array(design) @ fitted, counts)
-    yield Claim(
+    yield PaperClaim(
         "qubit-scaling",
         "Sec. IV",
         "A step needs the index qubits, the ancillas, and a qubit for each walled axis.",
@@ -49,7 +49,7 @@ def qubits() -> Iterator[Claim]:
     ).provided(worst(errors) <= EXACT, f"an encoding and FD's step are {gap(worst(errors))}")
 
 
-def steps() -> Iterator[Claim]:
+def steps() -> Iterator[PaperClaim]:
     """Fit the growth of the steps that halve a cosine's p_c, which is one time on every grid."""
     exponents, all_work = [], True
     for axes, sizes in _POINTS_PER_AXIS.items():
@@ -59,7 +59,7 @@ def steps() -> Iterator[Claim]:
         all_work = all_work and all(run.works for run in marches)
     published = [2 / axes for axes in _POINTS_PER_AXIS]
     listed = ", ".join(f"{value:.2f}" for value in exponents)
-    yield Claim(
+    yield PaperClaim(
         "step-scaling",
         "Sec. IV",
         "At the stability bound, the steps to a fixed time grow as a power of the cell count.",
@@ -82,7 +82,7 @@ def _steps_to_halve(run: CheckedMarch) -> float:
     return float(np.interp(math.log(2), losses, np.arange(losses.size), right=math.nan))
 
 
-def gates() -> Iterator[Claim]:
+def gates() -> Iterator[PaperClaim]:
     """Judge how the Toffoli count grows with the steps, the cells and the qubits."""
     cases = [model([2**bits], "neumann", method="images") for bits in _INDEX_QUBITS]
     paper, lean = ([checked_circuit(case, name) for case in cases] for name in CONSTRUCTIONS)
@@ -93,11 +93,11 @@ def gates() -> Iterator[Claim]:
         yield claim.provided(all_work, "a counted circuit does not encode FD's step")
 
 
-def _in_time(step: QuantumCircuit) -> Claim:
+def _in_time(step: QuantumCircuit) -> PaperClaim:
     repeats = (1, 2, 4, 8)
     marches = [reduce(QuantumCircuit.compose, [step] * count) for count in repeats]
     exponent = _exponent(repeats, [gate_counts(circuit).toffoli for circuit in marches])
-    return Claim(
+    return PaperClaim(
         "gates-in-time",
         "Sec. IV",
         "The gate count grows linearly with the number of steps.",
@@ -109,10 +109,10 @@ def _in_time(step: QuantumCircuit) -> Claim:
     )
 
 
-def _per_step(counts: list[float]) -> Claim:
+def _per_step(counts: list[float]) -> PaperClaim:
     constant = len(set(counts)) == 1
     toffolis = {2**bits: count for bits, count in zip(_INDEX_QUBITS, counts, strict=True)}
-    return Claim(
+    return PaperClaim(
         "gates-per-step",
         "Sec. IV",
         "A step has a constant number of gates.",
@@ -124,10 +124,10 @@ def _per_step(counts: list[float]) -> Claim:
     )
 
 
-def _in_qubits(paper: list[float], lean: list[float]) -> Claim:
+def _in_qubits(paper: list[float], lean: list[float]) -> PaperClaim:
     """The statement is about the method, so the better circuit judges it."""
     lean_degree, lean_text = _polynomial(lean)
-    return Claim(
+    return PaperClaim(
         "gate-scaling",
         "Sec. IV",
         "A step costs gates in proportion to its qubits.",

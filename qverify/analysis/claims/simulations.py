@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from qverify.analysis.claims.claim import Claim, verdict
+from qverify.analysis.claims.claim import PaperClaim, verdict
 from qverify.analysis.claims.controls import NOT_FD, checked_march
 from qverify.analysis.claims.optimality import AtLeastAlpha, at_least_alpha, success_is_optimal
 from qverify.analysis.claims.readings import PUBLISHED_P_C, neumann_readings
@@ -38,11 +38,11 @@ PUBLISHED = {
 }
 
 
-def simulations() -> Iterator[Claim]:
+def simulations() -> Iterator[PaperClaim]:
     """Verify the paper's four runs, and judge what it reports of them."""
     runs = {name: verify(load_grid_case(name)) for name in PAPER_CASES}
     held = sum(run.passed for run in runs.values())
-    yield Claim(
+    yield PaperClaim(
         "method-works",
         "Secs. V and VI",
         "The quantum march reproduces finite differences under Neumann, Dirichlet and mixed walls.",
@@ -56,7 +56,7 @@ def simulations() -> Iterator[Claim]:
     )
     for id, check, formula in formulas:
         held = sum(_is_ratio_of_norms(run, check) for run in runs.values())
-        yield Claim(
+        yield PaperClaim(
             id,
             "Sec. III D",
             "The success probability is a ratio of the field's squared norms.",
@@ -81,14 +81,14 @@ def _is_ratio_of_norms(run: Verification, check_name: str) -> bool:
     return passed and math.isclose(run.alpha, 1, rel_tol=1e-13) and run.p_c_resolved
 
 
-def _of_a_verified_run(claim: Claim, run: Verification) -> Claim:
+def _of_a_verified_run(claim: PaperClaim, run: Verification) -> PaperClaim:
     failed = ", ".join(check.name for check in run.checks if check.status == "failed")
     return claim.provided(run.passed, f"the run fails {failed}")
 
 
-def _qubits(name: str, run: Verification) -> Claim:
+def _qubits(name: str, run: Verification) -> PaperClaim:
     published = PUBLISHED[name]
-    claim = Claim(
+    claim = PaperClaim(
         f"qubits-{name}",
         published.where,
         f"The number of qubits in the {name} run.",
@@ -99,9 +99,9 @@ def _qubits(name: str, run: Verification) -> Claim:
     return _of_a_verified_run(claim, run)
 
 
-def _error(name: str, run: Verification) -> Claim:
+def _error(name: str, run: Verification) -> PaperClaim:
     level = PUBLISHED[name].largest_error
-    return Claim(
+    return PaperClaim(
         f"error-{name}",
         PUBLISHED[name].where,
         f"The largest field error of the {name} run.",
@@ -111,11 +111,11 @@ def _error(name: str, run: Verification) -> Claim:
     )
 
 
-def _p_step_limit(name: str, run: Verification, least: AtLeastAlpha | None) -> Claim:
+def _p_step_limit(name: str, run: Verification, least: AtLeastAlpha | None) -> PaperClaim:
     limit = largest_moduli(run.case)[0] ** 2
     reached = abs(run.p_last - limit) < _SETTLED
     remedy = f". At the least α it reaches {least.p_last:.6f}" if least and least.works else ""
-    claim = Claim(
+    claim = PaperClaim(
         f"p-step-limit-{name}",
         PUBLISHED[name].where,
         f"p^t tends to one in the {name} run.",
@@ -126,10 +126,10 @@ def _p_step_limit(name: str, run: Verification, least: AtLeastAlpha | None) -> C
     return _of_a_verified_run(claim, run)
 
 
-def _p_c_vanishes(name: str, run: Verification, least: AtLeastAlpha | None) -> Claim:
+def _p_c_vanishes(name: str, run: Verification, least: AtLeastAlpha | None) -> PaperClaim:
     falling = run.p_last < 1 - _SETTLED
     remedy = f" at α = 1. The least α keeps {least.p_c:.4g}" if least and least.works else ""
-    claim = Claim(
+    claim = PaperClaim(
         f"p-c-vanishes-{name}",
         PUBLISHED[name].where,
         f"p_c vanishes in the {name} run.",
@@ -140,7 +140,7 @@ def _p_c_vanishes(name: str, run: Verification, least: AtLeastAlpha | None) -> C
     return _of_a_verified_run(claim, run)
 
 
-def _neumann_p_c(run: Verification) -> Claim:
+def _neumann_p_c(run: Verification) -> PaperClaim:
     _, *others = neumann_readings()
     near = " and ".join(f"{reading.p_c:.4f} if {reading.name}" for reading in others)
     computed = f"{run.p_c:.7f} for the stated Gaussian on the stated grid; {near}."
@@ -149,7 +149,7 @@ def _neumann_p_c(run: Verification) -> Claim:
         computed += (
             " The paper's figures and data were not available, so its value could not be traced."
         )
-    claim = Claim(
+    claim = PaperClaim(
         "neumann-p-c",
         "Sec. V A",
         "The value on which p_c settles in the Neumann runs.",
@@ -160,7 +160,7 @@ def _neumann_p_c(run: Verification) -> Claim:
     return _of_a_verified_run(claim, run)
 
 
-def time_step_independence() -> Iterator[Claim]:
+def time_step_independence() -> Iterator[PaperClaim]:
     """Judge the claim that p_c does not depend on the time step."""
     runs = [checked_march(model([16], "neumann", r=r, t_end=2.0)) for r in (0.4, 0.2, 0.05)]
     values = [run.result.p_c for run in runs]
@@ -168,7 +168,7 @@ def time_step_independence() -> Iterator[Claim]:
     start = runs[0].case.start
     share_of_mean = start.size * start.mean() ** 2 / (start**2).sum()
     listed = ", ".join(f"{value:.8f}" for value in values)
-    yield Claim(
+    yield PaperClaim(
         "p-c-independent-of-dt",
         "Sec. V A",
         "A smaller Δt does not change the value on which p_c settles.",

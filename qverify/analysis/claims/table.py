@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 
 from qverify.analysis.claims import algebra, boundaries, bounds, dilations, scaling, simulations
-from qverify.analysis.claims.claim import Claim
+from qverify.analysis.claims.claim import PaperClaim
 
-GROUPS: tuple[Callable[[], Iterator[Claim]], ...] = (
+GROUPS: tuple[Callable[[], Iterator[PaperClaim]], ...] = (
     simulations.simulations,
     simulations.time_step_independence,
     algebra.decompositions,
@@ -21,7 +21,7 @@ GROUPS: tuple[Callable[[], Iterator[Claim]], ...] = (
 )
 
 
-def evaluate_claims(advance: Callable[[int], None] = lambda _: None) -> Iterator[Claim]:
+def evaluate_claims(advance: Callable[[int], None] = lambda _: None) -> Iterator[PaperClaim]:
     """Yield every claim with its verdict, and call `advance(1)` as each group ends."""
     for group in GROUPS:
         try:
@@ -29,5 +29,5 @@ def evaluate_claims(advance: Callable[[int], None] = lambda _: None) -> Iterator
         except Exception as error:  # One broken computation must not hide the other verdicts.
             name = group.__name__.replace("_", "-")
             statement = "The rest of this group of claims."
-            yield Claim(name, "", statement, "", repr(error), "not-evaluated")
+            yield PaperClaim(name, "", statement, "", repr(error), "not-evaluated")
         advance(1)

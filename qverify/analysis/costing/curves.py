@@ -99,9 +99,9 @@ class _Model:
             return None
         if not (step and own_step) or (row.strategy == FILTER and not (run.bound and own.bound)):
             return None
-        mine = _Formula(row.strategy, run, step.alpha, case.steps, allowed)
+        mine = _Scaling(row.strategy, run, step.alpha, case.steps, allowed)
         own_allowed = self.request.error * abs(own.value)
-        given = _Formula(row.strategy, own, own_step.alpha, own.problem.steps, own_allowed)
+        given = _Scaling(row.strategy, own, own_step.alpha, own.problem.steps, own_allowed)
         error = min(COARSEST, row.amplitude_error * exp_or_inf(mine.log_error - given.log_error))
         if error < LEAST_ERROR:
             return None
@@ -147,7 +147,7 @@ class _Model:
 
 
 @dataclass(frozen=True, eq=False)
-class _Formula:
+class _Scaling:
     """How a strategy's amplitude and degree depend on the grid, and on the absolute error."""
 
     strategy: str

@@ -16,7 +16,7 @@ _PRECISION = 1.01
 
 
 @dataclass(frozen=True, eq=False)
-class Budget:
+class ErrorBudget:
     """The outcome of a search for the largest rate that reaches a target fidelity."""
 
     target: float
@@ -66,7 +66,7 @@ class Budget:
 
 def error_budget(
     run: Callable[[Channel], NoisyMarch], channel_at: Callable[[float], Channel], target: float
-) -> Budget:
+) -> ErrorBudget:
     """Find, to 1 %, the largest rate at which `run` still reaches the fidelity `target`.
 
     The search climbs from below, because fidelity can recover at rates where little but noise is
@@ -94,4 +94,4 @@ def error_budget(
         else:
             high = middle
     failed = tuple(result for result in runs.values() if not result.passed)
-    return Budget(target, runs.get(low), runs.get(high), failed)
+    return ErrorBudget(target, runs.get(low), runs.get(high), failed)

@@ -15,7 +15,7 @@ from qverify.core.arrays import Array, Sparse
 from qverify.core.gates import GateList
 
 
-class Reading(NamedTuple):
+class StepValues(NamedTuple):
     """The values that are reported after a step."""
 
     p_c: float
@@ -104,7 +104,7 @@ class Reference:
         first = self._encoding.success * self.size
         return whole[first : first + self.size, first : first + self.size]
 
-    def march(self, steps: int, gates: GateList | None = None) -> Iterator[Reading]:
+    def march(self, steps: int, gates: GateList | None = None) -> Iterator[StepValues]:
         """Yield each step's values, under per-step noise or with noise after each of `gates`."""
         ideal, p_c = self._problem.start.state, 1.0
         rho = np.outer(ideal, ideal.conj())
@@ -117,7 +117,7 @@ class Reference:
             fidelity, purity = (ideal.conj() @ rho @ ideal).real, np.square(np.abs(rho)).sum()
             if not ideal.any():  # No noiseless state is left to be faithful to.
                 fidelity = np.nan
-            yield Reading(p_c, float(fidelity), purity, 1 - np.trace(self.inside(rho)).real)
+            yield StepValues(p_c, float(fidelity), purity, 1 - np.trace(self.inside(rho)).real)
 
 
 def on_qubits(matrix: Array, qubits: Sequence[int], states: Array) -> Array:

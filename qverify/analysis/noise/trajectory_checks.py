@@ -15,7 +15,7 @@ from qverify.analysis.noise.checks import noisy_step_error
 from qverify.analysis.noise.engines.channels import named_channel
 from qverify.analysis.noise.engines.model import NoiseProblem
 from qverify.analysis.noise.engines.proposal import JumpModel, Jumps
-from qverify.analysis.noise.engines.runners import Segment, choose_runner
+from qverify.analysis.noise.engines.runners import RunPart, choose_runner
 from qverify.analysis.noise.engines.trajectories import march_trajectories
 from qverify.analysis.noise.engines.unravelling import Unravelling
 from qverify.analysis.noise.reference import Reference, on_qubits
@@ -105,7 +105,7 @@ def _replay_error(
     for _ in range(_REPLAYED_STEPS):
         ideals.append(reference.noiseless_step(ideals[-1]))
     family = _test_jumps(unravelling)
-    segment = Segment(_REPLAYED_STEPS, dict(enumerate(ideals[1:])))
+    segment = RunPart(_REPLAYED_STEPS, dict(enumerate(ideals[1:])))
     runs = choose_runner(unravelling).march(starts, [family, family], segment)
 
     errors = []

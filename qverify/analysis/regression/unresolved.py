@@ -22,7 +22,7 @@ _TOO_FAR = "p_c is not resolved, but rounding cannot move it so far."
 
 
 @dataclass(frozen=True)
-class _Run:
+class _SavedMarch:
     """What one record says of its march."""
 
     steps: float
@@ -71,7 +71,7 @@ def judge_unresolved(pair: Pair, quantity: str) -> Judgement:
     return ROUNDING
 
 
-def _p_c_could_be_rounding(old: _Run, new: _Run) -> bool:
+def _p_c_could_be_rounding(old: _SavedMarch, new: _SavedMarch) -> bool:
     if abs(new.amplitude - old.amplitude) > 2 * old.floor:
         return False
     low, high = sorted((old, new), key=lambda run: run.log_p_c)
@@ -84,7 +84,7 @@ def _p_c_could_be_rounding(old: _Run, new: _Run) -> bool:
     return decades <= from_slower_mode + (low.relative_error if low.is_real else _LUCKY_DECADES)
 
 
-def _run(record: Record, quantity: str) -> _Run:
+def _run(record: Record, quantity: str) -> _SavedMarch:
     inputs = table_in(record, "inputs")
     steps = number_in(inputs, "steps") or number_in(table_in(inputs, "target"), "steps", 1.0)
     log_p_c = number_in(record, "log10_p_c", -math.inf)
@@ -93,4 +93,4 @@ def _run(record: Record, quantity: str) -> _Run:
     p_last, noiseless = number_in(record, "p_last"), "fidelity" not in record
     log_p_last = math.log10(p_last) if noiseless and p_last > _ANNIHILATED else math.nan
     # No probability exceeds 1; the cap keeps a damaged one from overflowing.
-    return _Run(steps, min(log_p_c, 1.0), log_p_last, number_in(record, "p_c_rounding"))
+    return _SavedMarch(steps, min(log_p_c, 1.0), log_p_last, number_in(record, "p_c_rounding"))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.analysis.studies.row import Row
+from qverify.analysis.studies.row import StudyRow
 from qverify.classical.solutions import (
     ExactSolution,
     VaryingSolution,
@@ -23,7 +23,7 @@ _ORDER_TOLERANCE = 0.1  # Room for higher-order terms, yet far below the gap bet
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Convergence(Row):
+class ObservedOrder(StudyRow):
     """The observed order of convergence to one exact solution, beside the order in theory."""
 
     expected_order: int
@@ -31,18 +31,18 @@ class Convergence(Row):
     finest_error: float
 
 
-def convergence_orders() -> list[Convergence]:
+def convergence_orders() -> list[ObservedOrder]:
     """Measure the march's order of convergence to every exact solution."""
     rows = [observed_order(solution) for solution in exact_solutions()]
     return rows + [varying_order(solution) for solution in varying_solutions()]
 
 
-def observed_order(solution: ExactSolution) -> Convergence:
+def observed_order(solution: ExactSolution) -> ObservedOrder:
     """Measure the order for a solution with constant coefficients, by refining the grid."""
     return _from_errors(solution, _POINTS, np.array([_error(solution, n) for n in _POINTS]))
 
 
-def varying_order(solution: VaryingSolution) -> Convergence:
+def varying_order(solution: VaryingSolution) -> ObservedOrder:
     """Measure the order for a solution whose coefficients vary in space."""
     errors, grids = [], tuple(solution.finest // fewer for fewer in (8, 4, 2, 1))
     for cells in grids:
@@ -55,14 +55,14 @@ def varying_order(solution: VaryingSolution) -> Convergence:
 
 def _from_errors(
     solution: ExactSolution | VaryingSolution, grids: tuple[int, ...], errors: Array
-) -> Convergence:
+) -> ObservedOrder:
     with np.errstate(divide="ignore", invalid="ignore"):
         order = float(np.log2(errors[-2] / errors[-1]))
     detail = (
         f"Order {order:.3f} from {grids[-2]} to {grids[-1]} cells; theory has {solution.order}."
     )
     check = measured("order_of_convergence", abs(order - solution.order), _ORDER_TOLERANCE, detail)
-    return Convergence(
+    return ObservedOrder(
         name=solution.name,
         expected_order=solution.order,
         order=order,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.analysis.studies.row import Row, success_curve
+from qverify.analysis.studies.row import StudyRow, success_curve
 from qverify.problem.case import Case
 from qverify.quantum.encoding.build import encode
 from qverify.quantum.encoding.kinds import KINDS, encoding_kind
@@ -17,7 +17,7 @@ _LEAST_DRAWN = 1e-17  # A logarithmic axis has no place for an error of 0.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class EncodingRun(Row):
+class EncodingRun(StudyRow):
     """The α, errors and success probabilities of one model problem under one encoding."""
 
     problem: str

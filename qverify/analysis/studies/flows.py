@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from qverify.analysis.studies.row import Row, march_checks, success_curve
+from qverify.analysis.studies.row import StudyRow, march_checks, success_curve
 from qverify.problem.case import Case
 from qverify.problem.casefiles import load_grid_case
 from qverify.problem.keys import SCHEMES
@@ -12,7 +12,7 @@ from qverify.verification.verify import verify_encoding
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FlowRun(Row):
+class FlowRun(StudyRow):
     """The α and p_c with a V for each cell, beside those of a plain LCU of the same terms."""
 
     alpha: float

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qverify.analysis.studies.row import Row
+from qverify.analysis.studies.row import StudyRow
 from qverify.problem.keys import METHODS
 from qverify.quantum.circuits.counts import transpiled_counts
 from qverify.verification.measures import checked_circuit
@@ -12,7 +12,7 @@ _QUBITS_PER_AXIS = {1: (2, 4, 6, 8, 10), 2: (2, 3, 4, 5, 6, 7), 3: (2, 3, 4, 5)}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CountedStep(Row):
+class CountedStep(StudyRow):
     """The gates of one step's circuit on one grid, and of a whole run."""
 
     method: str  # "images" or "direct" for the paper's circuit, or "lean".

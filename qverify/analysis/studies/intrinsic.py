@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qverify.analysis.studies.row import Row, march_checks
+from qverify.analysis.studies.row import StudyRow, march_checks
 from qverify.core import limits
 from qverify.core.results.check import measured
 from qverify.problem.case import Case
@@ -24,7 +24,7 @@ _LEAST_DRAWN = 1e-16  # A logarithmic axis has no place for a change of 0.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Refinement(Row):
+class Refinement(StudyRow):
     """How p_c changes as the time step or the cell size is halved again and again."""
 
     p_c_coarsest: float

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from qverify.analysis.noise.march import march_noisy
-from qverify.analysis.studies.row import Row, march_checks, success_curve
+from qverify.analysis.studies.row import StudyRow, march_checks, success_curve
 from qverify.analysis.studies.variants import Refusal, Variant
 from qverify.core.errors import InputError
 from qverify.problem.case import Case
@@ -19,7 +19,7 @@ _NOISY_RODS = {"step": (16, 240, (1e-5, 1e-4, 1e-3)), "gate": (4, 15, (1e-5, 1e-
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LeastAlpha(Row):
+class LeastAlpha(StudyRow):
     """One boundary variant at the least α, with that variant's own figures beside it."""
 
     variant_alpha: float
@@ -34,7 +34,7 @@ class LeastAlpha(Row):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class NoisyPair(Row):
+class NoisyPair(StudyRow):
     """One rod under one rate of noise, at α = 1 and at the least α."""
 
     after: str  # Noise strikes after each "step", or after each "gate".

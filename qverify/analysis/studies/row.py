@@ -13,7 +13,7 @@ _OF_THE_MARCH = ("field_error", "saved_fields", "p_step", "p_c")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Row(Result):
+class StudyRow(Result):
     """One row of a study's table, with the checks behind it and any curve to draw."""
 
     name: str

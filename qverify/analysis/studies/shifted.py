@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.analysis.studies.row import Row, march_checks, success_curve
+from qverify.analysis.studies.row import StudyRow, march_checks, success_curve
 from qverify.core.results.check import measured
 from qverify.verification.models import model
 from qverify.verification.verify import verify
@@ -14,7 +14,7 @@ _REACHED = 1e-9  # In 2,000 steps the slowest mode's squared norm falls to about
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ShiftedRun(Row):
+class ShiftedRun(StudyRow):
     """The p_c reached with walls and field raised by a constant, beside its limit in theory."""
 
     p_c: float

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 
-from qverify.analysis.studies.convergence import Convergence, convergence_orders
+from qverify.analysis.studies.convergence import ObservedOrder, convergence_orders
 from qverify.analysis.studies.encodings import EncodingRun, compare_encodings
 from qverify.analysis.studies.flows import FlowRun, compare_with_plain_lcu
 from qverify.analysis.studies.gates import CountedStep, gate_growth
 from qverify.analysis.studies.intrinsic import Refinement, intrinsic_probability
 from qverify.analysis.studies.least_alpha import LeastAlpha, NoisyPair, at_least_alpha, under_noise
-from qverify.analysis.studies.row import Row
+from qverify.analysis.studies.row import StudyRow
 from qverify.analysis.studies.shifted import ShiftedRun, shifted_register
 from qverify.analysis.studies.variants import Refusal, Variant, boundary_variants
 from qverify.problem.case import Case
@@ -23,7 +23,7 @@ class Study:
     variants: Sequence[Variant | Refusal]
     least_alpha: Sequence[LeastAlpha]
     least_alpha_noise: Sequence[NoisyPair]
-    convergence: Sequence[Convergence]
+    convergence: Sequence[ObservedOrder]
     intrinsic: Sequence[Refinement]
     shifted: Sequence[ShiftedRun]
     encodings: Sequence[EncodingRun]
@@ -31,7 +31,7 @@ class Study:
     gates: Sequence[CountedStep]
 
     @property
-    def parts(self) -> dict[str, Sequence[Row]]:
+    def parts(self) -> dict[str, Sequence[StudyRow]]:
         return {name: getattr(self, name) for name in PARTS}
 
 

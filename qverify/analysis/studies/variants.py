@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from qverify.analysis.studies.row import Row, success_curve
+from qverify.analysis.studies.row import StudyRow, success_curve
 from qverify.classical.spectrum import largest_moduli
 from qverify.core.errors import InputError
 from qverify.problem.case import Case
@@ -29,7 +29,7 @@ _VARIANTS: dict[str, tuple[Any, str]] = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Variant(Row):
+class Variant(StudyRow):
     """The result of the problem under one kind of wall and method, with its spectrum's figures."""
 
     case: Case
@@ -57,7 +57,7 @@ class Variant(Row):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Refusal(Row):
+class Refusal(StudyRow):
     """A variant that cannot be encoded for this problem."""
 
     reason: str

@@ -18,7 +18,7 @@ from qverify.problem.files.results import Record
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class KeyedPoint:
     """A point of a sweep before it is run, with the key under which it is saved."""
 
     point: Point
@@ -30,7 +30,7 @@ class Entry:
 class SweepRow:
     """One row of a sweep's table: a point, and how it ended."""
 
-    entry: Entry
+    entry: KeyedPoint
     outcome: Outcome
 
     @property
@@ -111,15 +111,15 @@ def on_local_cores(
         yield from on_local_cores(lost, 1, is_retry=True)
 
 
-def _look_up(points: list[Point], journal: Journal) -> tuple[list[Entry], dict[str, Outcome]]:
+def _look_up(points: list[Point], journal: Journal) -> tuple[list[KeyedPoint], dict[str, Outcome]]:
     """Each point's entry, and the outcomes that need no work: those saved, and those refused."""
     entries, outcomes = [], {}
     for number, point in enumerate(points):
         try:
-            entry = Entry(point, point.key(), scales_of(point.case()))
+            entry = KeyedPoint(point, point.key(), scales_of(point.case()))
             outcome = journal.load(entry.key)
         except InputError as refusal:
-            entry = Entry(point, f"refused-{number}", {})
+            entry = KeyedPoint(point, f"refused-{number}", {})
             outcome = Outcome("refused", str(refusal))
         entries.append(entry)
         if outcome is not None:

@@ -7,7 +7,7 @@ from functools import partial
 from importlib import import_module
 from itertools import count
 
-from qverify.analysis.claims.readings import Reading, is_paper_neumann, neumann_readings
+from qverify.analysis.claims.readings import NeumannReading, is_paper_neumann, neumann_readings
 from qverify.app.cli.terminal import deliver, progress
 from qverify.app.reporting.run_report import Rendered, render_case, run_report
 from qverify.app.reporting.saving import OLD_PAGE_FILE, PAGE_FILE
@@ -58,7 +58,7 @@ def run(arguments: Namespace) -> int:
 
 def _verify_in_parallel(
     cases: list[AnyCase], engine: str | None, with_page: bool
-) -> tuple[list[Verification], list[Reading]]:
+) -> tuple[list[Verification], list[NeumannReading]]:
     jobs = [partial(_verified, case, engine) for case in cases]
     with (
         in_parallel(jobs, min(usable_cores(), _MOST_WORKERS)) as futures,
@@ -88,7 +88,7 @@ def _load_plotting() -> None:
     import_module("qverify.app.reporting.run_figures")
 
 
-def _readings(cases: list[AnyCase]) -> list[Reading]:
+def _readings(cases: list[AnyCase]) -> list[NeumannReading]:
     return (
         neumann_readings()
         if any(isinstance(c, Case) and is_paper_neumann(c) for c in cases)

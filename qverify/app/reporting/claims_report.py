@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from qverify.analysis.claims.claim import Claim, Verdict
+from qverify.analysis.claims.claim import PaperClaim, Verdict
 from qverify.app.reporting.report import Report, Section
 from qverify.app.reporting.tables import markdown_table, table_of
 
@@ -22,7 +22,7 @@ _OTHER_VERDICTS: dict[Verdict, str] = {
 _MOST_NAMED = 3  # More statements than this are given by their place in the paper.
 
 
-def claims_report(claims: Sequence[Claim]) -> Report:
+def claims_report(claims: Sequence[PaperClaim]) -> Report:
     """Return the report on the paper's statements."""
     records = [asdict(claim) for claim in claims]
     table = table_of(records)
@@ -57,7 +57,7 @@ def _by_verdict(table: pd.DataFrame) -> str:
     )
 
 
-def headline(claims: Sequence[Claim]) -> str:
+def headline(claims: Sequence[PaperClaim]) -> str:
     """Say what was found. A count would weigh one entry of a table as much as the whole method."""
     method = _method_verdict(claims)
     if method == "confirmed":
@@ -72,13 +72,13 @@ def headline(claims: Sequence[Claim]) -> str:
     return " ".join(sentences)
 
 
-def _method_verdict(claims: Sequence[Claim]) -> Verdict:
+def _method_verdict(claims: Sequence[PaperClaim]) -> Verdict:
     """Return the verdict on the claim that the paper's runs pass every check."""
     verdicts = {claim.id: claim.verdict for claim in claims}
     return verdicts.get("method-works", "not-evaluated")
 
 
-def _named(claims: Sequence[Claim]) -> str:
+def _named(claims: Sequence[PaperClaim]) -> str:
     if len(claims) > _MOST_NAMED:
         places = sorted({claim.where or claim.id for claim in claims})
         return f"statements in {', '.join(places)}"

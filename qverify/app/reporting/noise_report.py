@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from qverify.analysis.noise.budget import Budget
+from qverify.analysis.noise.budget import ErrorBudget
 from qverify.analysis.noise.result import NoisyMarch
 from qverify.analysis.noise.trust import QUANTITIES
 from qverify.app.reporting.report import Picture, Report, Section
@@ -25,7 +25,7 @@ _BUDGET_TEXTS = {
 }
 
 
-def noise_report(results: Sequence[NoisyMarch], budgets: Sequence[Budget]) -> Report:
+def noise_report(results: Sequence[NoisyMarch], budgets: Sequence[ErrorBudget]) -> Report:
     """Return the report on some noisy marches, and on the error budgets that led to them."""
     records = [result.record() for result in results]
     failed, doubted = failures(records), sum(not result.trusted for result in results)
@@ -76,7 +76,7 @@ def noise_report(results: Sequence[NoisyMarch], budgets: Sequence[Budget]) -> Re
     )
 
 
-def _budget_text(budget: Budget) -> str:
+def _budget_text(budget: ErrorBudget) -> str:
     text = _BUDGET_TEXTS[budget.outcome].format(**budget.record())
     return text if budget.trusted else f"{text} Do not trust this: it rests on an untrusted run."
 

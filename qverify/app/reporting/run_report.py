@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from qverify.analysis.claims.readings import PUBLISHED_P_C, Reading
+from qverify.analysis.claims.readings import PUBLISHED_P_C, NeumannReading
 from qverify.app.reporting.report import Picture, Report, Section
 from qverify.app.reporting.tables import (
     checks_table,
@@ -51,7 +51,7 @@ def render_case(result: Verification, with_page: bool) -> Rendered:
 
 
 def run_report(
-    results: Sequence[Verification], rendered: Sequence[Rendered], readings: list[Reading]
+    results: Sequence[Verification], rendered: Sequence[Rendered], readings: list[NeumannReading]
 ) -> Report:
     """Return the report on some verified cases, each of which `render_case` has rendered."""
     records = [result.record() for result in results]

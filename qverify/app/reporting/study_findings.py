@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from qverify.analysis.studies.convergence import Convergence
+from qverify.analysis.studies.convergence import ObservedOrder
 from qverify.analysis.studies.intrinsic import Refinement
 from qverify.analysis.studies.least_alpha import LeastAlpha
-from qverify.analysis.studies.row import Row
+from qverify.analysis.studies.row import StudyRow
 from qverify.analysis.studies.study import Study
 from qverify.analysis.studies.variants import Variant
 from qverify.app.reporting.tables import probability_text, table_of
@@ -36,18 +36,18 @@ def findings(study: Study) -> dict[str, list[str]]:
     }
 
 
-def _passed(rows: Sequence[Row]) -> pd.DataFrame:
+def _passed(rows: Sequence[StudyRow]) -> pd.DataFrame:
     """Return the table of the rows that passed. It keeps its columns even if none did."""
     table = table_of(row.record() for row in rows).infer_objects()
     return table[[row.passed for row in rows]]
 
 
-def _failed(rows: Sequence[Row]) -> Iterator[str]:
+def _failed(rows: Sequence[StudyRow]) -> Iterator[str]:
     if names := [row.name for row in rows if not row.passed]:
         yield f"A check failed, so nothing is concluded, for: {'; '.join(names)}."
 
 
-def _variants(rows: Sequence[Row]) -> Iterator[str]:
+def _variants(rows: Sequence[StudyRow]) -> Iterator[str]:
     good = _passed(rows)
     yield f"The march matches finite differences in {len(good)} of {len(rows)} variants."
     whole = good[good["p_c_resolved"] & ~good["transient_only"]]
@@ -75,7 +75,7 @@ def _least_alpha(rows: Sequence[LeastAlpha]) -> Iterator[str]:
         yield f"There is nothing to gain for: {'; '.join(level)}."
 
 
-def _noise(rows: Sequence[Row]) -> Iterator[str]:
+def _noise(rows: Sequence[StudyRow]) -> Iterator[str]:
     for after, group in _passed(rows).groupby("after", sort=False):
         ratios = group["infidelity"] / group["lcu_infidelity"]
         gains = _span(group["p_c"] / group["lcu_p_c"], ".3g")
@@ -86,7 +86,7 @@ def _noise(rows: Sequence[Row]) -> Iterator[str]:
         )
 
 
-def _convergence(rows: Sequence[Convergence]) -> Iterator[str]:
+def _convergence(rows: Sequence[ObservedOrder]) -> Iterator[str]:
     good = _passed(rows).sort_values("expected_order", ascending=False, kind="stable")
     for expected, group in good.groupby("expected_order", sort=False):
         orders = _span(group["order"], ".2f")
@@ -109,7 +109,7 @@ def _intrinsic(rows: Sequence[Refinement]) -> Iterator[str]:
         yield f"It has settled to rounding for: {'; '.join(settled)}."
 
 
-def _shifted(rows: Sequence[Row]) -> Iterator[str]:
+def _shifted(rows: Sequence[StudyRow]) -> Iterator[str]:
     good = _passed(rows)
     if not good.empty:
         values = "; ".join(f"{row.p_c:.4g} for {row.name}" for row in good.itertuples())
@@ -117,7 +117,7 @@ def _shifted(rows: Sequence[Row]) -> Iterator[str]:
         yield f"p_c ends within {distance:.1e} of its limit: {values}."
 
 
-def encoding_findings(rows: Sequence[Row]) -> list[str]:
+def encoding_findings(rows: Sequence[StudyRow]) -> list[str]:
     """Return a paragraph for each problem on which the encodings were compared."""
     problems = _passed(rows).groupby("problem", sort=False)
     return [*(" ".join(_on_one_problem(*problem)) for problem in problems), *_failed(rows)]
@@ -141,7 +141,7 @@ def _on_one_problem(problem: str, table: pd.DataFrame) -> Iterator[str]:
             )
 
 
-def _flows(rows: Sequence[Row]) -> Iterator[str]:
+def _flows(rows: Sequence[StudyRow]) -> Iterator[str]:
     for row in _passed(rows).itertuples():
         yield (
             f"For {row.name}, α = {row.alpha:.5g} and p_c = {_p_c(row)}. A plain LCU has "
@@ -149,7 +149,7 @@ def _flows(rows: Sequence[Row]) -> Iterator[str]:
         )
 
 
-def _gates(rows: Sequence[Row]) -> Iterator[str]:
+def _gates(rows: Sequence[StudyRow]) -> Iterator[str]:
     good = _passed(rows)
     largest = good[good["cells"] == good.groupby("d")["cells"].transform("max")]
     for (axes, cells), group in largest.groupby(["d", "cells"]):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from qverify.analysis.studies.row import Row
+from qverify.analysis.studies.row import StudyRow
 from qverify.analysis.studies.study import Study
 from qverify.app.reporting.report import Report, Section
 from qverify.app.reporting.study_findings import findings
@@ -120,7 +120,7 @@ def study_report(title: str, study: Study) -> Report:
     )
 
 
-def curves_of(rows: Sequence[Row]) -> pd.DataFrame:
+def curves_of(rows: Sequence[StudyRow]) -> pd.DataFrame:
     """Return the rows' curves as one table, in which the column `name` tells them apart."""
     curves = [pd.DataFrame({"name": row.name, **row.curve}) for row in rows if row.curve]
     return pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()

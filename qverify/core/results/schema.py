@@ -32,7 +32,7 @@ class Field:
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class SavedSection:
     """A list of records in results.json, with their fields in the order in which they are saved."""
 
     command: str
@@ -54,7 +54,7 @@ class Section:
             KeyError: A given field is not declared, or one that is not optional was not found.
         """
         if undeclared := given.keys() - self.by_name.keys():
-            raise KeyError(f"Section {self.name} does not declare {sorted(undeclared)}.")
+            raise KeyError(f"SavedSection {self.name} does not declare {sorted(undeclared)}.")
         record = {}
         for name, declared in self.by_name.items():
             owners = [source for source in sources if hasattr(source, name)]

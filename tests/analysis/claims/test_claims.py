@@ -10,7 +10,7 @@ from helpers import QUICK, ROOT
 from seeded_faults import seed
 
 from qverify.analysis.claims import algebra, optimality, readings, scaling, simulations, table
-from qverify.analysis.claims.claim import Claim
+from qverify.analysis.claims.claim import PaperClaim
 from qverify.app.reporting.claims_report import headline
 from qverify.problem.casefiles import load_case
 
@@ -169,8 +169,8 @@ def test_a_least_alpha_that_is_wrong_betters_nothing(shrunk, monkeypatch):
 
 
 def test_the_headline_says_what_was_found():
-    works = Claim("method-works", "Sec. V", "It works.", "", "", "confirmed")
-    other = Claim("other", "Eq. 4", "A is a sum.", "", "", "not-reproduced")
+    works = PaperClaim("method-works", "Sec. V", "It works.", "", "", "confirmed")
+    other = PaperClaim("other", "Eq. 4", "A is a sum.", "", "", "not-reproduced")
     assert headline([works]) == "The method works: the paper's runs reproduce finite differences."
     assert headline([works, other]).endswith("Not reproduced: “A is a sum” (Eq. 4).")
     assert headline([other]).startswith("The paper's runs were not evaluated.")

@@ -7,8 +7,8 @@ from dataclasses import fields
 import pytest
 from helpers import QUICK, ROOT, write_case
 
-from qverify.analysis.claims.claim import Claim
-from qverify.analysis.claims.readings import Reading
+from qverify.analysis.claims.claim import PaperClaim
+from qverify.analysis.claims.readings import NeumannReading
 from qverify.analysis.regression.comparing import compare_results
 from qverify.analysis.regression.quantities import quantities
 from qverify.analysis.studies import study
@@ -66,14 +66,14 @@ def test_every_saved_field_is_declared(cli, monkeypatch, command):
         ("variants", study.Variant),
         ("least_alpha", study.LeastAlpha),
         ("least_alpha_noise", study.NoisyPair),
-        ("convergence", study.Convergence),
+        ("convergence", study.ObservedOrder),
         ("intrinsic", study.Refinement),
         ("shifted", study.ShiftedRun),
         ("encodings", study.EncodingRun),
         ("flows", study.FlowRun),
         ("gates", study.CountedStep),
-        ("claims", Claim),
-        ("readings", Reading),
+        ("claims", PaperClaim),
+        ("readings", NeumannReading),
     ],
 )
 def test_so_is_every_field_of_the_slow_commands(section, row):

@@ -1,7 +1,7 @@
 import pytest
 
 from qverify import audit, circuit, cost, march_noisy, verify
-from qverify.analysis.noise.budget import Budget
+from qverify.analysis.noise.budget import ErrorBudget
 from qverify.core.results.check import measured
 from qverify.verification.models import model
 
@@ -42,4 +42,4 @@ def test_a_noisy_march_that_failed_a_check_is_false(monkeypatch):
     )
     bad = march_noisy(CASE, "depolarizing", 1e-3)
     assert not bad
-    assert Budget(0.9, reached=bad, missed=good, failed=(bad,)).result is bad
+    assert ErrorBudget(0.9, reached=bad, missed=good, failed=(bad,)).result is bad

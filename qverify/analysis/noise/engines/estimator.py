@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from qverify.analysis.noise.engines.model import Uncertainty
-from qverify.analysis.noise.engines.runners import Runs, Segment
+from qverify.analysis.noise.engines.runners import RunPart, Runs
 from qverify.core.arrays import Array
 
 _CONFIDENCE = 0.95
@@ -27,7 +27,7 @@ class Group:
     """
 
     def __init__(
-        self, segment: Segment, log_probability: float, parent: "Group | None" = None
+        self, segment: RunPart, log_probability: float, parent: "Group | None" = None
     ) -> None:
         self.segment = segment
         self.parent = parent

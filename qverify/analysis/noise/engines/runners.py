@@ -20,7 +20,7 @@ _DENSE_SIZE = 64  # Up to here, calling the kernel costs more than a dense produ
 
 
 @dataclass(frozen=True, eq=False)
-class Segment:
+class RunPart:
     """Consecutive steps of a run, counted from 0.
 
     Fidelity and leak are measured after some of them, the checkpoints. `ideals` maps each
@@ -44,7 +44,7 @@ class Runs:
 class Runner(Protocol):
     """Marches trajectories whose jumps have already been drawn."""
 
-    def march(self, starts: Array, jumps: Sequence[Sequence[Jumps]], segment: Segment) -> Runs:
+    def march(self, starts: Array, jumps: Sequence[Sequence[Jumps]], segment: RunPart) -> Runs:
         """March from each normalised row of `starts` the trajectories that `jumps` lists for it."""
 
 
@@ -62,7 +62,7 @@ class DenseRunner:
         identity = np.eye(unravelling.problem.start.state.size)
         self._operator = lru_cache(1024)(lambda choices: unravelling.step(identity, choices))
 
-    def march(self, starts: Array, jumps: Sequence[Sequence[Jumps]], segment: Segment) -> Runs:
+    def march(self, starts: Array, jumps: Sequence[Sequence[Jumps]], segment: RunPart) -> Runs:
         rows = [row for family in jumps for row in family]
         jumping = defaultdict(list)
         for column, row in enumerate(rows):
@@ -97,7 +97,7 @@ class KernelRunner:
         self._unravelling = unravelling
         self._engines = unravelling.no_jump_engine(), unravelling.no_jump_engine()
 
-    def march(self, starts: Array, jumps: Sequence[Sequence[Jumps]], segment: Segment) -> Runs:
+    def march(self, starts: Array, jumps: Sequence[Sequence[Jumps]], segment: RunPart) -> Runs:
         unravelling = self._unravelling
         count = sum(len(family) for family in jumps)
         log_norms = np.empty((count, segment.steps))
@@ -123,7 +123,7 @@ class KernelRunner:
 class Trajectory:
     """One trajectory of the kernel runner, with its record so far."""
 
-    def __init__(self, unravelling: Unravelling, stepper: Stepper, segment: Segment) -> None:
+    def __init__(self, unravelling: Unravelling, stepper: Stepper, segment: RunPart) -> None:
         self._unravelling, self.stepper, self._segment = unravelling, stepper, segment
         self._checkpoints = {step: index for index, step in enumerate(segment.ideals)}
         self.done = 0

@@ -15,7 +15,7 @@ from scipy.special import softmax
 from qverify.analysis.noise.engines.estimator import Group, estimate, uncertainties
 from qverify.analysis.noise.engines.model import Advance, NoiseHistory, NoiseProblem, Sampling
 from qverify.analysis.noise.engines.proposal import JumpModel, Jumps, Proposal, inverse_cdf
-from qverify.analysis.noise.engines.runners import DenseRunner, Segment, choose_runner
+from qverify.analysis.noise.engines.runners import DenseRunner, RunPart, choose_runner
 from qverify.analysis.noise.engines.unravelling import Unravelling
 from qverify.core.arrays import Array
 
@@ -81,7 +81,7 @@ class _Sampler:
         self.groups = [self._no_jump_prefix, suffix]
         self.sampled: list[Group] = []  # The groups whose members are independent draws.
 
-    def _group(self, segment: Segment, jumps: bool, parent: Group | None = None) -> Group:
+    def _group(self, segment: RunPart, jumps: bool, parent: Group | None = None) -> Group:
         log_none = segment.steps * self.model.log_no_jump
         return Group(segment, math.log(-math.expm1(log_none)) if jumps else log_none, parent)
 
@@ -150,7 +150,7 @@ class _Sampler:
         return (slice(first, first + size) for first in range(0, count, size))
 
 
-def _segments(problem: NoiseProblem) -> tuple[Segment, Segment]:
+def _segments(problem: NoiseProblem) -> tuple[RunPart, RunPart]:
     """Return the prefix, which may be empty, and the suffix."""
     steps = problem.steps
     most = max(1, min(_CHECKPOINTS, _STORED_AMPLITUDES // problem.start.state.size))
@@ -159,7 +159,7 @@ def _segments(problem: NoiseProblem) -> tuple[Segment, Segment]:
     cut = steps - math.ceil(_SUFFIX_FRACTION * steps)
     in_prefix = {step - 1: ideal for step, ideal in ideals.items() if step <= cut}
     in_suffix = {step - 1 - cut: ideal for step, ideal in ideals.items() if step > cut}
-    return Segment(cut, in_prefix), Segment(steps - cut, in_suffix)
+    return RunPart(cut, in_prefix), RunPart(steps - cut, in_suffix)
 
 
 def resample(log_weights: Array, count: int, random: np.random.Generator) -> tuple[Array, Array]:

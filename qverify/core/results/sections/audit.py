@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from qverify.core.results import rules
 from qverify.core.results.rules import NotCompared, Within
-from qverify.core.results.schema import Field, Section
+from qverify.core.results.schema import Field, SavedSection
 from qverify.core.results.sections import common
 
 _FITTED_ALPHA = replace(rules.CONSTANT, strict_null=True)
@@ -31,7 +31,7 @@ _OF_MANY_STEPS = (
     Field("condition_number", "the condition number of the target's matrix", _CONDITION),
 )
 
-AUDIT = Section(
+AUDIT = SavedSection(
     "audit",
     "audit",
     "This is one record, not a list. It has p_c if the block matches a case's step. With `--steps` "

@@ -2,7 +2,7 @@
 
 from qverify.core.results import rules
 from qverify.core.results.rules import EXPECTED_COUNT, NotCompared, Within
-from qverify.core.results.schema import Field, Section
+from qverify.core.results.schema import Field, SavedSection
 from qverify.core.results.sections import common
 
 _SKIPPED = Field(
@@ -16,7 +16,7 @@ _CONSTRUCTION = Field("construction", "`paper`, `lean` or `axes`; `none` for a m
 _SIMULATED = Within(0.05)
 # A code's distance goes in steps of 2, so that a small change in the gates can move these further.
 _BY_DISTANCE = Within(0.25)
-COST = Section(
+COST = SavedSection(
     "cost",
     "cost",
     "The cost of one copy of the final state, on average, for each strategy and construction.",
@@ -62,7 +62,7 @@ COST = Section(
         common.INPUTS,
     ),
 )
-READOUT = Section(
+READOUT = SavedSection(
     "cost",
     "readout",
     "The whole cost of the observable, for each strategy and construction, if the case has one.",
@@ -90,7 +90,7 @@ READOUT = Section(
         common.INPUTS,
     ),
 )
-RIVALS = Section(
+RIVALS = SavedSection(
     "cost",
     "rivals",
     "The observable by each classical method that applies.",
@@ -102,7 +102,7 @@ RIVALS = Section(
         common.INPUTS,
     ),
 )
-CLASSICAL = Section(
+CLASSICAL = SavedSection(
     "cost",
     "classical",
     "The same run by finite differences.",
@@ -113,7 +113,7 @@ CLASSICAL = Section(
         common.INPUTS,
     ),
 )
-EXTRAPOLATED = Section(
+EXTRAPOLATED = SavedSection(
     "cost",
     "extrapolated",
     "One copy at the same end time on finer grids, with the lean step.",

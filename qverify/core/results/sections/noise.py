@@ -2,7 +2,7 @@
 
 from qverify.core.results import rules
 from qverify.core.results.rules import NotCompared, Within
-from qverify.core.results.schema import Field, Section
+from qverify.core.results.schema import Field, SavedSection
 from qverify.core.results.sections import common
 
 _ESTIMATES = ("p_c", "fidelity", "leak")
@@ -30,7 +30,7 @@ _SAMPLE_SIZES = tuple(
     for prefix, name in zip(("", "fidelity_", "leak_"), _ESTIMATES, strict=True)
 )
 
-NOISE = Section(
+NOISE = SavedSection(
     "noise",
     "noise",
     "A record for each method and rate. The fields about sampling are only for trajectories.",
@@ -64,7 +64,7 @@ NOISE = Section(
         common.NOTES,
     ),
 )
-BUDGET = Section(
+BUDGET = SavedSection(
     "noise",
     "budget",
     "For each method, the largest rate that reaches the `--fidelity`.",

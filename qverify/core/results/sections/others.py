@@ -2,10 +2,10 @@
 
 from qverify.core.results import rules
 from qverify.core.results.rules import NotCompared, Within
-from qverify.core.results.schema import Field, Section
+from qverify.core.results.schema import Field, SavedSection
 from qverify.core.results.sections import common, noise, run
 
-CLAIMS = Section(
+CLAIMS = SavedSection(
     "claims",
     "claims",
     "A record for each of [the paper's statements](claims.md).",
@@ -46,7 +46,7 @@ POINT_RESULTS = (
     *noise.TRUST_FLAGS,
 )
 _SCALES = ("dx", "diffusivity", "r", "dt", "steps", "t_end", "courant", "velocity")
-SWEEP = Section(
+SWEEP = SavedSection(
     "sweep",
     "sweep",
     "A record for each point, which also has the varied keys. Beside this list, `effects` says "
@@ -68,7 +68,7 @@ _OLD_AND_NEW = (
     Field("old", "the old value", _A_FINDING),
     Field("new", "the new value", _A_FINDING),
 )
-CHANGES = Section(
+CHANGES = SavedSection(
     "compare",
     "changes",
     "A record for each difference. `comparison.csv` has what is unchanged too.",
@@ -83,7 +83,7 @@ CHANGES = Section(
         Field("detail", "how far it moved, and what is allowed", rules.TEXT),
     ),
 )
-CHANGED_VERSIONS = Section(
+CHANGED_VERSIONS = SavedSection(
     "compare",
     "changed_versions",
     "A record for each library whose version differs.",
@@ -92,7 +92,7 @@ CHANGED_VERSIONS = Section(
 
 _OF_THE_MACHINE = NotCompared("depends on the machine")
 _RATIO = Within(1.0, rise_only=True)  # On a shared machine even ratios vary nearly twofold.
-BENCHMARKS = Section(
+BENCHMARKS = SavedSection(
     "benchmarks",
     "benchmarks",
     "A record for each benchmark of `nox -s benchmarks`.",
@@ -108,7 +108,7 @@ BENCHMARKS = Section(
         Field("memory_ratio", "the memory relative to that benchmark", _RATIO),
     ),
 )
-TARGETS = Section(
+TARGETS = SavedSection(
     "benchmarks",
     "targets",
     "One record, with a check for each target of speed or memory.",

@@ -2,7 +2,7 @@
 
 from qverify.core.results import rules
 from qverify.core.results.rules import NotCompared, OwnRule, Within
-from qverify.core.results.schema import Field, Section
+from qverify.core.results.schema import Field, SavedSection
 from qverify.core.results.sections import common
 
 MAX_ERROR = Field("max_error", "the largest field error", rules.ROUNDING_ERROR, "field error", 2)
@@ -43,7 +43,7 @@ def _gate_counts(prefix: str, circuit: str) -> tuple[Field, Field]:
     )
 
 
-CASES = Section(
+CASES = SavedSection(
     "run",
     "cases",
     "A record for each case. `cost` saves its case here too.",
@@ -76,7 +76,7 @@ CASES = Section(
         common.CHECKS,
     ),
 )
-READINGS = Section(
+READINGS = SavedSection(
     "run",
     "readings",
     "The p_c of each way to read the paper's Neumann run, if that run was among the cases.",

@@ -2,16 +2,16 @@
 
 from qverify.core.results import rules
 from qverify.core.results.rules import NotCompared, Within
-from qverify.core.results.schema import Field, Section
+from qverify.core.results.schema import Field, SavedSection
 from qverify.core.results.sections import common
 from qverify.core.results.sections.run import CASES
 
 
-def _part(name: str, meaning: str, *fields: Field) -> Section:
-    return Section("study", name, meaning, (common.NAME, *fields, common.CHECKS))
+def _part(name: str, meaning: str, *fields: Field) -> SavedSection:
+    return SavedSection("study", name, meaning, (common.NAME, *fields, common.CHECKS))
 
 
-VARIANTS = Section(
+VARIANTS = SavedSection(
     "study",
     "variants",
     "The problem under each kind of wall. One that was refused has only its status and reason.",
