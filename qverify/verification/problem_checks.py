@@ -63,9 +63,9 @@ class ProblemChecks(ABC):
         """Return what a reader of the result should know about the problem."""
         return ()
 
-    def figures(self) -> object:
-        """Return an object whose attributes fill optional fields of the saved record."""
-        return None
+    def figures(self) -> dict[str, float | None]:
+        """Return the optional fields of the saved record that only this kind of problem has."""
+        return {}
 
 
 @singledispatch
@@ -132,5 +132,6 @@ class GridChecks(ProblemChecks):
             yield "The direct method was used, since images would hold α at 1."
         yield from flow_notes(self.case)
 
-    def figures(self) -> object:
-        return flow_figures(self.case)
+    def figures(self) -> dict[str, float | None]:
+        figures = flow_figures(self.case)
+        return vars(figures) if figures else {}

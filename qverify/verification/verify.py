@@ -130,10 +130,8 @@ class Verification(Result):
         problem = self.problem
         paper = self.gates_per_step
         lean = self.lean_gates_per_step
-        record = CASES.record(
+        return CASES.record(
             self,
-            self.observed,
-            checks_of(problem).figures(),
             name=problem.name,
             title=problem.title,
             t_end=problem.steps * problem.dt,
@@ -141,10 +139,9 @@ class Verification(Result):
             lean_gates_per_run=lean and lean.per_run(problem.steps),
             field=self.field_digest,
             inputs=problem.inputs,
+            **(vars(self.observed) if self.observed else {}),
+            **checks_of(problem).figures(),
         )
-        if self.observed is None:
-            del record["observable"]
-        return record
 
 
 def verify(

@@ -9,10 +9,10 @@ import numpy as np
 from qverify.analysis.costing.forwarding import LEFT_FOR_SYNTHESIS, MARCH, CheckedSum, Sums
 from qverify.analysis.costing.overheads import reflection
 from qverify.analysis.costing.passes import sum_pass
-from qverify.analysis.costing.result import CostRow
 from qverify.analysis.costing.run import Run
 from qverify.analysis.costing.strategies import Sensitivity, Work, amplifying, exp_or_inf, marching
 from qverify.classical.referee import referee_of
+from qverify.core.results.sections.cost import CostRow
 from qverify.quantum.circuits.counts import GateCounts, gate_counts
 from qverify.quantum.circuits.step import StepCircuit
 from qverify.rounding import error_growth, log_accumulated

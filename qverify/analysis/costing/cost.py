@@ -21,11 +21,12 @@ from qverify.analysis.costing.pricing import (
 )
 from qverify.analysis.costing.readout import field_error_for, readout_rows
 from qverify.analysis.costing.refinement import Grids
-from qverify.analysis.costing.result import Cost, CurvePoint, ExtrapolatedCost, ReadoutRow
+from qverify.analysis.costing.result import Cost, CurvePoint
 from qverify.analysis.costing.rivals import timed_rivals
 from qverify.analysis.costing.run import Run
 from qverify.classical.referee import referee_of
 from qverify.core.errors import InputError
+from qverify.core.results.sections.cost import ExtrapolatedCost, ReadoutRow
 from qverify.problem.casefiles import as_problem
 from qverify.problem.keys import WEIGHTED
 from qverify.problem.linear import LinearProblem

@@ -17,10 +17,11 @@ from qverify.analysis.costing.passes import march_pass, sampled_sum_pass
 from qverify.analysis.costing.pricing import TRUNCATION, Request, price
 from qverify.analysis.costing.readout import COARSEST
 from qverify.analysis.costing.refinement import Grids
-from qverify.analysis.costing.result import CurvePoint, ReadoutRow
+from qverify.analysis.costing.result import CurvePoint
 from qverify.analysis.costing.run import Run
 from qverify.analysis.costing.strategies import exp_or_inf
 from qverify.core.errors import InputError
+from qverify.core.results.sections.cost import ReadoutRow
 from qverify.problem.keys import WEIGHTED
 from qverify.quantum.circuits.fast_forward import degree_bound
 from qverify.quantum.circuits.step import BY_AXIS, StepCircuit, step_circuit

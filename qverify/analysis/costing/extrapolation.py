@@ -9,10 +9,10 @@ from qverify.analysis.costing.copies import sensitivity
 from qverify.analysis.costing.overheads import PreparedState, reflection
 from qverify.analysis.costing.passes import sampled_sum_pass
 from qverify.analysis.costing.refinement import Grids, no_finer_grid
-from qverify.analysis.costing.result import ExtrapolatedCost
 from qverify.analysis.costing.run import Run
 from qverify.analysis.costing.strategies import Sensitivity, amplifying, marching
 from qverify.core.errors import InputError
+from qverify.core.results.sections.cost import ExtrapolatedCost
 from qverify.problem.case import Case
 from qverify.quantum.circuits.counts import gate_counts
 from qverify.quantum.circuits.fast_forward import degree_bound

@@ -6,9 +6,9 @@ from decimal import ROUND_UP, Context
 import numpy as np
 
 from qverify.analysis.costing.forwarding import FAST_FORWARD, Sums
-from qverify.analysis.costing.result import CostRow, ReadoutRow
 from qverify.analysis.costing.run import NO_CIRCUIT, Run
 from qverify.core.arrays import UNDERFLOW
+from qverify.core.results.sections.cost import CostRow, ReadoutRow
 from qverify.problem.keys import WEIGHTED
 from qverify.quantum.circuits.step import has_circuits
 from qverify.rounding import BELOW_ROUNDING

@@ -20,13 +20,13 @@ from qverify.analysis.costing.pricing import (
     Request,
     price,
 )
-from qverify.analysis.costing.result import ReadoutRow
 from qverify.analysis.costing.run import Run
 from qverify.analysis.costing.strategies import exp_or_inf
 from qverify.auditing.blocks.simulators.columns import sparse_columns
 from qverify.auditing.readers.qiskit.circuits import gate_list
 from qverify.core.gates import gate_norm_error
 from qverify.core.results.check import Check, measured, skipped
+from qverify.core.results.sections.cost import ReadoutRow
 from qverify.quantum.circuits.fast_forward import chebyshev_sum
 from qverify.quantum.circuits.readout import amplified, coherent_march, hadamard_test, overlap
 from qverify.quantum.circuits.step import StepCircuit

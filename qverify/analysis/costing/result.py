@@ -1,81 +1,12 @@
 """The result of `cost`."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 from qverify.analysis.costing.pricing import Request
 from qverify.core.results.base import Result
 from qverify.core.results.check import Check
-from qverify.problem.files.results import Record
-from qverify.problem.keys import WEIGHTED
+from qverify.core.results.sections.cost import CostRow, ExtrapolatedCost, ReadoutRow, Rival
 from qverify.verification.verify import Verification
-
-
-@dataclass(frozen=True, kw_only=True)
-class CostRow:
-    """One strategy with one construction. What cannot be had is None, and `reason` says why."""
-
-    strategy: str
-    construction: str
-    reason: str = ""
-    steps_per_attempt: int | None = None
-    expected_attempts: float | None = None
-    expected_steps: float | None = None
-    log10_expected_steps: float | None = None
-    amplification_rounds: int | None = None
-    field_error: float | None = None
-    field_share: float = 1.0
-    qubits: int | None = None
-    expected_toffolis: float | None = None
-    expected_t_gates: float | None = None
-    t_per_rotation: int | None = None
-    trusted: bool = True
-    checks: tuple[Check, ...] = field(default=(), repr=False)
-
-    def record(self) -> Record:
-        return {"name": f"{self.strategy}, {self.construction}", **asdict(self)}
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReadoutRow:
-    """The observable by one strategy and circuit. What cannot be had is None, as `reason` says."""
-
-    strategy: str
-    encoding: str
-    construction: str
-    reason: str = ""
-    value: float | None = None
-    amplitude: float | None = None
-    amplitude_error: float | None = None
-    passes: float | None = None
-    sign_passes: float | None = None
-    steps_per_pass: int | None = None
-    expected_steps: float | None = None
-    qubits: int | None = None
-    t_per_rotation: int | None = None
-    t_gates: float | None = None
-    physical_qubits: int | None = None
-    seconds: float | None = None
-    is_lower_bound: bool = False
-    trusted: bool = True
-    checks: tuple[Check, ...] = field(default=(), repr=False)
-
-    @property
-    def method(self) -> str:
-        """What tables and figures call it."""
-        return f"{self.strategy} at the least α" if self.encoding == WEIGHTED else self.strategy
-
-    def record(self) -> Record:
-        return {"name": f"{self.strategy}, {self.encoding}, {self.construction}", **asdict(self)}
-
-
-@dataclass(frozen=True)
-class Rival:
-    """The observable by one classical method, and the seconds that it took on this machine."""
-
-    name: str
-    value: float
-    seconds: float
-    checks: tuple[Check, ...] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -88,18 +19,6 @@ class CurvePoint:
     seconds: float
     is_extrapolated: bool
     is_lower_bound: bool = False
-
-
-@dataclass(frozen=True)
-class ExtrapolatedCost:
-    """The cost of one copy on a finer grid, with the same end time and the lean step."""
-
-    cells_per_axis: int
-    steps: int
-    fd_operations: float
-    march_t_gates: float | None
-    fast_forward_t_gates: float | None
-    p_c_converges: bool
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from qverify.analysis.costing.result import Rival
 from qverify.classical.referee import referee_of
 from qverify.classical.transforms import has_fast_transform, transformed_field
 from qverify.core.arrays import UNIT, Array
 from qverify.core.results.check import measured
+from qverify.core.results.sections.cost import Rival
 from qverify.problem.case import Case
 from qverify.problem.linear import LinearProblem
 from qverify.quantum.circuits.fast_forward import degree_bound, walk_chances

@@ -9,6 +9,7 @@ from qverify.analysis.noise.engines.channels import Channel
 from qverify.analysis.noise.engines.trajectories import SAMPLER
 from qverify.analysis.noise.result import NoisyMarch
 from qverify.core.errors import InputError
+from qverify.core.results.sections.noise import BUDGET
 
 # Below the first of these, a channel's effect is lost in rounding.
 _RATES = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 0.1, 0.5)
@@ -49,19 +50,14 @@ class ErrorBudget:
 
     def record(self) -> dict[str, Any]:
         """Return this budget as results.json saves it."""
-        record = {
-            "name": self.result.setting,
-            "variant": self.result.variant,
-            "target": self.target,
-            "rate": self.rate,
-            "lowest": _RATES[0],
-            "outcome": self.outcome,
-            "trusted": self.trusted,
-            "inputs": {**self.result.inputs, "target": self.target},
-        }
-        if self.result.intervals is not None:
-            record["sampler"] = SAMPLER
-        return record
+        return BUDGET.record(
+            self,
+            name=self.result.setting,
+            variant=self.result.variant,
+            lowest=_RATES[0],
+            inputs={**self.result.inputs, "target": self.target},
+            **({} if self.result.intervals is None else {"sampler": SAMPLER}),
+        )
 
 
 def error_budget(

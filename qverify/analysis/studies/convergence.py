@@ -1,10 +1,7 @@
 """Observed orders of convergence of the quantum march, against exact solutions of the PDE."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from qverify.analysis.studies.row import StudyRow
 from qverify.classical.solutions import (
     ExactSolution,
     VaryingSolution,
@@ -13,6 +10,7 @@ from qverify.classical.solutions import (
 )
 from qverify.core.arrays import Array
 from qverify.core.results.check import measured
+from qverify.core.results.sections.study import ObservedOrder
 from qverify.problem.case import Case
 from qverify.quantum.simulation.march import march
 
@@ -20,15 +18,6 @@ _POINTS = (16, 32, 64, 128)
 _R = 0.2  # Not 1/6, where the errors in time and space cancel and the order rises to 4.
 _T_END = 0.05
 _ORDER_TOLERANCE = 0.1  # Room for higher-order terms, yet far below the gap between two orders.
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ObservedOrder(StudyRow):
-    """The observed order of convergence to one exact solution, beside the order in theory."""
-
-    expected_order: int
-    order: float
-    finest_error: float
 
 
 def convergence_orders() -> list[ObservedOrder]:

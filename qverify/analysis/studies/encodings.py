@@ -1,10 +1,9 @@
 """The paper's block encodings, on a heat and an advection problem."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from qverify.analysis.studies.row import StudyRow, success_curve
+from qverify.analysis.studies.row import success_curve
+from qverify.core.results.sections.study import EncodingRun
 from qverify.problem.case import Case
 from qverify.quantum.encoding.build import encode
 from qverify.quantum.encoding.kinds import KINDS, encoding_kind
@@ -14,22 +13,6 @@ from qverify.verification.verify import verify_encoding
 # Hamiltonian simulation is approximate by design. Its distance from FD is a column, as α is.
 _AGAINST_FD = ("block_equals_fd", "field_error", "saved_fields", "p_step", "p_c")
 _LEAST_DRAWN = 1e-17  # A logarithmic axis has no place for an error of 0.
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class EncodingRun(StudyRow):
-    """The α, errors and success probabilities of one model problem under one encoding."""
-
-    problem: str
-    encoding: str
-    alpha: float
-    ancillas: int
-    encoding_error: float
-    relative_field_error: float
-    p_last: float
-    p_c: float
-    log10_p_c: float
-    log10_p_c_fd: float  # The problem's own, from FD's norms.
 
 
 def compare_encodings() -> list[EncodingRun]:

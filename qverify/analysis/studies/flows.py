@@ -1,25 +1,14 @@
 """Coefficients that vary in space: a V for each cell, beside the plain LCU of the same terms."""
 
 import math
-from dataclasses import dataclass
 
-from qverify.analysis.studies.row import StudyRow, march_checks, success_curve
+from qverify.analysis.studies.row import march_checks, success_curve
+from qverify.core.results.sections.study import FlowRun
 from qverify.problem.case import Case
 from qverify.problem.casefiles import load_grid_case
 from qverify.problem.keys import SCHEMES
 from qverify.quantum.encoding.build import encode
 from qverify.verification.verify import verify_encoding
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FlowRun(StudyRow):
-    """The α and p_c with a V for each cell, beside those of a plain LCU of the same terms."""
-
-    alpha: float
-    p_c: float
-    log10_p_c: float
-    plain_alpha: float
-    plain_log10_p_c: float
 
 
 def compare_with_plain_lcu(case: Case) -> list[FlowRun]:

@@ -1,34 +1,12 @@
 """How the circuit of a step grows with the grid and the dimension."""
 
-from dataclasses import dataclass
-
-from qverify.analysis.studies.row import StudyRow
+from qverify.core.results.sections.study import CountedStep
 from qverify.problem.keys import METHODS
 from qverify.quantum.circuits.counts import transpiled_counts
 from qverify.verification.measures import checked_circuit
 from qverify.verification.models import model
 
 _QUBITS_PER_AXIS = {1: (2, 4, 6, 8, 10), 2: (2, 3, 4, 5, 6, 7), 3: (2, 3, 4, 5)}
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class CountedStep(StudyRow):
-    """The gates of one step's circuit on one grid, and of a whole run."""
-
-    method: str  # "images" or "direct" for the paper's circuit, or "lean".
-    d: int
-    cells: int
-    qubits: int
-    steps: int
-    depth: int
-    cx: int
-    toffoli: float
-    t_gates: float
-    rotations: float
-    qubits_with_work: int
-    depth_per_run: int
-    cx_per_run: int
-    toffoli_per_run: float
 
 
 def gate_growth() -> list[CountedStep]:

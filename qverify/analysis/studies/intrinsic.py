@@ -1,14 +1,14 @@
 """Whether p_c belongs to the problem, and not to its discretisation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from qverify.analysis.studies.row import StudyRow, march_checks
+from qverify.analysis.studies.row import march_checks
 from qverify.core import limits
 from qverify.core.results.check import measured
+from qverify.core.results.sections.study import Refinement
 from qverify.problem.case import Case
 from qverify.problem.schema import as_list, as_number
 from qverify.quantum.encoding.kinds import encoding_kind
@@ -21,21 +21,6 @@ _SETTLED = 1e-9  # Changes in log10 p_c below this are rounding.
 _HIGHER_ORDERS = 1.25  # Room for the terms past the leading one.
 _SHRINKING = 0.75  # Where no order is asked: the last change over the largest before it.
 _LEAST_DRAWN = 1e-16  # A logarithmic axis has no place for a change of 0.
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Refinement(StudyRow):
-    """How p_c changes as the time step or the cell size is halved again and again."""
-
-    p_c_coarsest: float
-    p_c: float
-    last_change: float
-
-    @property
-    def order(self) -> float | None:
-        """Observed over the last two halvings; None where their changes are only rounding."""
-        before, last = self.curve["change"][-2:]
-        return None if last < _SETTLED else float(np.log2(before / last))
 
 
 def intrinsic_probability(case: Case) -> list[Refinement]:
@@ -76,14 +61,13 @@ def refinement(name: str, cases: Sequence[Case], order: int) -> Refinement:
         allowed, rule = _SHRINKING * changes[:-1].max(), "be the smallest"
     detail = f"The last change in log10 p_c must {rule}."
     converges = measured("p_c_converges", changes[-1], allowed + _SETTLED, detail)
+    drawn = np.maximum(changes, _LEAST_DRAWN)
     return Refinement(
         name=name,
         p_c_coarsest=10 ** logs[0],
         p_c=10 ** logs[-1],
         last_change=float(changes[-1]),
+        order=None if drawn[-1] < _SETTLED else float(np.log2(drawn[-2] / drawn[-1])),
         checks=(converges, *march_checks(coarsest)),
-        curve={
-            "refinement": np.array(_REFINEMENTS[1:]),
-            "change": np.maximum(changes, _LEAST_DRAWN),
-        },
+        curve={"refinement": np.array(_REFINEMENTS[1:]), "change": drawn},
     )

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 from qverify.analysis.noise.march import march_noisy
-from qverify.analysis.studies.row import StudyRow, march_checks, success_curve
+from qverify.analysis.studies.row import march_checks, success_curve
 from qverify.analysis.studies.variants import Refusal, Variant
 from qverify.core.errors import InputError
+from qverify.core.results.sections.study import LeastAlpha, NoisyPair
 from qverify.problem.case import Case
 from qverify.problem.keys import WEIGHTED
 from qverify.verification.models import model
@@ -16,33 +16,6 @@ from qverify.verification.verify import Verification, verify
 # The cells and steps of the rod, and the rates, for each place at which noise strikes. Noise after
 # every gate is slow to simulate, so that rod is short. Both run to nearly the same time.
 _NOISY_RODS = {"step": (16, 240, (1e-5, 1e-4, 1e-3)), "gate": (4, 15, (1e-5, 1e-4))}
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class LeastAlpha(StudyRow):
-    """One boundary variant at the least α, with that variant's own figures beside it."""
-
-    variant_alpha: float
-    variant_p_c: float
-    variant_log10_p_c: float
-    alpha: float
-    p_c: float
-    log10_p_c: float
-    transient_only: bool
-    p_c_resolved: bool
-    p_c_rounding: float
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class NoisyPair(StudyRow):
-    """One rod under one rate of noise, at α = 1 and at the least α."""
-
-    after: str  # Noise strikes after each "step", or after each "gate".
-    rate: float
-    lcu_p_c: float
-    p_c: float
-    lcu_infidelity: float
-    infidelity: float
 
 
 def at_least_alpha(variants: Sequence[Variant | Refusal]) -> list[LeastAlpha]:

@@ -1,24 +1,15 @@
 """Cold walls send p_c to 0. A constant added to walls and field should keep its share of p_c."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from qverify.analysis.studies.row import StudyRow, march_checks, success_curve
+from qverify.analysis.studies.row import march_checks, success_curve
 from qverify.core.results.check import measured
+from qverify.core.results.sections.study import ShiftedRun
 from qverify.verification.models import model
 from qverify.verification.verify import verify
 
 _WALL_VALUES = (0.0, 0.1, 0.5, 2.0)
 _REACHED = 1e-9  # In 2,000 steps the slowest mode's squared norm falls to about 4e-14 of itself.
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ShiftedRun(StudyRow):
-    """The p_c reached with walls and field raised by a constant, beside its limit in theory."""
-
-    p_c: float
-    limit: float
 
 
 def shifted_register() -> list[ShiftedRun]:

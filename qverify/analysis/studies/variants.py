@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from qverify.analysis.studies.row import StudyRow, success_curve
+from qverify.analysis.studies.row import success_curve
 from qverify.classical.spectrum import largest_moduli
 from qverify.core.errors import InputError
+from qverify.core.results.sections.study import StudyRow
 from qverify.problem.case import Case
 from qverify.quantum.encoding.build import encode
 from qverify.quantum.encoding.kinds import encoding_kind

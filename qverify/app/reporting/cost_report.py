@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from qverify.analysis.costing.result import Cost, CostRow
+from qverify.analysis.costing.result import Cost
 from qverify.app.reporting import readout_report
 from qverify.app.reporting.report import Report, Section
 from qverify.app.reporting.tables import checks_table, failures, shown_checks, table_of
+from qverify.core.results.sections.cost import CostRow
 from qverify.problem.files.results import Record
 
 _ONE_COPY = (

@@ -7,9 +7,10 @@ from dataclasses import asdict
 import pandas as pd
 
 from qverify.analysis.costing.pricing import ESTIMATION, ROTATIONS, TRUNCATION
-from qverify.analysis.costing.result import Cost, ReadoutRow
+from qverify.analysis.costing.result import Cost
 from qverify.app.reporting.report import Picture, Section
 from qverify.app.reporting.tables import table_of
+from qverify.core.results.sections.cost import ReadoutRow
 
 _LONG_UNITS = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
 _SAMPLED = 2  # The digits of a mean over simulated estimates. Their draws move the third.

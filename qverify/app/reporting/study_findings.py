@@ -8,13 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from qverify.analysis.studies.convergence import ObservedOrder
-from qverify.analysis.studies.intrinsic import Refinement
-from qverify.analysis.studies.least_alpha import LeastAlpha
-from qverify.analysis.studies.row import StudyRow
 from qverify.analysis.studies.study import Study
 from qverify.analysis.studies.variants import Variant
 from qverify.app.reporting.tables import probability_text, table_of
+from qverify.core.results.sections.study import LeastAlpha, ObservedOrder, Refinement, StudyRow
 
 _ROUNDING = 1e-10  # An entry's error, or an excess of α over 1, below this is only rounding.
 _AS_WELL = 1.1  # Our choice: up to this many times the infidelity counts as bearing noise as well.

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from qverify.analysis.studies.row import StudyRow
 from qverify.analysis.studies.study import Study
 from qverify.app.reporting.report import Report, Section
 from qverify.app.reporting.study_findings import findings
 from qverify.app.reporting.tables import checks_table, failures, shown_checks, table_of, tally
+from qverify.core.results.sections.study import StudyRow
 
 # The columns that are shown. The CSV files have them all.
 _SHOWN = {

@@ -1,7 +1,7 @@
 """The means by which the fields of results.json are declared."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, is_dataclass
+from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,8 +18,8 @@ class Field:
         rule: How `qverify compare` treats it.
         title: Its heading in a table for people, if that is not its name.
         digits: The significant digits that such a table shows, if not the usual ones.
-        optional: Whether a record may lack it.
-        parts: If it holds a table of numbers, their fields, by the names that `compare` gives them.
+        optional: Whether a record may lack the field.
+        parts: The fields of a nested table of numbers, by the names that `compare` gives them.
     """
 
     name: str
@@ -29,6 +29,20 @@ class Field:
     digits: int | None = None
     optional: bool = False
     parts: Mapping[str, "Field"] = field(default_factory=dict)
+
+
+def saved(meaning: str, rule: Rule, title: str = "", digits: int | None = None) -> Field:
+    """Declare a field that takes its name from an attribute, in `x: Annotated[int, saved(…)]`."""
+    return Field("", meaning, rule, title, digits)
+
+
+def fields_of(row: type) -> tuple[Field, ...]:
+    """Return the fields with which a dataclass's attributes are annotated, in their order."""
+    return tuple(
+        replace(declared, name=attribute.name)
+        for attribute in fields(row)
+        for declared in getattr(attribute.type, "__metadata__", ())
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,26 +59,18 @@ class SavedSection:
         """The fields, by their keys in results.json."""
         return {declared.name: declared for declared in self.fields}
 
-    def record(self, *sources: object, **given: Any) -> dict[str, Any]:
-        """Build a record of this section.
+    def record(self, result: object, /, **given: Any) -> dict[str, Any]:
+        """Build a record from the `given` fields, and from the result's attributes for the rest.
 
-        Each field is taken from `given`, or else from the first source that has it as an attribute.
-
-        Raises:
-            KeyError: A given field is not declared, or one that is not optional was not found.
+        An optional field is saved only if it is given.
         """
         if undeclared := given.keys() - self.by_name.keys():
-            raise KeyError(f"SavedSection {self.name} does not declare {sorted(undeclared)}.")
-        record = {}
-        for name, declared in self.by_name.items():
-            owners = [source for source in sources if hasattr(source, name)]
-            if name in given:
-                record[name] = _plain(given[name])
-            elif owners:
-                record[name] = _plain(getattr(owners[0], name))
-            elif not declared.optional:
-                raise KeyError(f"A record of section {self.name} lacks {name}.")
-        return record
+            raise KeyError(f"Section {self.name} does not declare {sorted(undeclared)}.")
+        return {
+            name: _plain(given[name] if name in given else getattr(result, name))
+            for name, declared in self.by_name.items()
+            if name in given or not declared.optional
+        }
 
 
 def _plain(value: Any) -> Any:

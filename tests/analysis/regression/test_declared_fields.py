@@ -2,6 +2,8 @@
 
 import copy
 import runpy
+import subprocess
+import sys
 from dataclasses import fields
 
 import pytest
@@ -62,19 +64,7 @@ def test_every_saved_field_is_declared(cli, monkeypatch, command):
 
 @pytest.mark.parametrize(
     ("section", "row"),
-    [
-        ("variants", study.Variant),
-        ("least_alpha", study.LeastAlpha),
-        ("least_alpha_noise", study.NoisyPair),
-        ("convergence", study.ObservedOrder),
-        ("intrinsic", study.Refinement),
-        ("shifted", study.ShiftedRun),
-        ("encodings", study.EncodingRun),
-        ("flows", study.FlowRun),
-        ("gates", study.CountedStep),
-        ("claims", PaperClaim),
-        ("readings", NeumannReading),
-    ],
+    [("variants", study.Variant), ("claims", PaperClaim), ("readings", NeumannReading)],
 )
 def test_so_is_every_field_of_the_slow_commands(section, row):
     saved = {field.name for field in fields(row)} - {"curve", "run", "case"}
@@ -94,9 +84,22 @@ def test_a_number_without_a_rule_is_noticed():
     changes = compare_results(old, new).query("status != 'same'")
     assert changes[["quantity", "status"]].to_numpy().tolist() == [["swaps", "not compared"]]
     with pytest.raises(KeyError, match="swaps"):
-        SECTIONS["readings"].record(name="a", p_c=1, swaps=1)
-    with pytest.raises(KeyError, match="p_c"):
-        SECTIONS["readings"].record(name="a")
+        SECTIONS["readings"].record(None, name="a", p_c=1, swaps=1)
+    with pytest.raises(AttributeError, match="p_c"):
+        SECTIONS["readings"].record(None, name="a")
+
+
+def test_a_study_saves_every_declared_attribute_of_a_row_in_its_order():
+    row = study.ShiftedRun(limit=0.5, p_c=0.4, checks=(), name="a")
+    assert row.record() == {"name": "a", "p_c": 0.4, "limit": 0.5, "checks": []}
+    assert list(row.record()) == list(SECTIONS["shifted"].by_name)
+
+
+def test_compare_loads_no_quantum_library():
+    program = "import sys, qverify.app.cli.compare; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "qverify.core.results.sections.study" in loaded
+    assert not {"qiskit", "qutip"} & set(loaded)
 
 
 @pytest.mark.parametrize("section", SECTIONS.values(), ids=SECTIONS)

@@ -65,12 +65,7 @@ AUDIT = SavedSection(
         common.CHECKS,
         Field("layout", "which qubits play which part, in words", rules.TEXT),
         Field("witness", "a state on which the block errs, or null", rules.TEXT),
-        Field(
-            "assumptions",
-            "sentences on what the verdict assumes without proof",
-            rules.TEXT,
-            optional=True,
-        ),
+        Field("assumptions", "sentences on what the verdict assumes without proof", rules.TEXT),
         Field("file", "the audited file's name", rules.TEXT, optional=True),
         Field("target", "the target's name", rules.TEXT, optional=True),
     ),

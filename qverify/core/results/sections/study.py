@@ -1,14 +1,174 @@
-"""The fields that `qverify study` saves."""
+"""The rows that `qverify study` saves. A row's docstring describes its section in the manual."""
 
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Annotated, Any
+
+from qverify.core.arrays import Array
 from qverify.core.results import rules
-from qverify.core.results.rules import NotCompared, Within
-from qverify.core.results.schema import Field, SavedSection
+from qverify.core.results.base import Result
+from qverify.core.results.check import Check
+from qverify.core.results.rules import (
+    CONSTANT,
+    EQUAL,
+    FROM_QISKIT,
+    LOG_PROBABILITY,
+    METHOD_ERROR,
+    TEXT,
+    NotCompared,
+    Within,
+)
+from qverify.core.results.schema import Field, SavedSection, fields_of, saved
 from qverify.core.results.sections import common
 from qverify.core.results.sections.run import CASES
 
+_IN_VARIANTS = NotCompared("`variants` has it")
+_OF_TWO_LOGARITHMS = Within(1e-6, 2 * LOG_PROBABILITY.absolute)
 
-def _part(name: str, meaning: str, *fields: Field) -> SavedSection:
-    return SavedSection("study", name, meaning, (common.NAME, *fields, common.CHECKS))
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StudyRow(Result):
+    """One row of a study's table, with the checks behind it and any curve to draw."""
+
+    name: Annotated[str, common.NAME]
+    checks: tuple[Check, ...]
+    curve: Mapping[str, Array] = field(default_factory=dict)  # The columns of a line to plot.
+
+    def record(self) -> dict[str, Any]:
+        """The row in results.json. Curves go to CSV and figures instead."""
+        record = {each.name: getattr(self, each.name) for each in fields_of(type(self))}
+        return {**record, "checks": [asdict(check) for check in self.checks]}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LeastAlpha(StudyRow):
+    """Each variant that passed, again with `encoding = "szegedy"`."""
+
+    variant_alpha: Annotated[float, saved("the variant's own α", CONSTANT, "variant's α")]
+    variant_p_c: Annotated[float, saved("the variant's own p_c", _IN_VARIANTS, "variant's p_c", 4)]
+    variant_log10_p_c: Annotated[float, saved("the logarithm of that p_c", _IN_VARIANTS)]
+    alpha: Annotated[float, common.ALPHA]
+    p_c: Annotated[float, common.P_C]
+    log10_p_c: Annotated[float, common.LOG10_P_C]
+    transient_only: Annotated[bool, common.TRANSIENT_ONLY]
+    p_c_resolved: Annotated[bool, common.P_C_RESOLVED]
+    p_c_rounding: Annotated[float, common.P_C_ROUNDING]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NoisyPair(StudyRow):
+    """A rod between cold walls under depolarizing noise, at α = 1 and at the least α."""
+
+    after: Annotated[str, saved("`step` or `gate`: where the noise strikes", TEXT)]
+    rate: Annotated[float, saved("the error probability for each qubit", rules.INPUT)]
+    lcu_p_c: Annotated[float, saved("p_c at α = 1", FROM_QISKIT, "p_c at α = 1", 4)]
+    p_c: Annotated[float, saved("p_c at the least α", FROM_QISKIT)]
+    lcu_infidelity: Annotated[
+        float, saved("1 − fidelity at α = 1", FROM_QISKIT, "infidelity at α = 1", 4)
+    ]
+    infidelity: Annotated[float, saved("1 − fidelity at the least α", FROM_QISKIT, digits=4)]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ObservedOrder(StudyRow):
+    """The march's error against each exact solution of the PDE."""
+
+    expected_order: Annotated[int, saved("the order in theory", EQUAL, "order in theory")]
+    order: Annotated[float, saved("the order observed", Within(absolute=1e-4), digits=3)]
+    finest_error: Annotated[
+        float,
+        saved("the largest error on the finest grid", METHOD_ERROR, "error on the finest grid", 2),
+    ]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Refinement(StudyRow):
+    """How p_c changes as r or Δx is halved."""
+
+    p_c_coarsest: Annotated[
+        float, saved("p_c before any halving", rules.PROBABILITY, "p_c on the coarsest grid")
+    ]
+    p_c: Annotated[float, common.P_C]
+    last_change: Annotated[
+        float,
+        saved(
+            "what the last halving changes in log₁₀ p_c",
+            _OF_TWO_LOGARITHMS,
+            "last change in log₁₀ p_c",
+            2,
+        ),
+    ]
+    order: float | None  # Over the last two halvings, unless they change only rounding. Not saved.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ShiftedRun(StudyRow):
+    """The shifted register, for each wall value."""
+
+    p_c: Annotated[float, common.P_C]
+    limit: Annotated[float, saved("the limit of p_c in theory", CONSTANT)]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EncodingRun(StudyRow):
+    """Each block encoding, on each problem."""
+
+    problem: Annotated[str, saved("`heat` or `advection`", TEXT)]
+    encoding: Annotated[str, saved("the encoding's name", TEXT)]
+    alpha: Annotated[float, common.ALPHA]
+    ancillas: Annotated[int, common.ANCILLAS]
+    encoding_error: Annotated[
+        float, saved("the largest entry of α·B − A", METHOD_ERROR, "worst entry's error", 2)
+    ]
+    relative_field_error: Annotated[
+        float,
+        saved(
+            "the final field's relative error", rules.ROUNDING_ERROR, "field's relative error", 2
+        ),
+    ]
+    p_last: Annotated[float, common.P_LAST]
+    p_c: Annotated[float, common.P_C]
+    log10_p_c: Annotated[float, common.LOG10_P_C]
+    log10_p_c_fd: Annotated[float, saved("log₁₀ p_c from FD's norms", LOG_PROBABILITY)]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FlowRun(StudyRow):
+    """A V for each cell, beside a plain LCU of the same terms."""
+
+    alpha: Annotated[float, common.ALPHA]
+    p_c: Annotated[float, common.P_C]
+    log10_p_c: Annotated[float, common.LOG10_P_C]
+    plain_alpha: Annotated[float, saved("the plain LCU's α", CONSTANT, "plain LCU's α")]
+    plain_log10_p_c: Annotated[
+        float, saved("the plain LCU's log₁₀ p_c", LOG_PROBABILITY, "plain LCU's log₁₀ p_c", 4)
+    ]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CountedStep(StudyRow):
+    """Gate counts by grid. The check `circuit_equals_fd` compares each circuit with FD."""
+
+    method: Annotated[str, saved("`images` or `direct` for the paper's circuit, or `lean`", TEXT)]
+    d: Annotated[int, saved("the number of axes", EQUAL)]
+    cells: Annotated[int, saved("the number of cells", EQUAL)]
+    qubits: Annotated[int, common.QUBITS]
+    steps: Annotated[int, saved("the number of steps", EQUAL)]
+    depth: Annotated[int, common.DEPTH]
+    cx: Annotated[int, common.CX]
+    toffoli: Annotated[float, common.TOFFOLI]
+    t_gates: Annotated[float, common.T_GATES]
+    rotations: Annotated[float, common.ROTATIONS]
+    qubits_with_work: Annotated[int, common.QUBITS_WITH_WORK]
+    depth_per_run: Annotated[int, saved("the depth of all steps", FROM_QISKIT)]
+    cx_per_run: Annotated[int, saved("the CX gates of all steps", FROM_QISKIT)]
+    toffoli_per_run: Annotated[
+        float, saved("the Toffolis of all steps", EQUAL, "Toffolis per run", 3)
+    ]
+
+
+def _part(name: str, row: type[StudyRow]) -> SavedSection:
+    return SavedSection("study", name, row.__doc__ or "", (*fields_of(row), common.CHECKS))
 
 
 VARIANTS = SavedSection(
@@ -19,8 +179,8 @@ VARIANTS = SavedSection(
         *CASES.fields,
         common.STATUS,
         common.REASON,
-        Field("terms", "the number of terms", rules.EQUAL),
-        Field("norm", "‖A‖₂", rules.CONSTANT, "‖A‖₂"),
+        Field("terms", "the number of terms", EQUAL),
+        Field("norm", "‖A‖₂", CONSTANT, "‖A‖₂"),
         Field(
             "spectral_gap",
             "the gap between A's two largest eigenvalues",
@@ -28,134 +188,18 @@ VARIANTS = SavedSection(
             "gap",
             3,
         ),
-        Field("p_step_limit", "the limit of p^t", rules.CONSTANT, "limit of p^t"),
+        Field("p_step_limit", "the limit of p^t", CONSTANT, "limit of p^t"),
         Field("attempts", "1/p_c", NotCompared("it follows from p_c"), "1/p_c", 3),
     ),
 )
-LEAST_ALPHA = _part(
-    "least_alpha",
-    'Each variant that passed, again with `encoding = "szegedy"`.',
-    Field("variant_alpha", "the variant's own α", rules.CONSTANT, "variant's α"),
-    Field(
-        "variant_p_c", "the variant's own p_c", NotCompared("`variants` has it"), "variant's p_c", 4
-    ),
-    Field("variant_log10_p_c", "the logarithm of that p_c", NotCompared("`variants` has it")),
-    common.ALPHA,
-    common.P_C,
-    common.LOG10_P_C,
-    common.TRANSIENT_ONLY,
-    CASES.by_name["p_c_resolved"],
-    CASES.by_name["p_c_rounding"],
-)
-LEAST_ALPHA_NOISE = _part(
-    "least_alpha_noise",
-    "A rod between cold walls under depolarizing noise, at α = 1 and at the least α.",
-    Field("after", "`step` or `gate`: where the noise strikes", rules.TEXT),
-    Field("rate", "the error probability for each qubit", rules.INPUT),
-    Field("lcu_p_c", "p_c at α = 1", rules.FROM_QISKIT, "p_c at α = 1", 4),
-    Field("p_c", "p_c at the least α", rules.FROM_QISKIT),
-    Field("lcu_infidelity", "1 − fidelity at α = 1", rules.FROM_QISKIT, "infidelity at α = 1", 4),
-    Field("infidelity", "1 − fidelity at the least α", rules.FROM_QISKIT, digits=4),
-)
-CONVERGENCE = _part(
-    "convergence",
-    "The march's error against each exact solution of the PDE.",
-    Field("expected_order", "the order in theory", rules.EQUAL, "order in theory"),
-    Field("order", "the order observed", Within(absolute=1e-4), digits=3),
-    Field(
-        "finest_error",
-        "the largest error on the finest grid",
-        rules.METHOD_ERROR,
-        "error on the finest grid",
-        2,
-    ),
-)
-INTRINSIC = _part(
-    "intrinsic",
-    "How p_c changes as r or Δx is halved.",
-    Field("p_c_coarsest", "p_c before any halving", rules.PROBABILITY, "p_c on the coarsest grid"),
-    common.P_C,
-    Field(
-        "last_change",
-        "what the last halving changes in log₁₀ p_c",
-        Within(1e-6, 2 * rules.LOG_PROBABILITY.absolute),
-        "last change in log₁₀ p_c",
-        2,
-    ),
-)
-SHIFTED = _part(
-    "shifted",
-    "The shifted register, for each wall value.",
-    common.P_C,
-    Field("limit", "the limit of p_c in theory", rules.CONSTANT),
-)
-ENCODINGS = _part(
-    "encodings",
-    "Each block encoding, on each problem.",
-    Field("problem", "`heat` or `advection`", rules.TEXT),
-    Field("encoding", "the encoding's name", rules.TEXT),
-    common.ALPHA,
-    common.ANCILLAS,
-    Field(
-        "encoding_error",
-        "the largest entry of α·B − A",
-        rules.METHOD_ERROR,
-        "worst entry's error",
-        2,
-    ),
-    Field(
-        "relative_field_error",
-        "the final field's relative error",
-        rules.ROUNDING_ERROR,
-        "field's relative error",
-        2,
-    ),
-    common.P_LAST,
-    common.P_C,
-    common.LOG10_P_C,
-    Field("log10_p_c_fd", "log₁₀ p_c from FD's norms", rules.LOG_PROBABILITY),
-)
-FLOWS = _part(
-    "flows",
-    "A V for each cell, beside a plain LCU of the same terms.",
-    common.ALPHA,
-    common.P_C,
-    common.LOG10_P_C,
-    Field("plain_alpha", "the plain LCU's α", rules.CONSTANT, "plain LCU's α"),
-    Field(
-        "plain_log10_p_c",
-        "the plain LCU's log₁₀ p_c",
-        rules.LOG_PROBABILITY,
-        "plain LCU's log₁₀ p_c",
-        4,
-    ),
-)
-GATES = _part(
-    "gates",
-    "Gate counts by grid. The check `circuit_equals_fd` compares each circuit with FD.",
-    Field("method", "`images` or `direct` for the paper's circuit, or `lean`", rules.TEXT),
-    Field("d", "the number of axes", rules.EQUAL),
-    Field("cells", "the number of cells", rules.EQUAL),
-    common.QUBITS,
-    Field("steps", "the number of steps", rules.EQUAL),
-    common.DEPTH,
-    common.CX,
-    common.TOFFOLI,
-    common.T_GATES,
-    common.ROTATIONS,
-    common.QUBITS_WITH_WORK,
-    Field("depth_per_run", "the depth of all steps", rules.FROM_QISKIT),
-    Field("cx_per_run", "the CX gates of all steps", rules.FROM_QISKIT),
-    Field("toffoli_per_run", "the Toffolis of all steps", rules.EQUAL, "Toffolis per run", 3),
-)
 SECTIONS = (
     VARIANTS,
-    LEAST_ALPHA,
-    LEAST_ALPHA_NOISE,
-    CONVERGENCE,
-    INTRINSIC,
-    SHIFTED,
-    ENCODINGS,
-    FLOWS,
-    GATES,
+    _part("least_alpha", LeastAlpha),
+    _part("least_alpha_noise", NoisyPair),
+    _part("convergence", ObservedOrder),
+    _part("intrinsic", Refinement),
+    _part("shifted", ShiftedRun),
+    _part("encodings", EncodingRun),
+    _part("flows", FlowRun),
+    _part("gates", CountedStep),
 )
