@@ -12,8 +12,7 @@ from qverify.analysis.claims.table import evaluate_claims
 from qverify.analysis.noise.engines.channels import named_channel
 from qverify.analysis.noise.march import run_noisy
 from qverify.analysis.noise.result import NoiseOptions
-from qverify.analysis.studies.encodings import compare_encodings
-from qverify.analysis.studies.flows import compare_with_plain_lcu
+from qverify.analysis.studies.encodings import compare_encodings, compare_with_plain_lcu
 from qverify.app.cli.main import main
 from qverify.app.reporting.claims_report import claims_report
 from qverify.app.reporting.noise_report import noise_report

@@ -8,8 +8,15 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.stats import unitary_group
 
-from qverify.analysis.claims.claim import EXACT, PaperClaim, gap, identity_claim, verdict
-from qverify.analysis.claims.controls import distance, worst
+from qverify.analysis.claims.claim import (
+    EXACT,
+    PaperClaim,
+    distance,
+    gap,
+    identity_claim,
+    verdict,
+    worst,
+)
 from qverify.quantum.encoding.block import lcu
 from qverify.quantum.encoding.lcu import prepare_matrix
 from qverify.verification.measures import EncodedStep, fd_operator

@@ -5,8 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from qverify.analysis.claims.claim import EXACT, PaperClaim, Verdict, gap, verdict
-from qverify.analysis.claims.controls import checked_march, distance
+from qverify.analysis.claims.claim import (
+    EXACT,
+    PaperClaim,
+    Verdict,
+    checked_march,
+    distance,
+    gap,
+    verdict,
+)
 from qverify.core.errors import InputError
 from qverify.problem.case import Case
 from qverify.verification.measures import EncodedStep, fd_field

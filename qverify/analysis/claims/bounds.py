@@ -8,8 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qverify.analysis.claims.claim import EXACT, PaperClaim, gap, verdict
-from qverify.analysis.claims.controls import distance, worst
+from qverify.analysis.claims.claim import EXACT, PaperClaim, distance, gap, verdict, worst
 from qverify.core.arrays import Array
 from qverify.problem.case import Case
 from qverify.quantum.encoding.block import lcu

@@ -6,8 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import expm
 
-from qverify.analysis.claims.claim import EXACT, PaperClaim, gap, identity_claim, verdict
-from qverify.analysis.claims.controls import NOT_FD, checked_march, distance, worst
+from qverify.analysis.claims.claim import (
+    EXACT,
+    NOT_FD,
+    PaperClaim,
+    checked_march,
+    distance,
+    gap,
+    identity_claim,
+    verdict,
+    worst,
+)
 from qverify.classical.spectrum import largest_moduli
 from qverify.core.arrays import Array
 from qverify.core.residuals import unitarity_error

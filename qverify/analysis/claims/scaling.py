@@ -7,8 +7,16 @@ from functools import reduce
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qverify.analysis.claims.claim import EXACT, PaperClaim, gap, verdict
-from qverify.analysis.claims.controls import NOT_FD, CheckedMarch, checked_march, worst
+from qverify.analysis.claims.claim import (
+    EXACT,
+    NOT_FD,
+    CheckedMarch,
+    PaperClaim,
+    checked_march,
+    gap,
+    verdict,
+    worst,
+)
 from qverify.quantum.circuits.counts import gate_counts
 from qverify.quantum.circuits.step import CONSTRUCTIONS
 from qverify.verification.measures import EncodedStep, checked_circuit

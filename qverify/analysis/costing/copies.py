@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qverify.analysis.costing.forwarding import LEFT_FOR_SYNTHESIS, MARCH, CheckedSum, Sums
-from qverify.analysis.costing.overheads import reflection
-from qverify.analysis.costing.passes import sum_pass
+from qverify.analysis.costing.passes import reflection, sum_pass
 from qverify.analysis.costing.run import Run
 from qverify.analysis.costing.strategies import Sensitivity, Work, amplifying, exp_or_inf, marching
 from qverify.classical.referee import referee_of

@@ -11,10 +11,8 @@ from qverify.analysis.costing.estimation import LEAST_ERROR
 from qverify.analysis.costing.filter import usual_degree
 from qverify.analysis.costing.forwarding import FILTER, MARCH
 from qverify.analysis.costing.grid_error import GridError
-from qverify.analysis.costing.machine import Footprint
-from qverify.analysis.costing.overheads import PreparedState
-from qverify.analysis.costing.passes import march_pass, sampled_sum_pass
-from qverify.analysis.costing.pricing import TRUNCATION, Request, price
+from qverify.analysis.costing.passes import PreparedState, march_pass, sampled_sum_pass
+from qverify.analysis.costing.pricing import TRUNCATION, Footprint, Request, price
 from qverify.analysis.costing.readout import COARSEST
 from qverify.analysis.costing.refinement import Grids
 from qverify.analysis.costing.result import CurvePoint

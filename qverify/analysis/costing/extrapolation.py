@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from qverify.analysis.costing.copies import sensitivity
-from qverify.analysis.costing.overheads import PreparedState, reflection
-from qverify.analysis.costing.passes import sampled_sum_pass
+from qverify.analysis.costing.passes import PreparedState, reflection, sampled_sum_pass
 from qverify.analysis.costing.refinement import Grids, no_finer_grid
 from qverify.analysis.costing.run import Run
 from qverify.analysis.costing.strategies import Sensitivity, amplifying, marching

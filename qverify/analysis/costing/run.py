@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import logsumexp
 
-from qverify.analysis.costing.overheads import PreparedState, prepared_state
+from qverify.analysis.costing.passes import PreparedState, prepared_state
 from qverify.classical.norms import spectral_norm
 from qverify.core.arrays import Array
 from qverify.core.errors import InputError

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qverify.analysis.costing.overheads import t_per_rotation
+from qverify.analysis.costing.passes import t_per_rotation
 from qverify.quantum.circuits.counts import GateCounts
 
 # (2k + 1)/sin²((2k + 1)θ) is least where (2k + 1)θ is the root of tan x = 2x.

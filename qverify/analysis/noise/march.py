@@ -4,9 +4,9 @@ import os
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from qverify.analysis.noise.channel_checks import channel_checks
 from qverify.analysis.noise.checks import (
     TraceCheck,
+    channel_checks,
     density_checks,
     gates_check,
     physical_check,

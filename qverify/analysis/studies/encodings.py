@@ -1,10 +1,14 @@
-"""The paper's block encodings, on a heat and an advection problem."""
+"""Block encodings side by side: the paper's, and a V for each cell against a plain LCU."""
+
+import math
 
 import numpy as np
 
-from qverify.analysis.studies.row import success_curve
-from qverify.core.results.sections.study import EncodingRun
+from qverify.analysis.studies.row import march_checks, success_curve
+from qverify.core.results.sections.study import EncodingRun, FlowRun
 from qverify.problem.case import Case
+from qverify.problem.casefiles import load_grid_case
+from qverify.problem.keys import SCHEMES
 from qverify.quantum.encoding.build import encode
 from qverify.quantum.encoding.kinds import KINDS, encoding_kind
 from qverify.verification.models import model
@@ -57,4 +61,31 @@ def run_encoding(problem: str, case: Case) -> EncodingRun:
         log10_p_c_fd=float(log10_p_c_fd[-1]),
         checks=tuple(check for check in result.checks if check.name not in shown_as_columns),
         curve={**success_curve(result), "field_error": np.maximum(errors, _LEAST_DRAWN)},
+    )
+
+
+def compare_with_plain_lcu(case: Case) -> list[FlowRun]:
+    """Compare the two on the case if its coefficients vary, or else on the Taylor–Green vortex."""
+    if not case.has_constant_coefficients:
+        return [flow_run("this case", case.replace(encoding="lcu"))]
+    vortex = load_grid_case("taylor-green")
+    return [flow_run(f"taylor-green, {name}", vortex.replace(scheme=name)) for name in SCHEMES]
+
+
+def flow_run(name: str, case: Case) -> FlowRun:
+    """Verify a case, and work out the plain LCU's p_c from the ratio of the two α."""
+    encoding = encode(case)
+    result = verify_encoding(case, encoding)
+    plain_alpha = math.fsum(abs(term.weight) for term in encoding.parts.terms)
+    curve = success_curve(result)
+    plain = curve["log10_p_c"] + 2 * curve["step"] * math.log10(encoding.alpha / plain_alpha)
+    return FlowRun(
+        name=name,
+        alpha=encoding.alpha,
+        p_c=result.p_c,
+        log10_p_c=result.log10_p_c,
+        plain_alpha=plain_alpha,
+        plain_log10_p_c=float(plain[-1]),
+        checks=march_checks(result),
+        curve={**curve, "plain_log10_p_c": plain},
     )

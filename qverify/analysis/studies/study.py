@@ -3,14 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 
-from qverify.analysis.studies.convergence import convergence_orders
-from qverify.analysis.studies.encodings import compare_encodings
-from qverify.analysis.studies.flows import compare_with_plain_lcu
+from qverify.analysis.studies.convergence import convergence_orders, intrinsic_probability
+from qverify.analysis.studies.encodings import compare_encodings, compare_with_plain_lcu
 from qverify.analysis.studies.gates import gate_growth
-from qverify.analysis.studies.intrinsic import intrinsic_probability
 from qverify.analysis.studies.least_alpha import at_least_alpha, under_noise
-from qverify.analysis.studies.shifted import shifted_register
-from qverify.analysis.studies.variants import Refusal, Variant, boundary_variants
+from qverify.analysis.studies.variants import Refusal, Variant, boundary_variants, shifted_register
 from qverify.core.results.sections.study import (
     CountedStep,
     EncodingRun,

@@ -1,17 +1,21 @@
-"""One problem under each kind of wall, side by side."""
+"""One problem under each kind of wall, and a rod with a constant added to its walls and field."""
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
-from qverify.analysis.studies.row import success_curve
+import numpy as np
+
+from qverify.analysis.studies.row import march_checks, success_curve
 from qverify.classical.spectrum import largest_moduli
 from qverify.core.errors import InputError
-from qverify.core.results.sections.study import StudyRow
+from qverify.core.results.check import measured
+from qverify.core.results.sections.study import ShiftedRun, StudyRow
 from qverify.problem.case import Case
 from qverify.quantum.encoding.build import encode
 from qverify.quantum.encoding.kinds import encoding_kind
-from qverify.verification.verify import verify_encoding
+from qverify.verification.models import model
+from qverify.verification.verify import verify, verify_encoding
 
 _HELD = {"kind": "dirichlet", "value": 0.5}
 _VARIANTS: dict[str, tuple[Any, str]] = {
@@ -27,6 +31,8 @@ _VARIANTS: dict[str, tuple[Any, str]] = {
     "value 0.5, direct": (_HELD, "direct"),
     "net flux": (["neumann", {"kind": "neumann", "gradient": 1.0}], "direct"),
 }
+_WALL_VALUES = (0.0, 0.1, 0.5, 2.0)
+_REACHED = 1e-9  # In 2,000 steps the slowest mode's squared norm falls to about 4e-14 of itself.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -110,5 +116,28 @@ def _variant(name: str, case: Case, given: Case) -> Variant:
         spectral_gap=norm - second,
         p_step_limit=math.nan if math.isnan(second) else (slowest / encoding.alpha) ** 2,
         checks=result.checks,
+        curve=success_curve(result),
+    )
+
+
+def shifted_register() -> list[ShiftedRun]:
+    """Run a rod by the method of images, with several values on its walls."""
+    return [shifted_run(value) for value in _WALL_VALUES]
+
+
+def shifted_run(value: float, steps: int = 2000) -> ShiftedRun:
+    """Raise a cold rod's walls and field by `value`, and check that p_c reaches its limit."""
+    cold = model([16], "dirichlet", method="images", steps=steps)
+    walls = [{"kind": "dirichlet", "value": value}]
+    result = verify(cold.replace(boundaries=walls, initial=cold.start + value))
+    constant = value**2 * cold.start.size
+    limit = constant / (constant + float(np.square(cold.start).sum()))
+    error = abs(result.p_c - limit)
+    reaches = measured("p_c_reaches_limit", error, _REACHED, "The constant's share of the start.")
+    return ShiftedRun(
+        name=f"c = {value:g}",
+        p_c=result.p_c,
+        limit=limit,
+        checks=(reaches, *march_checks(result)),
         curve=success_curve(result),
     )

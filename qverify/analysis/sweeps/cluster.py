@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from qverify.analysis.sweeps.outcome import WORKER_DIED, Outcome
-from qverify.analysis.sweeps.points import Point, evaluate
+from qverify.analysis.sweeps.points import WORKER_DIED, Outcome, Point, evaluate
 from qverify.core.errors import InputError
 
 _CONNECT_SECONDS = 10

@@ -1,34 +1,54 @@
-"""The points of a sweep, and the row that each one gives."""
+"""The points of a sweep, and the outcome of each."""
 
 import hashlib
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import qverify
 from qverify.analysis.noise.engines.channels import Channel
 from qverify.analysis.noise.march import run_noisy
 from qverify.analysis.noise.result import NoiseOptions
-from qverify.analysis.sweeps.outcome import Outcome
 from qverify.analysis.sweeps.scales import time_keys
 from qverify.core import limits
 from qverify.core.errors import InputError, unknown
 from qverify.core.results.sections.others import POINT_RESULTS
 from qverify.problem.case import Case
 from qverify.problem.casefiles import AnyCase
+from qverify.problem.files.results import Record
 from qverify.problem.keys import CaseKeys
 from qverify.problem.schema import tidy_keys
 from qverify.quantum.encoding.encoder import encoder_of
 from qverify.verification.verify import verify
 
+Status = Literal["passed", "failed", "refused", "error"]
 _PER_AXIS = ("points", "boundaries")  # A single value stands for every axis.
 _FIXED = ("title", "expected", "obstacles", "initial", "source", "observable", "continuous")
 _UNVARIED = ("kind", "path", "paths", "key", "keys")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one point of a sweep ended, and its results if it ran."""
+
+    status: Status
+    reason: str = ""
+    values: Record = field(default_factory=dict)  # Of a point that ran, as `run` or `noise` saves.
+
+    @property
+    def ran(self) -> bool:
+        return self.status in ("passed", "failed")
+
+    def record(self) -> Record:
+        return {"status": self.status, "reason": self.reason, **self.values}
+
+
+WORKER_DIED = Outcome("error", "Its worker died, perhaps for want of memory.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """A whole sweep: it reuses what the journal has, and computes the rest."""
 
+import json
 from collections.abc import Callable, Generator
 from concurrent.futures import as_completed
 from contextlib import closing
@@ -8,13 +9,38 @@ from functools import partial
 from pathlib import Path
 
 from qverify.analysis.sweeps.cluster import on_cluster
-from qverify.analysis.sweeps.journal import Journal
-from qverify.analysis.sweeps.outcome import WORKER_DIED, Outcome
-from qverify.analysis.sweeps.points import Point, evaluate
+from qverify.analysis.sweeps.points import WORKER_DIED, Outcome, Point, evaluate
 from qverify.analysis.sweeps.scales import Effects, Scales, effects_of, scales_of
 from qverify.core.errors import InputError
 from qverify.core.parallel import WorkerDiedError, in_parallel, usable_cores
-from qverify.problem.files.results import Record
+from qverify.problem.files.folder import write_files
+from qverify.problem.files.results import Record, to_json
+
+
+class Journal:
+    """It keeps points that ran. A refusal or an error may have been the machine's."""
+
+    def __init__(self, out: Path) -> None:
+        self._folder = out / "rows"
+
+    def load(self, key: str) -> Outcome | None:
+        try:
+            outcome = _from_record(json.loads((self._folder / f"{key}.json").read_bytes()))
+        except (OSError, ValueError, TypeError, KeyError):
+            return None
+        return outcome if outcome.ran else None
+
+    def save(self, key: str, outcome: Outcome) -> Outcome:
+        """Returns it as it will be read back, so that a resumed table is the same."""
+        text = to_json(outcome.record())
+        if outcome.ran:
+            write_files(self._folder, [(f"{key}.json", text.encode())])
+        return _from_record(json.loads(text))
+
+
+def _from_record(record: Record) -> Outcome:
+    values = dict(record)
+    return Outcome(values.pop("status"), values.pop("reason"), values)
 
 
 @dataclass(frozen=True, eq=False)

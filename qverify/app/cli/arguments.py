@@ -1,14 +1,26 @@
-"""Every command and flag. This module imports nothing heavy."""
+"""Every command, flag and exit code. This module imports nothing heavy."""
 
 import re
 from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
 from decimal import Decimal
+from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
 from qverify import __version__
 
 _CASE = "a case file, or the name of a shipped case"
+
+
+class ExitCode(IntEnum):
+    """The exit codes of the command line."""
+
+    HELD = 0
+    CHECK_FAILED = 1  # And nothing else: CI reads it as a verdict on the encoding.
+    REFUSED = 2
+    BROKEN = 3  # qverify or its machine broke, so there is no verdict.
+    INTERRUPTED = 130
+    PIPE_CLOSED = 141
 
 
 class _Function(Action):

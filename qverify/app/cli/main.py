@@ -13,8 +13,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from qverify.app.cli.arguments import build_parser
-from qverify.app.cli.exit_codes import ExitCode
+from qverify.app.cli.arguments import ExitCode, build_parser
 from qverify.core.errors import InputError
 
 _TRACEBACK = "QVERIFY_TRACEBACK"

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from qverify.app.cli.exit_codes import ExitCode
+from qverify.app.cli.arguments import ExitCode
 from qverify.app.reporting.report import Report, results_text
 from qverify.app.reporting.saving import PAGE_FILE, save_report
 from qverify.app.reporting.tables import printable, readable

@@ -9,7 +9,7 @@ import pytest
 from helpers import QUICK, ROOT
 from seeded_faults import seed
 
-from qverify.analysis.claims import algebra, optimality, readings, scaling, simulations, table
+from qverify.analysis.claims import algebra, readings, scaling, simulations, table
 from qverify.analysis.claims.claim import PaperClaim
 from qverify.app.reporting.claims_report import headline
 from qverify.problem.casefiles import load_case
@@ -162,7 +162,7 @@ def test_a_run_that_fails_its_checks_exits_1(cli, shrunk, monkeypatch):
 
 def test_a_least_alpha_that_is_wrong_betters_nothing(shrunk, monkeypatch):
     """A smaller α than the step allows would raise p_c, but not give the field."""
-    monkeypatch.setattr(optimality, "encode", lambda case: SimpleNamespace(alpha=0.9))
+    monkeypatch.setattr(simulations, "encode", lambda case: SimpleNamespace(alpha=0.9))
     claims = {claim.id: claim for claim in simulations.simulations()}
     assert claims["success-is-optimal"].verdict == "not-evaluated"
     assert "least α" not in claims["p-c-vanishes-dirichlet-images"].computed

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qverify.analysis.costing.estimation import estimate, estimate_signed
-from qverify.analysis.costing.machine import Machine
+from qverify.analysis.costing.pricing import Machine
 
 
 @pytest.mark.parametrize(

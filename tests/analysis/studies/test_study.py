@@ -8,12 +8,11 @@ from seeded_faults import seed
 
 from qverify import load_case
 from qverify.analysis.studies import encodings, gates, variants
-from qverify.analysis.studies.convergence import observed_order
-from qverify.analysis.studies.flows import flow_run
-from qverify.analysis.studies.intrinsic import intrinsic_probability, refinement
+from qverify.analysis.studies.convergence import intrinsic_probability, observed_order, refinement
+from qverify.analysis.studies.encodings import flow_run
 from qverify.analysis.studies.least_alpha import at_least_alpha, noisy_pair
-from qverify.analysis.studies.shifted import shifted_run
 from qverify.analysis.studies.study import Study
+from qverify.analysis.studies.variants import shifted_run
 from qverify.app.reporting.study_figures import encodings_caption
 from qverify.app.reporting.study_findings import encoding_findings, findings
 from qverify.app.reporting.study_report import curves_of, study_report

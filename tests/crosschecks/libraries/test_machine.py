@@ -2,7 +2,7 @@
 
 import pytest
 
-from qverify.analysis.costing.machine import Machine
+from qverify.analysis.costing.pricing import Machine
 
 
 @pytest.mark.parametrize(
