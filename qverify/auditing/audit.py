@@ -9,8 +9,8 @@ from decimal import Decimal
 from typing import Any
 
 from qverify.auditing.as_written import with_shortcuts_examined
-from qverify.auditing.blocks.block import FAR, agreed_scale
-from qverify.auditing.blocks.outcomes import Prediction, on_vector
+from qverify.auditing.blocks.fit import FAR, Prediction, agreed_scale
+from qverify.auditing.blocks.outcomes import on_vector
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.claim import Claim, Tolerances
 from qverify.auditing.comparison import Comparison

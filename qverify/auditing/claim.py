@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple, SupportsFloat
 
-from qverify.auditing.blocks.block import Fit
+from qverify.auditing.blocks.fit import Fit
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.subjects import Subject
 from qverify.core import limits

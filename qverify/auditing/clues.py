@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from qverify.auditing.blocks.block import FAR, Fit
+from qverify.auditing.blocks.fit import FAR, Fit
 from qverify.auditing.blocks.images import Image
 from qverify.auditing.blocks.layout import Layout
 from qverify.auditing.blocks.target import Target

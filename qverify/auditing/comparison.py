@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qverify.auditing.blocks.block import Block, Fit
+from qverify.auditing.blocks.block import Block
+from qverify.auditing.blocks.fit import Fit
 from qverify.auditing.blocks.norms import Miss, Norm
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.claim import Allowance, Tolerances

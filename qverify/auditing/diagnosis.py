@@ -9,7 +9,8 @@ import numpy as np
 import scipy
 from scipy import sparse
 
-from qverify.auditing.blocks.block import Block, agreed_scale
+from qverify.auditing.blocks.block import Block
+from qverify.auditing.blocks.fit import agreed_scale
 from qverify.auditing.blocks.layout import Layout
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.comparison import Comparison

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qverify.auditing.blocks.block import FAR, misalignment
+from qverify.auditing.blocks.fit import FAR, misalignment
 from qverify.auditing.blocks.images import Image
 from qverify.auditing.blocks.layout import Layout
 from qverify.auditing.blocks.target import Target

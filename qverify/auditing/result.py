@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from qverify.auditing.blocks.block import Excerpt
-from qverify.auditing.blocks.outcomes import Response
+from qverify.auditing.blocks.fit import Excerpt, Response
 from qverify.core.results.base import Result
 from qverify.core.results.check import Check
 from qverify.core.results.sections.audit import AUDIT

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qverify.auditing.blocks.block import FAR, Fit
+from qverify.auditing.blocks.fit import FAR, Fit
 from qverify.auditing.blocks.layout import Layout
 from qverify.auditing.blocks.methods import TooCostlyError
 from qverify.auditing.blocks.target import Target

@@ -7,8 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from qverify.app.reporting.plotting import SIGNED, canvas
 from qverify.app.reporting.report import Picture
-from qverify.auditing.blocks.block import Excerpt
-from qverify.auditing.blocks.outcomes import Response
+from qverify.auditing.blocks.fit import Excerpt, Response
 from qverify.auditing.result import Audit
 from qverify.core.arrays import Array
 

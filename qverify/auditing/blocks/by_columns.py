@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qverify.auditing.blocks.block import Excerpt, Fit, holds_nothing, misalignment, window
+from qverify.auditing.blocks.fit import Excerpt, Fit, holds_nothing, misalignment, window
 from qverify.auditing.blocks.norms import Miss, Norm, matrix_norm, with_witness
 from qverify.auditing.blocks.target import Target
 from qverify.core.arrays import Array, Sparse, plane_of

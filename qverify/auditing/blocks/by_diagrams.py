@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from qverify.auditing.blocks.block import Excerpt, Fit, holds_nothing, misalignment, window
+from qverify.auditing.blocks.fit import Excerpt, Fit, holds_nothing, misalignment, window
 from qverify.auditing.blocks.norms import Miss, Norm, diagram_norm
 from qverify.auditing.blocks.states import ProductState
 from qverify.auditing.blocks.target import Target

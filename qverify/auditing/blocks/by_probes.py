@@ -10,9 +10,9 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from qverify.auditing.blocks.block import Fit
 from qverify.auditing.blocks.by_columns import ColumnBlock, counted_columns
 from qverify.auditing.blocks.certificates import CHANCE
+from qverify.auditing.blocks.fit import Fit
 from qverify.auditing.blocks.norms import Miss, Norm, iterated_norm, with_witness
 from qverify.auditing.blocks.simulators.vectors import DenseCircuit
 from qverify.auditing.blocks.target import Target

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qverify.auditing.blocks.block import Fit, misalignment
+from qverify.auditing.blocks.fit import Fit, misalignment
 from qverify.auditing.blocks.norms import Miss, Norm
 from qverify.auditing.blocks.simulators.columns import TooDenseError
 from qverify.auditing.blocks.simulators.products import ProductSums

@@ -1,47 +1,13 @@
-"""What an audited block would do: on a vector, and on the target's eigenvectors."""
-
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+"""What an audited block would do: on a vector."""
 
 import numpy as np
 
+from qverify.auditing.blocks.fit import Prediction
+from qverify.auditing.blocks.target import Target
 from qverify.core.arrays import Array
 
-if TYPE_CHECKING:
-    from qverify.auditing.blocks.target import Target
 
-
-@dataclass(frozen=True)
-class Prediction:
-    """What a block would do on a start: fields to save, and sentences on them."""
-
-    values: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-    def beside(self, other: "Prediction") -> "Prediction":
-        """Both together."""
-        return Prediction(self.values | other.values, self.notes + other.notes)
-
-
-@dataclass(frozen=True, eq=False)
-class Response:
-    """What a block does to eigenvectors of a matrix A, beside the function f that was meant.
-
-    Attributes:
-        eigenvalues, found, wanted: For each eigenvector v: μ, v†·α·block·v, and f(μ).
-        curve, on_curve: Points across the spectrum, and f at those.
-        is_fitted: Whether `found` was fitted to probes, and so is only an estimate.
-    """
-
-    eigenvalues: Array
-    found: Array
-    wanted: Array
-    curve: Array
-    on_curve: Array
-    is_fitted: bool
-
-
-def on_vector(found: Array | None, target: "Target", vector: Array, scale: complex) -> Prediction:
+def on_vector(found: Array | None, target: Target, vector: Array, scale: complex) -> Prediction:
     """The errors and the chance of success on a unit vector, whose image is `found`."""
     if found is None:
         return Prediction({}, ["The block is too large to be applied to the given vector."])

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qverify.auditing.blocks.block import Block, Fit
+from qverify.auditing.blocks.fit import Fit, Operator, Prediction, Response
 from qverify.auditing.blocks.layout import Layout
 from qverify.auditing.blocks.norms import Norm, diagram_norm, matrix_norm
-from qverify.auditing.blocks.outcomes import Prediction, Response
 from qverify.core.arrays import Array, Sparse
 from qverify.core.diagrams.diagram import Diagram
 from qverify.core.diagrams.index import Index
@@ -194,7 +193,7 @@ class Target(ABC):
         rows = [*np.argsort(-np.abs(values))[:_MOST_ENTRIES].tolist(), *rows]
         return {row: complex(values[row]) for row in rows if row < counts.size and counts[row]}
 
-    def mistakes(self, block: Block) -> Iterator[tuple[str, "Target"]]:
+    def mistakes(self, block: Operator) -> Iterator[tuple[str, "Target"]]:
         """What people often build instead, each with a sentence that says so."""
         yield "The block is the target's complex conjugate", Rearranged(self, conjugate=True)
         if not self.is_square:
@@ -214,7 +213,7 @@ class Target(ABC):
         places = [s + bit for s, bits in zip(starts, self.axes, strict=True) for bit in range(bits)]
         return Rearranged(self, tuple(places))
 
-    def predict(self, block: Block, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
+    def predict(self, block: Operator, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
         """What this block would do on the target's own start, if it has one."""
         return Prediction()
 
@@ -222,7 +221,7 @@ class Target(ABC):
         """What a reader should know of the target itself, such as its condition number."""
         return Prediction()
 
-    def response(self, block: Block, fit: Fit) -> Response | None:
+    def response(self, block: Operator, fit: Fit) -> Response | None:
         """For a function of a matrix: what the block does to that matrix's eigenvectors."""
         return None
 

@@ -7,9 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qverify.auditing.blocks.block import Block, Fit
+from qverify.auditing.blocks.fit import Fit, Operator, Prediction
 from qverify.auditing.blocks.norms import Norm
-from qverify.auditing.blocks.outcomes import Prediction
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.stencils import StencilTarget, other_walls
 from qverify.auditing.targets.success import success_probability
@@ -66,7 +65,7 @@ class StepTarget(Target):
     def counted_part(self, block: Diagram, index: Index) -> Diagram:
         return block @ open_cells(self.pde, index)
 
-    def mistakes(self, block: Block) -> Iterator[tuple[str, Target]]:
+    def mistakes(self, block: Operator) -> Iterator[tuple[str, Target]]:
         yield from super().mistakes(block)
         for text, pde in self._other_discretisations(block):
             yield text, StepTarget(self.case, pde)
@@ -95,20 +94,20 @@ class StepTarget(Target):
             return largest_moduli(pde)[0]
         return None
 
-    def predict(self, block: Block, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
+    def predict(self, block: Operator, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
         if not holds:
             return Prediction()
         return success_probability(
             self.case, block.matrix, fit, epsilon.figure, on_doubled_grid=self.lacks_reflections
         )
 
-    def _other_discretisations(self, block: Block) -> Iterator[tuple[str, Discretisation]]:
+    def _other_discretisations(self, block: Operator) -> Iterator[tuple[str, Discretisation]]:
         if self.pde.has_constant_coefficients:
             yield from self._other_time_step(block)
         if uniform_courant(self.pde) is not None:
             yield from _other_walls(self.pde)
 
-    def _other_time_step(self, block: Block) -> Iterator[tuple[str, Discretisation]]:
+    def _other_time_step(self, block: Operator) -> Iterator[tuple[str, Discretisation]]:
         """A step that is k times as long is I + k(A − I). Two entries give k, at any α."""
         case, column = self.case, dict(self.column(0))
         stays = column.pop(0, 0.0)
@@ -137,7 +136,7 @@ class DoubledStepTarget(StepTarget):
     def __init__(self, case: Case) -> None:
         super().__init__(case, doubled_step(case))
 
-    def _other_discretisations(self, block: Block) -> Iterator[tuple[str, Discretisation]]:
+    def _other_discretisations(self, block: Operator) -> Iterator[tuple[str, Discretisation]]:
         return iter(())
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from qverify.auditing.blocks.block import Block, Fit
+from qverify.auditing.blocks.fit import Fit, Operator, Prediction
 from qverify.auditing.blocks.norms import Norm
-from qverify.auditing.blocks.outcomes import Prediction, relative_l2_error
+from qverify.auditing.blocks.outcomes import relative_l2_error
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.cases import StepTarget
 from qverify.auditing.targets.matrix_cases import OwnStepTarget
@@ -43,7 +43,7 @@ class EvolutionTarget(SeriesTarget):
     def inputs(self) -> Record:
         return {**self._step.inputs, "steps": self._steps, "continuous": self._continuous}
 
-    def mistakes(self, block: Block) -> Iterator[tuple[str, Target]]:
+    def mistakes(self, block: Operator) -> Iterator[tuple[str, Target]]:
         if self._steps > 1 or self._continuous:
             return super().mistakes(block)
         return self._step.mistakes(block)
@@ -51,7 +51,7 @@ class EvolutionTarget(SeriesTarget):
     def description(self) -> Prediction:
         return Prediction()
 
-    def predict(self, block: Block, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
+    def predict(self, block: Operator, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
         case = self._step.case
         if self.lacks_reflections or not self.has_action or not case.start.any():
             return Prediction()

@@ -9,10 +9,9 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from qverify.auditing.blocks.block import Block, Fit
 from qverify.auditing.blocks.by_columns import ColumnBlock
+from qverify.auditing.blocks.fit import Fit, Operator, Prediction, Response
 from qverify.auditing.blocks.norms import Norm, iterated_norm
-from qverify.auditing.blocks.outcomes import Prediction, Response
 from qverify.auditing.blocks.target import Rearranged, Target
 from qverify.auditing.targets.operands import Operand
 from qverify.auditing.targets.rounded import Rounded
@@ -151,7 +150,7 @@ class FunctionTarget(Target):
         least = float(sizes.min())
         return (float(sizes.max()) / least, floor / least) if least > floor else None
 
-    def mistakes(self, block: Block) -> Iterator[tuple[str, Target]]:
+    def mistakes(self, block: Operator) -> Iterator[tuple[str, Target]]:
         if self._is_quick_to_rearrange:
             yield from super().mistakes(block)
         if not self._is_small:
@@ -171,7 +170,7 @@ class FunctionTarget(Target):
         note = f"The matrix has {about} {figure}."
         return Prediction({"condition_number": condition}, [note])
 
-    def response(self, block: Block, fit: Fit) -> Response | None:
+    def response(self, block: Operator, fit: Fit) -> Response | None:
         """v†·α·block·v for eigenvectors v of the innermost matrix, if its eigenvalues are real."""
         chain: list[FunctionTarget] = [self]
         while isinstance(chain[0].argument, FunctionTarget):

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from qverify.auditing.blocks.fit import Prediction
 from qverify.auditing.blocks.norms import Norm
-from qverify.auditing.blocks.outcomes import Prediction
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.functions import FunctionTarget
 from qverify.auditing.targets.rounded import Rounded

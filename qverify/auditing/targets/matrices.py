@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qverify.auditing.blocks.block import Block
+from qverify.auditing.blocks.fit import Operator
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.stencils import USUAL_WALLS, StencilTarget
 from qverify.core import limits
@@ -57,7 +57,7 @@ class MatrixTarget(Target):
         parts = (self.matrix.data, self.matrix.indices)
         return {"target": "".join(digest(part + 0j)[:8] for part in parts)}
 
-    def mistakes(self, block: Block) -> Iterator[tuple[str, Target]]:
+    def mistakes(self, block: Operator) -> Iterator[tuple[str, Target]]:
         yield from super().mistakes(block)
         yield from self._other_walls()
 
@@ -121,7 +121,7 @@ class PlacedTarget(Target):
         counts = np.isin(np.arange(self.height), self._rows)
         return sparse.diags_array(counts * 1.0, format="csr") @ columns
 
-    def mistakes(self, block: Block) -> Iterator[tuple[str, Target]]:
+    def mistakes(self, block: Operator) -> Iterator[tuple[str, Target]]:
         return iter(())
 
 

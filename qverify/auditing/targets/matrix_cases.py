@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from functools import cached_property
 
-from qverify.auditing.blocks.block import Block, Fit
+from qverify.auditing.blocks.fit import Fit, Operator, Prediction
 from qverify.auditing.blocks.norms import Norm
-from qverify.auditing.blocks.outcomes import Prediction
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.success import success_probability
 from qverify.classical.referee import referee_of
@@ -34,7 +33,7 @@ class OwnStepTarget(Target):
     def matrix(self) -> Sparse:
         return self.padded(referee_of(self.case).stencil.operator)
 
-    def mistakes(self, block: Block) -> Iterator[tuple[str, Target]]:
+    def mistakes(self, block: Operator) -> Iterator[tuple[str, Target]]:
         if self.case.volumes is not None:
             text = (
                 "It encodes A itself, but with volumes Ω the register holds √Ω·φ and needs √Ω·A/√Ω"
@@ -42,7 +41,7 @@ class OwnStepTarget(Target):
             yield text, OwnStepTarget(self.case.replace(volumes=None))
         yield from super().mistakes(block)
 
-    def predict(self, block: Block, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
+    def predict(self, block: Operator, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
         if not holds:
             return Prediction()
         case, matrix = self.case, block.matrix

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qverify.auditing.blocks.block import Block
+from qverify.auditing.blocks.fit import Operator
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.functions import FunctionTarget, finite_or_infinite
 from qverify.auditing.targets.rounded import Rounded
@@ -59,7 +59,7 @@ class SeriesTarget(FunctionTarget):
     def of_other(self, argument: Target) -> FunctionTarget:
         return SeriesTarget(argument, self.series)
 
-    def mistakes(self, block: Block) -> Iterator[tuple[str, Target]]:
+    def mistakes(self, block: Operator) -> Iterator[tuple[str, Target]]:
         if self._is_small and not self.is_time_step:
             negated = SeriesTarget(self.argument, Polynomial(np.array([0.0, -1.0]), False))
             with suppress(InputError):

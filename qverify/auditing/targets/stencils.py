@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qverify.auditing.blocks.block import Block
+from qverify.auditing.blocks.fit import Operator
 from qverify.auditing.blocks.norms import Norm
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.eigenbases import Eigenbasis, waves
@@ -118,7 +118,7 @@ class StencilTarget(Target):
     def quick_norm(self) -> float | None:
         return super().quick_norm if self.eigenbasis is None else self.norm.value
 
-    def mistakes(self, block: Block) -> Iterator[tuple[str, Target]]:
+    def mistakes(self, block: Operator) -> Iterator[tuple[str, Target]]:
         axes = range(self.weights.ndim)
         for flipped in dict.fromkeys([*((axis,) for axis in axes), tuple(axes)]):
             weights = np.flip(self.weights, flipped)

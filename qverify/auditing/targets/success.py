@@ -5,8 +5,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from qverify.auditing.blocks.block import Fit
-from qverify.auditing.blocks.outcomes import Prediction
+from qverify.auditing.blocks.fit import Fit, Prediction
 from qverify.core.arrays import Array, Sparse
 from qverify.core.errors import InputError
 from qverify.problem.case import Case
