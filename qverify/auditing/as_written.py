@@ -10,7 +10,6 @@ from qverify.auditing.blocks.by_trials import carry_columns
 from qverify.auditing.blocks.layout import Layout
 from qverify.auditing.blocks.states import ProductState
 from qverify.auditing.comparison import Comparison
-from qverify.auditing.readouts import RealPart
 from qverify.auditing.result import Audit
 from qverify.auditing.subjects import CircuitSubject
 from qverify.core.errors import InputError
@@ -18,16 +17,11 @@ from qverify.core.gates import GateList
 from qverify.core.results.check import measured, skipped
 
 _NAME = "gates_as_written"
-_UNTRIED = (
-    "each gate that was read by a shortcut does the same as its definition, which could not be "
-    "followed"
-)
 
 
 def with_shortcuts_examined(result: Audit, comparison: Comparison, layout: Layout) -> Audit:
     """The result with what it assumes and, if a shortcut led to a pass, with one more check."""
     subject = comparison.tolerances.subject
-    subject = subject.whole if isinstance(subject, RealPart) else subject
     if not isinstance(subject, CircuitSubject):
         return result
     # A block has notes only if it was found with syntheses as single gates.
@@ -39,7 +33,6 @@ def with_shortcuts_examined(result: Audit, comparison: Comparison, layout: Layou
         else:
             check = skipped(_NAME, "no basis state could be followed through those gates")
             result = replace(result, checks=(*result.checks, check))
-            assumed += (_UNTRIED,) if circuit.as_written else ()
     return replace(
         result,
         conditions=(*result.conditions, *(f"ONLY if {clause}" for clause in assumed)),
@@ -57,7 +50,7 @@ def _tried(result: Audit, comparison: Comparison, layout: Layout, read: GateList
     pairs, dropped = carry_columns(written.gates, layout.system, target)
     if not pairs:
         return None
-    if isinstance(tolerances.subject, RealPart):
+    if tolerances.subject.is_real:
         pairs = {column: (wanted, found.real) for column, (wanted, found) in pairs.items()}
     limit = tolerances.norm(fit, target) + target.column_error + dropped / abs(fit.divisor)
     errors = {j: float(np.linalg.norm(t - b / fit.divisor)) for j, (t, b) in pairs.items()}

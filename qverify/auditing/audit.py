@@ -15,14 +15,13 @@ from qverify.auditing.blocks.target import Target
 from qverify.auditing.claim import Claim, Tolerances
 from qverify.auditing.comparison import Comparison
 from qverify.auditing.diagnosis import Diagnosis, known_mistake, plain_diagnosis
-from qverify.auditing.layouts import Statement
+from qverify.auditing.layouts import StatedLayout
 from qverify.auditing.notes import (
     WITHOUT_REFLECTIONS,
     conditions,
     figure_notes,
     relative_to_step,
 )
-from qverify.auditing.readouts import RealPart
 from qverify.auditing.result import Audit
 from qverify.auditing.search import Attempt, Search
 from qverify.auditing.subjects import as_subject
@@ -99,7 +98,7 @@ def audit(
     try:
         with deep_recursion():
             subject = as_subject(encoding)
-            user = Statement(
+            user = StatedLayout(
                 system, ancillas, bit_order, {} if post_select is None else post_select
             )
             user.require_valid(subject.qubits)
@@ -112,7 +111,7 @@ def audit(
             vector = None if apply_to is None else vector_for(targets[0], apply_to)
             claim.require_meaning(targets[0])
             subject = subject.flipped(user.ends_in_one) if user.ends_in_one else subject
-            tolerances = Tolerances(claim, RealPart(subject) if real_part else subject)
+            tolerances = Tolerances(claim, subject.real_part() if real_part else subject)
             result = _verdict(tolerances, targets, user, vector)
             asked = {
                 "ends_in_one": list(user.ends_in_one),
@@ -128,7 +127,7 @@ def audit(
 
 
 def _verdict(
-    tolerances: Tolerances, targets: list[Target], user: Statement, vector: Array | None
+    tolerances: Tolerances, targets: list[Target], user: StatedLayout, vector: Array | None
 ) -> Audit:
     search = Search(tolerances, targets, user).run()
     attempt, mistake = search.attempts[0], None
@@ -147,7 +146,7 @@ def _verdict(
 
 
 def _flag(
-    qubits: list[int], tolerances: Tolerances, targets: list[Target], user: Statement
+    qubits: list[int], tolerances: Tolerances, targets: list[Target], user: StatedLayout
 ) -> str | None:
     """Says so if the audit would have passed with one of these ancillas post-selected on 1."""
     for qubit in qubits:

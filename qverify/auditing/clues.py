@@ -20,6 +20,7 @@ from qverify.auditing.claim import Allowance, Tolerances
 _ALL_COLUMNS = 256  # A larger target is known by a few columns for each bit.
 _OF_EACH_KIND = 12  # Clues for one bit. More would seldom rule out more.
 _MOST_TESTS = 300_000  # A few seconds' work.
+_MOST_BLIND_TESTS = 3000  # Enough where only a few states cannot be followed.
 _LEAST_AMPLITUDE = 1e-9  # A smaller block is looked for only if the nearest layout has one.
 
 Placing = dict[int, int]  # The qubit of each index bit, counted from the least significant.
@@ -55,6 +56,7 @@ class Clues:
 
     Attributes:
         furthest: The longest placing that `systems` has met.
+        is_blind: Whether a state that was needed could not be followed.
     """
 
     def __init__(self, tolerances: Tolerances, target: Target) -> None:
@@ -62,6 +64,7 @@ class Clues:
         self._images = tolerances.subject.images
         self._tests = 0
         self.furthest: Placing = {}
+        self.is_blind = False
 
     def rule_out(self, layout: Layout, nearest: Fit | None) -> bool:
         """Whether some entry shows that this layout cannot pass."""
@@ -114,7 +117,7 @@ class Clues:
             bit, clues = self._steps[len(placing)]
             free = [qubit for qubit in pool if qubit not in placing.values()]
             self._tests += len(free)
-            if self._tests > _MOST_TESTS:
+            if self._tests > (_MOST_BLIND_TESTS if self.is_blind else _MOST_TESTS):
                 raise TooManyLayoutsError
             taken, left = {k: places[q] for k, q in placing.items()}, [places[q] for q in free]
             distinct = dict(zip(left, free, strict=True)).items()
@@ -142,6 +145,7 @@ class Clues:
             # A state of its own for each qubit is worth following only to choose among several.
             is_optional = len(options) == 1 and bool(clue.column >> bit & 1)
             images = self._images(starts, if_cheap=is_optional)
+            self.is_blind |= None in images and not is_optional
             if measures and clue.column != last_column:  # Each image has a factor of its own.
                 options = {q: _Scale(_LEAST_AMPLITUDE / self._largest, math.inf) for q in options}
             last_column = clue.column

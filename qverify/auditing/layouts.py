@@ -21,7 +21,7 @@ _AXIS_NAME = re.compile(
 
 
 @dataclass(frozen=True)
-class Statement:
+class StatedLayout:
     """What a user or a file says about the layout. What is None is left to the search.
 
     Attributes:
@@ -92,7 +92,7 @@ class Hints:
         discarded: Qubits that are measured and left so. They can neither be read nor post-selected.
     """
 
-    stated: Statement = Statement()
+    stated: StatedLayout = StatedLayout()
     likely_ancillas: tuple[int, ...] | None = None
     idle: list[int] = field(default_factory=list)
     registers: dict[str, tuple[int, ...]] = field(default_factory=dict)
@@ -107,7 +107,7 @@ class LayoutChoices:
         pool: The qubits from which any others may be made, or None if no other is allowed.
     """
 
-    def __init__(self, qubits: int, hints: Hints, target: Target, user: Statement) -> None:
+    def __init__(self, qubits: int, hints: Hints, target: Target, user: StatedLayout) -> None:
         self._plain = Layout(qubits, (), ends_in_one=user.ends_in_one)
         self._axes, file = target.axes, hints.stated
         self._named = _axis_registers(hints.registers, len(target.axes))

@@ -26,9 +26,9 @@ class Unlikeness(NamedTuple):
     compared with those flips undone, as far as its largest entry shows them.
 
     Attributes:
-        score: It is 0 for a multiple of the target, and 4 at worst. Entries off the diagonal count
-            twice, since any layout in which a circuit does little has the diagonal right.
-        is_alike: Whether the two are alike once the flips are undone.
+        score: It is 0 for a multiple of the target, and 4 at worst. All but a column's largest
+            entry count twice, since a step's diagonal is right in any layout where little moves.
+        is_alike: Whether the two are alike, at least once the flips are undone.
     """
 
     score: float
@@ -46,7 +46,7 @@ def unlikeness(
         return None if len(columns) == 1 else unlikeness(subject, target, layouts, first_only=True)
     entries = [target.column(column) for column in columns]
     wanted = np.array([value for column in entries for value in column.values()])
-    is_move = np.array([r != c for c, rows in zip(columns, entries, strict=True) for r in rows])
+    is_lesser = np.array([place > 0 for column in entries for place in range(len(column))])
     if not wanted.size:
         return [Unlikeness(0, False)] * len(layouts)
     results, waiting = [], iter(images)
@@ -54,11 +54,12 @@ def unlikeness(
         pairs = zip(entries, waiting, strict=False)
         found = np.hstack([_amplitudes(image, layout, list(rows)) for rows, image in pairs])
         whole = [_sine(wanted, each) for each in found]
-        moves = [_sine(wanted[is_move], each[is_move]) for each in found]
-        squares = np.square([whole, moves])
+        lesser = [_sine(wanted[is_lesser], each[is_lesser]) for each in found]
+        squares = np.square([whole, lesser])
         # The largest amplitude may lie outside the block, and then no flip explains it.
         squares[:, 1] = squares.min(axis=1)
-        results.append(Unlikeness(float(squares.sum()), min(whole) <= FAR))
+        is_flipped = bool(is_lesser.any()) and max(whole[1], lesser[1]) <= FAR
+        results.append(Unlikeness(float(squares.sum()), whole[0] <= FAR or is_flipped))
     return results
 
 

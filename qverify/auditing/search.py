@@ -13,13 +13,13 @@ from qverify.auditing.blocks.target import Target
 from qverify.auditing.claim import Tolerances
 from qverify.auditing.clues import Clues, Placing, TooManyLayoutsError
 from qverify.auditing.comparison import Comparison
-from qverify.auditing.layouts import Hints, LayoutChoices, Statement
+from qverify.auditing.layouts import Hints, LayoutChoices, StatedLayout
 from qverify.auditing.likeness import Unlikeness, likely_flags, unlikeness
 from qverify.auditing.scales import UndecidedError, at_best_scale
 from qverify.core.errors import InputError
 
 _SAME = 1e-6  # For misalignments: a hundred times their rounding, which is 1e-8 as they are roots.
-_NEAR = 0.1  # An ancilla's 1 is tried on a large circuit only if its first column is this near.
+_NEAR = 0.1  # A misalignment. A wrong layout moves whole entries, and seldom comes this near.
 _UNKNOWN = Unlikeness(0.0, False)
 _FEW_QUBITS = 10  # Up to here an attempt takes milliseconds, so every usual layout is tried.
 _MOST_ATTEMPTS, _MOST_SMALL_ATTEMPTS = 24, 240
@@ -57,7 +57,7 @@ class Search:
         doubt: If no attempt passes, why it is not shown that no layout would.
     """
 
-    def __init__(self, tolerances: Tolerances, targets: list[Target], user: Statement) -> None:
+    def __init__(self, tolerances: Tolerances, targets: list[Target], user: StatedLayout) -> None:
         self._tolerances, self._user, subject = tolerances, user, tolerances.subject
         self._clues = {target: Clues(tolerances, target) for target in targets}
         self._choices, self.contradicts_file = _choices(
@@ -68,6 +68,7 @@ class Search:
         self._tried: set[tuple[Target, tuple[int, ...]]] = set()
         self._open: dict[_Candidate, str] = {}  # Why each is undecided.
         self._costly = 0
+        self._first: _Candidate | None = None
         self._nearest: Fit | None = None  # The best aligned so far, even if it was undecided.
         self.attempts: list[Attempt] = []
         self.doubt: str | None = None
@@ -83,8 +84,12 @@ class Search:
             if not (self._is_small or self._is_in_its_layout):
                 self._attempt(self._usual[0], to_show=True)  # A usual mistake may explain it.
             were_searched = [self._try_all(target) for target in self._choices]
-            open_reasons = (why for each, why in self._open.items() if not self._rules_out(each))
-            self.doubt = next(open_reasons, None if all(were_searched) else self._other_layouts())
+            undecided = next((each for each in self._open if not self._rules_out(each)), None)
+            if undecided or not all(were_searched):
+                self.doubt = self._other_layouts()
+            # The reason that matters is that of the likeliest layout.
+            if undecided and not (self._is_in_its_layout and undecided != self._first):
+                self.doubt = self._open[undecided]
         if not self.attempts:
             raise InputError(next(iter(self._open.values())))
         return self
@@ -102,7 +107,8 @@ class Search:
             if _key(candidate) in self._tried:
                 continue
             if not self._rules_out(candidate):
-                self._attempt(candidate)
+                if not self._is_hopeless(candidate):
+                    self._attempt(candidate)
             elif self._is_small and not self.passes:
                 self._attempt(candidate, to_show=True)
             if self._is_settled:
@@ -132,7 +138,8 @@ class Search:
                 order = self._user.bit_order and self._user.orders[0]
                 for system in clues.systems(choices.pool, order, self._nearest, claimed=claimed):
                     layout = choices.layout_of(system)
-                    if layout and not self._attempt(_Candidate(target, layout)):
+                    candidate = layout and _Candidate(target, layout)
+                    if candidate and (self._is_hopeless(candidate) or not self._attempt(candidate)):
                         raise TooManyLayoutsError
                     if self.passes:
                         return True
@@ -153,6 +160,7 @@ class Search:
             self._open.setdefault(candidate, self._other_layouts())
             return False
         self._tried.add(_key(candidate))
+        self._first = self._first or candidate
         effort = _EFFORT_AFTER_NO_BLOCK if self._costly else 1.0
         if self._has_entries and (to_show or self._is_in_its_layout):
             effort = _EFFORT_TO_SHOW
@@ -198,6 +206,22 @@ class Search:
             return _UNKNOWN  # There is nothing to choose.
         found = unlikeness(self._tolerances.subject, candidate.target, [candidate.layout])
         return found[0] if found else _UNKNOWN
+
+    def _is_hopeless(self, candidate: _Candidate) -> bool:
+        """Whether a layout is left undecided, as no entry speaks for it and another is very near.
+
+        A work qubit in the system blows a diagram up, so such an attempt would take long.
+        """
+        if self._is_small or not (self._clues[candidate.target].is_blind and self.attempts):
+            return False
+        nearest = self.attempts[0]
+        is_near = nearest.comparison.fitted.misalignment < _NEAR
+        is_other = (
+            candidate.layout.is_unusual or candidate.layout.ancillas != nearest.layout.ancillas
+        )
+        if is_near and is_other:
+            self._open.setdefault(candidate, self._other_layouts())
+        return is_near and is_other
 
     def _rules_out(self, candidate: _Candidate) -> bool:
         return self._clues[candidate.target].rule_out(candidate.layout, self._nearest)
@@ -271,7 +295,7 @@ def _completed(placing: Placing, pool: list[int], bits: int) -> tuple[int, ...]:
 
 
 def _choices(
-    qubits: int, hints: Hints, targets: list[Target], user: Statement
+    qubits: int, hints: Hints, targets: list[Target], user: StatedLayout
 ) -> tuple[dict[Target, LayoutChoices], bool]:
     """The layouts of each target that has any, and whether they go against what the file states."""
 
@@ -280,7 +304,7 @@ def _choices(
         return {target: choices for target, choices in found.items() if choices.usual}
 
     discarded, stated = set(hints.discarded), fitting(hints)
-    found = stated or fitting(replace(hints, stated=Statement()))
+    found = stated or fitting(replace(hints, stated=StatedLayout()))
     if discarded & set(user.post_select) or (discarded and not found):
         raise InputError(
             f"qubit {min(discarded & set(user.post_select) or discarded)} is measured, corrected "

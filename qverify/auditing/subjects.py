@@ -3,11 +3,12 @@
 import os
 import re
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from qverify.auditing.blocks.images import CircuitImages, Image
 from qverify.auditing.blocks.layout import Layout
 from qverify.auditing.blocks.methods import BlockFinder
 from qverify.auditing.blocks.target import Target
-from qverify.auditing.layouts import Hints, Statement
+from qverify.auditing.layouts import Hints, StatedLayout
 from qverify.auditing.readers.from_cirq import from_cirq
 from qverify.auditing.readers.from_pennylane import from_pennylane, is_pennylane_circuit
 from qverify.auditing.readers.qiskit.syntheses import with_syntheses_recognised
@@ -37,64 +38,102 @@ _QASM_SUFFIXES = (".qasm", ".qasm2", ".qasm3")
 _HEADER_LENGTH = 2**16
 _PRODUCT_WORK = 2**26
 _MOST_ROUNDED_DIGITS = 11  # Entries with more digits pass anyway.
+_REAL_PART = (
+    "Only the block's real part was held against the target. One more ancilla, which averages "
+    "the block with its conjugate, would make that a block; any p here is that circuit's."
+)
 
 
-class Subject(Protocol):
-    """An encoding that is being audited."""
+@dataclass(frozen=True, eq=False)
+class Subject(ABC):
+    """An encoding that is being audited.
+
+    Attributes:
+        is_real: Whether only the real part of its block counts.
+    """
+
+    is_real: bool = field(default=False, kw_only=True)
 
     @property
+    @abstractmethod
     def qubits(self) -> int: ...
 
     @property
-    def gates(self) -> int: ...
-
-    @property
-    def measures(self) -> bool:
-        """Whether it uncomputes a work qubit by measuring it."""
-
-    @property
+    @abstractmethod
     def hints(self) -> Hints: ...
 
     @property
+    @abstractmethod
     def idle(self) -> list[int]:
-        """The qubits that it leaves alone."""
+        """The qubits that the encoding leaves alone."""
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """On how it was read."""
-
-    @property
+    @abstractmethod
     def rounding(self) -> float:
         """How far an entry can be off because its numbers were saved with few digits."""
 
     @property
-    def entries_per_row(self) -> int:
-        """The most entries in a row that were each rounded when it was saved."""
+    def gates(self) -> int:
+        return 0
 
+    @property
+    def measures(self) -> bool:
+        """Whether the encoding uncomputes a work qubit by measuring it."""
+        return False
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on how the encoding was read."""
+        return (_REAL_PART,) if self.is_real else ()
+
+    @property
+    def entries_per_row(self) -> int:
+        """The most entries in a row that were each rounded when the encoding was saved."""
+        return 0
+
+    @abstractmethod
     def unitarity(self) -> tuple[float, float, str]:
         """The error, how much of it each entry's rounding can make, and how it was measured."""
 
+    @abstractmethod
     def flipped(self, qubits: Iterable[int]) -> "Subject":
         """The same, followed by an X on each of these qubits, so that their 1 reads 0."""
+
+    def real_part(self) -> "Subject":
+        if self.measures:
+            raise InputError(
+                "real_part is asked for, but the circuit measures a qubit. Its block is then fixed "
+                "only up to a phase, so it has no real part."
+            )
+        return replace(self, is_real=True)
 
     def images(
         self, starts: Sequence[int], *, if_cheap: bool = False, within: Sequence[int] = ()
     ) -> list[Image | None]:
         """What becomes of these basis states, as `CircuitImages` tells it."""
+        images = self._images(starts, if_cheap, within)
+        return [image and image.real_part() for image in images] if self.is_real else images
 
     def blocks(self, layout: Layout, target: Target, effort: float) -> Iterator[Block]:
-        """Its block in this layout, by one method after another. `effort` scales the budgets."""
+        """The block in this layout, by one method after another. `effort` scales the budgets."""
+        for block in self._blocks(layout, target, effort):
+            yield block.real_part() if self.is_real else block
+
+    @abstractmethod
+    def _images(
+        self, starts: Sequence[int], if_cheap: bool, within: Sequence[int]
+    ) -> list[Image | None]: ...
+
+    @abstractmethod
+    def _blocks(self, layout: Layout, target: Target, effort: float) -> Iterator[Block]: ...
 
 
 @dataclass(frozen=True, eq=False)
-class MatrixSubject:
+class MatrixSubject(Subject):
     """A `Subject` that is given as its unitary matrix."""
 
     matrix: Sparse
-    hints: Hints
-    gates = 0
-    measures = False
-    notes = ()
+    stated: StatedLayout = field(default_factory=StatedLayout)
 
     def __post_init__(self) -> None:
         rows, columns = self.matrix.shape
@@ -107,6 +146,10 @@ class MatrixSubject:
     @property
     def qubits(self) -> int:
         return qubits_for(self.matrix.shape[0])
+
+    @cached_property
+    def hints(self) -> Hints:
+        return Hints(self.stated)
 
     @cached_property
     def idle(self) -> list[int]:
@@ -156,8 +199,8 @@ class MatrixSubject:
         mask = sum(1 << (self.qubits - 1 - qubit) for qubit in qubits)
         return replace(self, matrix=self.matrix[np.arange(2**self.qubits) ^ mask])
 
-    def images(
-        self, starts: Sequence[int], *, if_cheap: bool = False, within: Sequence[int] = ()
+    def _images(
+        self, starts: Sequence[int], if_cheap: bool, within: Sequence[int]
     ) -> list[Image | None]:
         def index(state: int) -> int:
             return int(f"{state:0{self.qubits}b}"[::-1], 2)
@@ -174,19 +217,18 @@ class MatrixSubject:
     def _by_columns(self) -> Any:
         return self.matrix.tocsc()
 
-    def blocks(self, layout: Layout, target: Target, effort: float) -> Iterator[Block]:
+    def _blocks(self, layout: Layout, target: Target, effort: float) -> Iterator[Block]:
         states = layout.states()
         yield known_block(self.matrix[:, states][states], target)
 
 
 @dataclass(frozen=True, eq=False)
-class CircuitSubject:
+class CircuitSubject(Subject):
     """A `Subject` that is a list of gates."""
 
     circuit: GateList
-    stated: Statement = field(default_factory=Statement)
+    stated: StatedLayout = field(default_factory=StatedLayout)
     likely_ancillas: tuple[int, ...] | None = None
-    entries_per_row = 0
 
     @property
     def qubits(self) -> int:
@@ -216,7 +258,7 @@ class CircuitSubject:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.circuit.notes
+        return (*super().notes, *self.circuit.notes)
 
     @property
     def rounding(self) -> float:
@@ -236,16 +278,16 @@ class CircuitSubject:
 
         return replace(self, circuit=with_flips(self.circuit))
 
-    def images(
-        self, starts: Sequence[int], *, if_cheap: bool = False, within: Sequence[int] = ()
+    def _images(
+        self, starts: Sequence[int], if_cheap: bool, within: Sequence[int]
     ) -> list[Image | None]:
-        return self._images(starts, if_cheap=if_cheap, within=within)
+        return self._follower(starts, if_cheap, within)
 
     @cached_property
-    def _images(self) -> CircuitImages:
+    def _follower(self) -> CircuitImages:
         return CircuitImages(self.circuit, lambda: self.shortened)
 
-    def blocks(self, layout: Layout, target: Target, effort: float) -> Iterator[Block]:
+    def _blocks(self, layout: Layout, target: Target, effort: float) -> Iterator[Block]:
         return BlockFinder(self.circuit, layout, target, effort, lambda: self.shortened).blocks()
 
     @cached_property
@@ -271,7 +313,7 @@ def as_subject(given: Any) -> Subject:
         if (qml := sys.modules.get("pennylane")) and is_pennylane_circuit(qml, given):
             return CircuitSubject(from_pennylane(qml, given))
         return MatrixSubject(
-            matrix_from(given.unitary if isinstance(given, BlockEncoding) else given), Hints()
+            matrix_from(given.unitary if isinstance(given, BlockEncoding) else given)
         )
 
 
@@ -286,7 +328,7 @@ def _from_file(path: Path) -> Subject:
     if suffix not in MATRIX_SUFFIXES:
         raise unknown("file type", suffix, (".qasm", ".qpy", *MATRIX_SUFFIXES))
     matrix, comment = read_matrix(path)
-    return MatrixSubject(matrix, Hints(_stated_in(comment)))
+    return MatrixSubject(matrix, _stated_in(comment))
 
 
 def _from_qasm(text: str) -> Subject:
@@ -297,14 +339,16 @@ def _from_qasm(text: str) -> Subject:
 
 def _from_qiskit(circuit: Any, from_qpy: bool = False) -> Subject:
     from qverify.auditing.readers.qiskit.circuits import gate_list
+    from qverify.auditing.readers.qiskit.releases import require_known_internals
 
+    require_known_internals(from_qpy=from_qpy)
     ancillas = (circuit.metadata or {}).get("post_selected") if circuit.layout is None else None
     likely = tuple(ancillas) if isinstance(ancillas, list) else None
     return CircuitSubject(gate_list(circuit, from_qpy), likely_ancillas=likely)
 
 
-def _stated_in(header: str) -> Statement:
+def _stated_in(header: str) -> StatedLayout:
     ancillas, system = stated_ancillas(header), stated_system(header)
     if system is None or not set(system).isdisjoint(ancillas or ()):
-        return Statement(ancillas=ancillas)
-    return Statement(system, ancillas, "big")
+        return StatedLayout(ancillas=ancillas)
+    return StatedLayout(system, ancillas, "big")

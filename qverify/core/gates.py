@@ -192,7 +192,8 @@ def power(gates: list[Gate], qubits: tuple[int, ...], exponent: float) -> list[G
     phases = np.angle(np.diag(triangle))
     phases[np.isclose(phases, -np.pi, rtol=0, atol=1e-12)] += 2 * np.pi  # An eigenvalue of −1.
     powered = (basis * np.exp(1j * exponent * phases)) @ basis.conj().T
-    error = abs(exponent) * len(gates) * 2.0**-51  # The power multiplies the phases' rounding.
+    # The power multiplies the error of the phases.
+    error = abs(exponent) * sum(4 * UNIT + gate.error for gate in gates)
     return [Gate(powered, qubits, error=error)]
 
 

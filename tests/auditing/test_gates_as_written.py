@@ -8,6 +8,8 @@ import pytest
 from adders import by_mcx, heat_step, ring
 from helpers import check_named, failed
 from qiskit import QuantumCircuit
+from qiskit.circuit import library
+from qiskit.quantum_info import Operator
 
 from qverify import InputError, audit
 from qverify.auditing.readers.qiskit.circuits import gate_list
@@ -77,11 +79,9 @@ def test_flags_and_real_parts_are_read_as_in_the_audit(audited):
     assert check_named(real, "gates_as_written").passed
 
 
-def test_gates_that_cannot_be_followed_are_assumed(audited):
+def test_gates_that_cannot_be_followed_are_not_counted_as_tried(audited):
     result = audited([Gate(np.eye(2), (0,), ends_record=True)])
     assert (result.passed, check_named(result, "gates_as_written").status) == (True, "skipped")
-    assert "ONLY if each gate that was read by a shortcut" in str(result).splitlines()[0]
-    assert len(result.record()["assumptions"]) == 1
 
 
 def test_a_controlled_sub_circuit_is_followed_through_its_definition():
@@ -92,4 +92,13 @@ def test_a_controlled_sub_circuit_is_followed_through_its_definition():
     adder = QuantumCircuit(13)
     adder.append(add_one.to_gate().control(1, annotated=False), range(13))
     result = audit(heat_step(adder, 12), ring(12), alpha=1)
-    assert (check_named(result, "gates_as_written").passed, result.caveat) == (True, "")
+    assert check_named(result, "gates_as_written").passed
+    assert "ONLY if Qiskit's `control` is right for gates on up to 13" in str(result).split("\n")[0]
+    assert len(result.record()["assumptions"]) == 1
+
+
+def test_a_narrow_control_is_multiplied_out_and_assumes_nothing():
+    circuit = QuantumCircuit(4)
+    circuit.append(library.RYGate(0.3).control(3, annotated=False), range(4))
+    result = audit(circuit, Operator(circuit).data, alpha=1)
+    assert (result.passed, result.assumptions) == (True, ())

@@ -10,11 +10,11 @@ from scipy import sparse
 from qverify.auditing.blocks.fit import Excerpt, Fit, holds_nothing, misalignment, window
 from qverify.auditing.blocks.norms import Miss, Norm, matrix_norm, with_witness
 from qverify.auditing.blocks.target import Target
-from qverify.core.arrays import Array, Sparse, plane_of
+from qverify.core.arrays import UNIT, Array, Sparse, plane_of
 from qverify.core.bounds import Bounds
 from qverify.core.residuals import worst_entry
 
-_NEGLIGIBLE = 1e-14  # Relative. A target that errs by no more is as good as its floats.
+_NEGLIGIBLE = 90 * UNIT  # Relative. A target that errs by no more is as good as its floats.
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,12 +14,12 @@ import numpy as np
 from qverify.auditing.blocks.fit import Fit, misalignment
 from qverify.auditing.blocks.norms import Miss, Norm
 from qverify.auditing.blocks.simulators.columns import TooDenseError
+from qverify.auditing.blocks.simulators.fusion import product_error
 from qverify.auditing.blocks.simulators.products import ProductSums
-from qverify.auditing.blocks.simulators.rounding import product_error
 from qverify.auditing.blocks.simulators.strategies import Budget, OutgrownError, Strategy
 from qverify.auditing.blocks.states import ProductState
 from qverify.auditing.blocks.target import Target
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 from qverify.core.bounds import Bounds
 from qverify.core.diagrams.diagram import Diagram
 from qverify.core.diagrams.nodes import IDENTITY
@@ -32,7 +32,7 @@ _STATES = (100, 13, 3)  # Where so many cannot be followed at once, the next num
 _SHORT_VECTOR_QUBITS = 16  # Beyond, each column of a target that has no diagram takes long.
 _SHOWN_WRONG = 1e-4  # A misalignment from which the bound on ε is well clear of its rounding.
 _PLAINLY_WRONG = 0.1  # A misalignment from which further states would only cost time.
-_OVERLAP_ERROR = 1e-11  # Relative to the squared norms: some roundings for each of 4,096 levels.
+_OVERLAP_ERROR = 22 * 4096 * UNIT  # Relative to the squared norms: 22 roundings for each level.
 
 
 @dataclass(frozen=True)

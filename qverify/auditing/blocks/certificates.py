@@ -14,12 +14,13 @@ import numpy as np
 import scipy
 from scipy import sparse
 
+from qverify.core.arrays import UNIT
 from qverify.core.bounds import Bounds
 from qverify.core.residuals import probes
 
 CHANCE = 1e-14  # For a complex Gaussian v of length 1 in n dimensions, P(|γ| < δ) ≤ nδ².
 _MOST_STEPS = 1500  # At 2^20 rows, they decide a norm that is 0.005 % below the limit.
-_ROUNDING = 1e-14  # Of one step, relative to the largest eigenvalue.
+_STEP_ERROR = 90 * UNIT  # Of one Lanczos step, relative to the largest eigenvalue.
 
 
 def certified(operator: Any, known: Bounds, limit: float) -> Bounds:
@@ -39,7 +40,7 @@ def certified(operator: Any, known: Bounds, limit: float) -> Bounds:
         later = operator.rmatvec(image) - diagonal[-1] * vector
         later -= beside[-1] * earlier if beside else 0
         # A longer divisor leaves a shorter vector, for which the bound still holds.
-        beside.append(max(float(np.linalg.norm(later)), _ROUNDING * max(diagonal), 1e-300))
+        beside.append(max(float(np.linalg.norm(later)), _STEP_ERROR * max(diagonal), 1e-300))
         ritz = scipy.linalg.eigvalsh_tridiagonal(diagonal, beside[:-1])
         upper = limit * math.sqrt(_where_it_reaches(ritz, math.log(most) + np.log(beside).sum()))
         lower = max(known.lower, limit * math.sqrt(max(0.0, ritz[-1])) * (1 - 1e-9))

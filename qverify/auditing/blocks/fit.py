@@ -7,10 +7,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import UNIT, Array, Sparse
 
 FAR = 0.5  # A misalignment. The identity comes this near a heat step, so past it nothing is alike.
-_ROUND_OFF = 1e-14  # What is left in a block whose entries should have cancelled.
+_ROUND_OFF = 90 * UNIT  # What is left in a block whose entries should have cancelled.
 _DRAWN_ROWS = 64
 _SAME_RATIO = 1e-6  # Relative. Entries that were saved with seven digits still agree.
 _MOST_RATIOS = 601  # They are compared in pairs. A prime, so as not to keep step with a stencil.

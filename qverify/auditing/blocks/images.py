@@ -46,6 +46,9 @@ class Image(NamedTuple):
     error: float = 0.0
     peak: int | None = None
 
+    def real_part(self) -> "Image":
+        return self._replace(amplitude=lambda state: self.amplitude(state).real)
+
 
 _Method = Callable[[list[int]], Iterable[Image]]
 
@@ -69,7 +72,7 @@ class CircuitImages:
             del self._failures[self._by_products]
 
     def __call__(
-        self, starts: Sequence[int], *, if_cheap: bool = False, within: Sequence[int] = ()
+        self, starts: Sequence[int], if_cheap: bool, within: Sequence[int]
     ) -> list[Image | None]:
         """The image of each start, or None where it costs too much.
 

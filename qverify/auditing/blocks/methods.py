@@ -29,6 +29,7 @@ from qverify.auditing.blocks.simulators.strategies import (
 from qverify.auditing.blocks.simulators.vectors import DenseCircuit
 from qverify.auditing.blocks.target import Target
 from qverify.core import limits
+from qverify.core.arrays import UNIT
 from qverify.core.bounds import Bounds
 from qverify.core.diagrams.table import RESOLUTION, TooLargeError
 from qverify.core.errors import InputError
@@ -44,8 +45,11 @@ _COLUMNS_AT_ONCE = 2**16
 _SAMPLED_QUBITS = 16  # Up to here a few columns cost next to nothing.
 _BEFORE_PROBES = Budget(saved=200_000, per_gate=500_000, total=500_000)
 _COARSEST = 1e-10  # The resolution for angles with ten digits.
-_FINEST = 2e-15  # A finer resolution would keep apart weights that differ by rounding alone.
-_LEAST_EFFORT_FOR_TRIALS = 0.2
+_FINEST = 18 * UNIT  # A finer resolution would keep apart weights that differ by rounding alone.
+_LEAST_EFFORT_FOR_TRIALS = 0.2  # A layout that gets less is examined only to show a failure.
+# A strategy that multiplies from the middle has already cancelled the gates that it came through.
+# So it is preferred to a plain one that came up to a tenth further.
+_LEAD_FROM_MIDDLE = 1.1
 _LONG_WAIT = 2  # Minutes, from which a user is told why.
 
 
@@ -171,6 +175,7 @@ class BlockFinder:
         if size**2 <= _most_entries():
             return False
         states, basis = self._layout.states(), np.zeros((2**qubits, 3))
+        # Thirds and ninths have bits of both values, as most columns do.
         basis[states[target.columns[[0, size // 3, size * 5 // 9]]], range(3)] = 1
         columns = DenseCircuit(self._fused, qubits).apply(basis)[0][states]
         return bool(size * (np.abs(columns) > 1e-12).sum(axis=0).min() > _most_entries())
@@ -236,9 +241,9 @@ class BlockFinder:
                 has_succeeded = True
                 yield block
         if self._outgrown and not has_succeeded and self._effort >= 1:
-            # A near tie goes to multiplying from the middle, which has less left to cancel.
             _, furthest = max(
-                self._outgrown, key=lambda each: each[0].gate * (1.1 if each[1].stages[1:] else 1)
+                self._outgrown,
+                key=lambda each: each[0].gate * (_LEAD_FROM_MIDDLE if each[1].stages[1:] else 1),
             )
             yield from self._ever_finer(
                 furthest, self._effort * (_BEFORE_PROBES if can_probe else LONG)

@@ -15,7 +15,7 @@ import numpy as np
 from oxidd.bcdd import BCDDFunction as Function
 from oxidd.bcdd import BCDDManager
 
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 from qverify.core.gates import PAULI_X, Gate
 
 HADAMARD = np.array([[1.0, 1.0], [1.0, -1.0]]) / math.sqrt(2)
@@ -26,7 +26,7 @@ _MOST_TERMS = 400  # The phase is then summed. Sooner, terms that would cancel m
 _MOST_CASES = 128  # Qiskit's syntheses leave a qubit in at most 44 different states.
 _PHASES = 64  # Their qubits return to 0 or 1 with a whole number of such parts of a turn as phase.
 _SAME = 2.0**-46  # States and angles this near are merged. The distance is counted as an error.
-_ROUNDING = 2.0**-51  # Four roundings, for a 2 × 2 matrix times a unit vector.
+_PRODUCT_ERROR = 4 * UNIT  # Of a 2 × 2 matrix times a unit vector.
 
 Angle = defaultdict[Function, int]
 
@@ -167,7 +167,7 @@ class BooleanAction:
                 self._basis_states[len(self._states)] = bit, self.turn // _PHASES * parts
             self._states.append(exact if is_basis_state else state)
         number = self._numbers[key]
-        return number, float(np.linalg.norm(state - self._states[number])) + _ROUNDING
+        return number, float(np.linalg.norm(state - self._states[number])) + _PRODUCT_ERROR
 
     def _rule(self, matrix: Array) -> tuple[int, int, float] | None:
         """The two phases and the error of a gate that is diagonal, or is so between Hadamards."""

@@ -28,25 +28,25 @@ _PHASE_DROPPED = (
 )
 
 
-class _Step(NamedTuple):
+class _Operation(NamedTuple):
     """A `Gate` on Cirq's qubits, or one of Cirq's measurements or resets."""
 
     action: Any
     conditions: frozenset[Any] = frozenset()  # These are Cirq's conditions on measured bits.
 
 
-class _Reader:
+class _CirqReader:
     """Decomposes operations, but not their controls, of which Cirq makes thousands of gates."""
 
     def __init__(self, cirq: Any) -> None:
         self.notes: dict[str, None] = {}
         self._cirq = cirq
 
-    def steps(self, tree: Any) -> Iterator[_Step]:
+    def steps(self, tree: Any) -> Iterator[_Operation]:
         """Yield the steps of a circuit, or of any of Cirq's trees of operations."""
         for operation in self._cirq.decompose(tree, keep=self._is_kept, on_stuck_raise=None):
             for step in self._plain_steps(operation.without_classical_controls().untagged):
-                yield _Step(step.action, step.conditions | operation.classical_controls)
+                yield _Operation(step.action, step.conditions | operation.classical_controls)
 
     def _is_kept(self, operation: Any) -> bool:
         """Return whether an operation is more than its decomposition."""
@@ -66,21 +66,21 @@ class _Reader:
         kinds = self._cirq.MeasurementGate | self._cirq.ResetChannel
         return isinstance(plain.gate, kinds) and not _redefines(plain)
 
-    def _plain_steps(self, plain: Any) -> list[_Step]:
+    def _plain_steps(self, plain: Any) -> list[_Operation]:
         if self._is_measurement(plain):
-            return [_Step(plain)]
+            return [_Operation(plain)]
         if not self._is_control(plain):
             return self._unitary_steps(plain)
         parts = list(self.steps(plain.sub_operation))
         if not _are_gates(parts):
             raise InputError(f"{shown(plain)} controls what is not unitary. {NOT_UNITARY}")
         return [
-            _Step(part.action.controlled(zip(plain.controls, map(int, values), strict=True)))
+            _Operation(part.action.controlled(zip(plain.controls, map(int, values), strict=True)))
             for values in plain.control_values.expand()  # No two of these hold at once.
             for part in parts
         ]
 
-    def _unitary_steps(self, plain: Any) -> list[_Step]:
+    def _unitary_steps(self, plain: Any) -> list[_Operation]:
         """Read one of Cirq's elementary gates by its matrix, and any other as it would run."""
         cirq = self._cirq
         require_matrix(plain, len(plain.qubits), cirq.has_unitary(plain))
@@ -91,16 +91,16 @@ class _Reader:
             if not np.allclose(simulated, whole.matrix, rtol=0, atol=DIFFERENT):
                 raise InputError(TWO_MEANINGS.format(name))
         elif isinstance(plain.gate, cirq.MatrixGate) or _is_elementary(plain):
-            return [_Step(whole)]
+            return [_Operation(whole)]
         if (decomposition := cirq.decompose_once(plain, None)) is None:
-            return [_Step(whole)]
+            return [_Operation(whole)]
         if not _are_gates(parts := list(self.steps(decomposition))):
             return parts
         gates = [part.action for part in parts]
         gates, phase = as_compiled(name, whole, gates, self.notes, _inherits(plain))
         if abs(phase - 1) > DIFFERENT:
             self.notes[_PHASE_DROPPED.format(name)] = None
-        return [_Step(gate) for gate in gates]
+        return [_Operation(gate) for gate in gates]
 
 
 def _redefines(plain: Any, methods: tuple[str, ...] = _MATRIX + _DECOMPOSITION) -> bool:
@@ -118,7 +118,7 @@ def _inherits(plain: Any) -> bool:
     return _redefines(plain, _MATRIX) and not _redefines(plain, _DECOMPOSITION)
 
 
-def _are_gates(steps: list[_Step]) -> bool:
+def _are_gates(steps: list[_Operation]) -> bool:
     return all(isinstance(action, Gate) and not conditions for action, conditions in steps)
 
 
@@ -135,7 +135,7 @@ def from_cirq(cirq: Any, circuit: Any) -> GateList:
     if cirq.is_parameterized(circuit):
         raise InputError("the circuit has a symbol with no value. Resolve it first.")
 
-    reader = _Reader(cirq)
+    reader = _CirqReader(cirq)
     try:
         steps = list(reader.steps(circuit))
     except InputError:

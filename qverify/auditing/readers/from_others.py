@@ -14,14 +14,14 @@ import numpy as np
 
 from qverify.auditing.readers.tape import NOT_UNITARY, SMALLER
 from qverify.core import limits
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 from qverify.core.errors import InputError, shown
 from qverify.core.gates import PAULI_X, Gate, matrix_of
 
 DENSE_QUBITS = 4  # A wider gate is decomposed, if it can be.
 COMPARED_QUBITS = 8  # With each further qubit, multiplying a decomposition out is 4 times dearer.
 DIFFERENT = 1e-11  # A smaller difference between two forms of a gate is within every tolerance.
-_ROUNDING = 2.0**-50  # Of an entry, for each gate of a decomposition: eight units of roundoff.
+_ERROR_PER_GATE = 8 * UNIT  # Of an entry, for each gate of a decomposition.
 TWO_MEANINGS = (
     "{} has two forms that are not shown to agree, such as a matrix and a decomposition, and "
     "either may be the one that runs. Mend the gate, or write out the gates that are meant."
@@ -71,7 +71,7 @@ def as_compiled(
     product = matrix_of(parts, (*work, *whole.targets))[:size, :size]
     phase = complex(np.exp(1j * np.angle(np.vdot(product, whole.matrix))))
     difference = np.abs(whole.matrix - phase * product).max()
-    if difference <= (len(parts) + 8) * _ROUNDING and len(whole.targets) <= DENSE_QUBITS:
+    if difference <= (len(parts) + 8) * _ERROR_PER_GATE and len(whole.targets) <= DENSE_QUBITS:
         return [whole], phase
     if difference <= DIFFERENT:
         return [*parts, Gate(np.array([[phase]]), ())], phase

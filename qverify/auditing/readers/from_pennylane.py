@@ -57,7 +57,7 @@ def from_pennylane(qml: Any, given: Any) -> GateList:
     if all(isinstance(wire, int | np.integer) for wire in wires):
         wires.sort()
     limits.require_at_most(len(wires), limits.CIRCUIT_QUBITS, "qubits", SMALLER)
-    reader = _Reader(qml, wires)
+    reader = _PennyLaneReader(qml, wires)
     with qml.QueuingManager.stop_recording():
         for operator in given.operations if isinstance(given, qml.tape.QuantumScript) else [given]:
             reader.read(operator)
@@ -82,7 +82,7 @@ def _tape_of(qml: Any, qnode: Any) -> Any:
     return tapes[0]
 
 
-class _Reader:
+class _PennyLaneReader:
     """Walks through PennyLane's operators, and adds their gates and measurements to a tape."""
 
     def __init__(self, qml: Any, wires: list[Any]) -> None:

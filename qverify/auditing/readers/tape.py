@@ -65,7 +65,7 @@ class _Entry(NamedTuple):
     after: tuple[Measurement, ...] = ()  # The measurements that these gates directly follow.
 
 
-class _UndecidedError(Exception):
+class _UnreadBitError(Exception):
     def __init__(self, measurement: Measurement) -> None:
         self.measurement = measurement
 
@@ -213,12 +213,12 @@ def branches(
             return bit
         bit.is_tested = True
         if bit not in dict(known):
-            raise _UndecidedError(bit)
+            raise _UnreadBitError(bit)
         return dict(known)[bit]
 
     try:
         value = holds(read)
-    except _UndecidedError as undecided:
+    except _UnreadBitError as undecided:
         what = "measured bits in one condition"
         limits.require_at_most(len(known) + 1, _MOST_BITS, what, "Test them one by one.")
         for outcome in (0, 1):

@@ -111,7 +111,8 @@ def test_an_order_that_would_change_the_operator_is_not_taken(monkeypatch):
 def test_a_phase_on_one_fourier_vector(small_budgets, monkeypatch):
     monkeypatch.setattr(methods, "LONG", Budget(100_000, 1000))
     case, change = ring(BITS), change_of_basis("fourier", BITS)
-    result = audit(phase_on_one_vector(lean(case), change, 1e-8, vector=12345), case)
+    step = phase_on_one_vector(lean(case), change, 1e-8, vector=12345)
+    result = audit(step, case, system=range(2, 2 + BITS))
     assert result.epsilon >= 0.2e-8
     assert "on the product of the states" in failed(result)["epsilon"]
 
@@ -231,7 +232,7 @@ def test_a_wrong_angle_in_a_fourier_adder_is_shown_on_a_plane_wave(small_budgets
     assert "the product of the states" in failed(result)["epsilon"]
 
 
-@pytest.mark.parametrize("options", [{}, pytest.param({"epsilon": 0.1}, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("options", [{}, {"epsilon": 0.1}])
 def test_trial_states_never_give_a_pass(small_budgets, monkeypatch, options):
     monkeypatch.setattr(syntheses, "_known", list)
     step = heat_step(by_mcx(BITS, "1_clean_b95"), BITS)
@@ -248,10 +249,14 @@ def test_each_synthesis_on_thirty_index_qubits(kind):
     for place in (len(adder) // 3, -1):
         # A T gate that is missing from a work qubit only scales the block, so α is claimed.
         faulty = heat_step(without(adder, place), 30)
-        try:
-            assert not audit(faulty, ring(30), alpha=1, system=range(31, 1, -1))
-        except InputError:
-            assert kind == "noaux_sp22"  # A fault among its phase gates can leave no verdict.
+        options = {"alpha": 1, "system": range(31, 1, -1)}
+        if kind == "noaux_sp22" and place != -1:
+            # Without one of its small rotations, neither a diagram nor a state stays small.
+            assert adder.data[place].name == "crx"
+            with pytest.raises(InputError, match="cannot be checked: its diagram outgrew"):
+                audit(faulty, ring(30), **options)
+        else:
+            assert not audit(faulty, ring(30), **options)
 
 
 def test_a_dirty_work_qubit_counts_in_full_where_the_block_is_small():

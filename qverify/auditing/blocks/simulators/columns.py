@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from qverify.auditing.blocks.simulators.rounding import ROUND_OFF
+from qverify.auditing.blocks.simulators.fusion import ROUND_OFF
 from qverify.auditing.blocks.simulators.vectors import disagreement_at, outcome_mergers
 from qverify.core.arrays import Array, Sparse
 from qverify.core.bounds import Bounds

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qverify.auditing.blocks.simulators.rounding import ROUND_OFF, product_error
 from qverify.core.arrays import UNIT, Array
 from qverify.core.gates import PAULI_X, Gate, matrix_of
 from qverify.core.walsh import walsh_transform
@@ -16,7 +15,26 @@ from qverify.core.walsh import walsh_transform
 _FUSED_QUBITS = 5  # A Toffoli with two neighbours. Each further qubit doubles the work.
 _SHORTEST_MULTIPLEXOR = 24  # Gates. A shorter one fits within a few fused gates anyway.
 _ANGLES_PER_GATE = 64  # A run on more controls than its length suggests is something else.
-_ROUNDING = 4 * UNIT  # Of cos² + sin², for a matrix that is taken for a rotation.
+_ROTATION_ERROR = 4 * UNIT  # Of cos² + sin², for a matrix that is taken for a rotation.
+# What is left where amplitudes should cancel is a few units, and seldom more than 36. Smaller
+# amplitudes are dropped to keep matrices sparse, and their norm is counted as an error.
+ROUND_OFF = 36 * UNIT
+
+
+def product_error(gate: Gate, columns: int) -> float:
+    """A bound, in the 2-norm, on the rounding of a gate and of its product with unit columns.
+
+    With k entries in a row, the moduli of a unitary's entries make a matrix of norm at most √k.
+    Each entry is taken to be right to 4 units, and each sum in the product to k + 2.
+    """
+    if gate.matrix is PAULI_X:
+        return gate.error
+    is_entry = gate.matrix != 0
+    per_row = int(is_entry.sum(axis=-1).max())
+    entries = gate.matrix[is_entry]
+    if per_row == 1 and np.all((entries.real * entries.imag == 0) & (np.abs(entries) == 1)):
+        return gate.error  # It only permutes, and multiplies by ±1 or ±i.
+    return gate.error + UNIT * math.sqrt(per_row) * (4 + (per_row + 2) * math.sqrt(columns))
 
 
 def fuse(gates: list[Gate], *, connected: bool = False) -> Iterator[Gate]:
@@ -136,7 +154,7 @@ def _rotation(gate: Gate) -> tuple[str | None, float | None]:
     if gate.controls or gate.ends_record or gate.matrix.shape != (2, 2):
         return None, None
     (a, b), (c, d) = gate.matrix.tolist()
-    if abs(abs(a) ** 2 + abs(c) ** 2 - 1) > _ROUNDING:
+    if abs(abs(a) ** 2 + abs(c) ** 2 - 1) > _ROTATION_ERROR:
         return None, None
     if a == d and b == -c and not (a.imag or c.imag):
         return "y", 2 * math.atan2(c.real, a.real)
@@ -164,7 +182,8 @@ def _as_multiplexor(run: list[tuple[Gate, float | None]], axis: str | None) -> l
     rounded += len(selects) * np.abs(by_parity).sum()
     target = run[0][0].targets
     matrices = _matrices(axis, walsh_transform(by_parity))
-    error = float(UNIT * rounded / 2)  # A rotation moves by half as much as its angle.
+    # A rotation moves by half as much as its angle.
+    error = float(UNIT * rounded / 2) + sum(gate.error for gate, _ in run)
     rotations = Gate(matrices, target, selects=tuple(selects), parts=len(run), error=error)
     return [rotations, *(Gate(PAULI_X, target, ((q, 1),)) for q in selects if parity & bits[q])]
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from qverify.core.gates import PAULI_X, Gate
 
 _MANY_NEIGHBOURS = 12  # A bit of an adder meets about half as many others.
-_MOST_ON_TOP = 12  # Each can double the diagram.
+_MOST_ON_TOP = 12  # Each ancilla on top can double the diagram.
 
 
 def system_orders(gates: list[Gate], system: Sequence[int]) -> Iterator[list[int]]:
@@ -50,7 +50,7 @@ def selecting_ancillas(gates: list[Gate], system: Sequence[int]) -> set[int]:
     neighbours: dict[int, set[int]] = defaultdict(set)
     for gate in gates:
         qubits = set(gate.qubits)
-        if len(qubits) <= 3:  # A wide gate is no reason, as its work qubit meets all of its others.
+        if len(qubits) <= 3:  # Any work qubit of a wider gate meets many qubits, and is no hub.
             for qubit in qubits - in_system:
                 neighbours[qubit] |= qubits & in_system
         if not system and len(qubits) > 1:
@@ -60,11 +60,13 @@ def selecting_ancillas(gates: list[Gate], system: Sequence[int]) -> set[int]:
                 neighbours[qubit].update(gate.targets)
         targets = set(gate.targets) - in_system - weighted
         if targets and gate.matrix is not PAULI_X and not gate.selects:
+            # Clifford and T gates on two qubits give chances that are multiples of a quarter.
             chances = 4 * np.abs(gate.matrix) ** 2
             if np.abs(chances - chances.round()).max() > 1e-6:
                 weighted |= targets
             elif (chances.round() % 4).any():
                 mixed |= targets
+    # A selecting qubit is changed twice: by the preparation, and by its inverse.
     hubs = {
         qubit
         for qubit in mixed

@@ -10,11 +10,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from qverify.auditing.blocks.simulators.columns import TooDenseError
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 from qverify.core.gates import PAULI_X, Gate
 
 _MOST_TERMS = 2**12  # With more, a gate takes ten times as long as with one.
-_NEGLIGIBLE = 1e-13  # What is left where amplitudes should cancel. It is counted in `dropped`.
+_NEGLIGIBLE = 900 * UNIT  # What is left where amplitudes should cancel. `dropped` counts it.
 
 
 class ProductSums:

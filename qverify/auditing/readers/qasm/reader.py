@@ -37,7 +37,7 @@ _IN_A_GATE = (ast.QuantumGate, ast.QuantumPhase, ast.ForInLoop, ast.QuantumBarri
 def parse_qasm(text: str) -> GateList:
     """Convert the text of an OpenQASM 2 or 3 program to a flat list of gates."""
     source = split_source(text)
-    program = _Program(source)
+    program = _Interpreter(source)
     program.run(source.statements, _Context())
     scope = program.scope
     if not scope.qubits:
@@ -73,7 +73,7 @@ class _Parsed:
     otherwise: Statement | None
 
 
-class _Program:
+class _Interpreter:
     """Runs a program, and collects its calls unexpanded so that limits are checked first."""
 
     def __init__(self, source: Source) -> None:

@@ -18,6 +18,7 @@ from qverify.core.errors import InputError
 from qverify.core.gates import SWAP, Gate, GateList
 
 _OLDEST_QISKIT = (2, 2)  # As in pyproject.toml, which an installer can be told to ignore.
+_UNPROVED = "Qiskit's `control` is right for gates on up to {} qubits, which was not proved"
 
 
 def gate_list(circuit: QuantumCircuit, from_qpy: bool = False, shortcuts: bool = True) -> GateList:
@@ -58,6 +59,7 @@ def gate_list(circuit: QuantumCircuit, from_qpy: bool = False, shortcuts: bool =
         records,
         notes=(*reader.notes, *reader.tape.notes),
         discarded=reader.tape.discarded,
+        assumptions=(_UNPROVED.format(max(reader.shortcuts)),) if reader.shortcuts else (),
         as_written=partial(gate_list, circuit, from_qpy, False) if reader.shortcuts else None,
     )
 

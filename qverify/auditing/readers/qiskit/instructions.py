@@ -27,7 +27,12 @@ from qverify.auditing.readers.qiskit.controls import (
     is_unchanged,
     qiskits_class,
 )
-from qverify.auditing.readers.qiskit.qpy_files import INVERSE_LABEL, as_saved
+from qverify.auditing.readers.qiskit.qpy_files import (
+    INVERSE_LABEL,
+    NEWEST_KNOWN,
+    as_saved,
+    qiskit_release,
+)
 from qverify.auditing.readers.tape import (
     NOT_UNITARY,
     SMALLER,
@@ -53,6 +58,9 @@ _BUILT_ANEW = re.compile(
     r"|mcx|permutation|qft"
 )
 _WIDEST_DEFINED_CONTROL = 12  # Qubits. A narrower controlled sub-circuit is read by its definition.
+_MULTIPLIED_CONTROL = (
+    5  # Qubits. So narrow a definition is multiplied out as fast as it is rebuilt.
+)
 _ERROR_PER_GATE = 8 * UNIT  # The rounding of each gate in a synthesis that is recognised.
 _UNREAD_CONTROL_FLOW = (qc.ControlFlowOp, qc.BreakLoopOp, qc.ContinueLoopOp, qc.Store)
 # Aer has instructions that only record the state. QPY keeps nothing of them but their names.
@@ -111,7 +119,7 @@ class InstructionReader:
             then read as that method reads it, by definitions down to the standard gates.
         is_modified: This is part of an annotated operation, whose global phase may matter.
         takes_shortcuts: Whether a gate that Qiskit's `control` made may be read by its base gate.
-        shortcuts: The names of the gates that were so read, without multiplying them out.
+        shortcuts: The widths of the gates that were so read, without multiplying them out.
         compared: For each matrix whose definition was multiplied out, that definition and the
             distance between the two.
     """
@@ -125,7 +133,7 @@ class InstructionReader:
     is_under_control: bool = False
     is_modified: bool = False
     takes_shortcuts: bool = True
-    shortcuts: set[str] = field(default_factory=set)
+    shortcuts: set[int] = field(default_factory=set)
     compared: dict[bytes, tuple[QuantumCircuit, float, Gate]] = field(default_factory=dict)
 
     def read(
@@ -343,10 +351,13 @@ class InstructionReader:
             return None
         if _is_plain_matrix(base) and not self.is_under_control:
             return self._controlled_matrix(gate, qubits)
+        if is_standard(base) and len(qubits) <= _MULTIPLIED_CONTROL:
+            gates = _controlled(self._primitive(base, qubits[count:]), qubits[:count], gate)
+            return self._if_as_defined(gate, gates, qubits)
         is_worthwhile = is_standard(base) or len(qubits) > _WIDEST_DEFINED_CONTROL
         if not (self.takes_shortcuts and is_worthwhile and has_qiskits_definition(gate)):
             return None
-        self.shortcuts.add(gate.name)
+        self.shortcuts.add(len(qubits))
         if is_standard(base):
             return _controlled(self._primitive(base, qubits[count:]), qubits[:count], gate)
         # The definition vouches for the base gate as it was loaded, so nothing is restored.
@@ -366,15 +377,19 @@ class InstructionReader:
         if self.takes_shortcuts and (narrower := first_control(gate, _DENSE_QUBITS)):
             if (inner := self._controlled_matrix(narrower, qubits[-narrower.num_qubits :])) is None:
                 return None
-            self.shortcuts.add(gate.name)
+            self.shortcuts.add(len(qubits))
             return [*gates, *inner[1:], _skipped_rounding(gate)]
         if len(qubits) > _COMPARED_QUBITS:
             return None
+        if (found := self._if_as_defined(gate, gates, qubits)) is None:
+            self.notes[_INEXACT_CONTROL] = None
+        return found
+
+    def _if_as_defined(self, gate: Any, gates: list[Gate], qubits: list[int]) -> list[Gate] | None:
+        """Return these gates if the gate's definition multiplies out to them, but for rounding."""
         distance, rounding = self._beside_definition(gate, gates, qubits)
-        if distance <= _SYNTHESIS_ERROR + rounding.parts * _ERROR_PER_GATE:
-            return [*gates, rounding]
-        self.notes[_INEXACT_CONTROL] = None
-        return None
+        is_same = distance <= _SYNTHESIS_ERROR + rounding.parts * _ERROR_PER_GATE
+        return [*gates, rounding] if is_same else None
 
     def _annotated(self, operation: qc.AnnotatedOperation, qubits: list[int]) -> list[Gate]:
         """Apply each modifier in turn. Its controls come before the qubits of what it modifies."""
@@ -450,8 +465,9 @@ def _other_reading(operation: Any) -> QuantumCircuit | None:
     is_library = (
         kind.__module__.startswith("qiskit.circuit.library") and kind is not library.UnitaryGate
     )
+    is_built_anew = _BUILT_ANEW.fullmatch(operation.name) or qiskit_release() > NEWEST_KNOWN
     if SessionEquivalenceLibrary.has_entry(operation) or (
-        is_library and _BUILT_ANEW.fullmatch(operation.name) and not is_unchanged(operation)
+        is_library and is_built_anew and not is_unchanged(operation)
     ):
         return _synthesised(operation)
     return None

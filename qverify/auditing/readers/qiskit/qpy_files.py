@@ -24,6 +24,7 @@ from qverify.problem.files.text import read_bytes
 FORWARD_LABEL = "State Preparation"
 INVERSE_LABEL = "State Preparation Dg"
 _REMEDY = "Pass the circuit itself to qverify.audit, or decompose that gate before saving."
+NEWEST_KNOWN = (2, 6)  # The last release of Qiskit whose internals this folder was written against.
 _OLDEST_FORMAT = 5  # Earlier formats do not save whether a control is open.
 # Qiskit has two loaders. The older drops labels and open controls, and is used for every file
 # before this release of Qiskit, and in all releases for the files before this format.
@@ -73,7 +74,11 @@ def qiskit_release() -> tuple[int, ...]:
 
 def read_qpy(path: Path) -> QuantumCircuit:
     """Load the one circuit in a QPY file. Each of its gates must then go through `as_saved`."""
-    data = read_bytes(path, limits.CIRCUIT_FILE_BYTES)
+    return load_qpy(read_bytes(path, limits.CIRCUIT_FILE_BYTES))
+
+
+def load_qpy(data: bytes) -> QuantumCircuit:
+    """As `read_qpy`, from the file's bytes."""
     try:
         circuits = qpy.load(io.BytesIO(data))
     except (KeyboardInterrupt, MemoryError):

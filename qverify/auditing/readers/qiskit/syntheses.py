@@ -17,12 +17,13 @@ from typing import Any
 import numpy as np
 
 from qverify.auditing.readers.synthesis_proofs import Finding, examined
+from qverify.core.arrays import UNIT
 from qverify.core.gates import PAULI_X, Gate, GateList, phase_gate
 
 _FEWEST_CONTROLS = 6  # With fewer, a diagram follows any synthesis.
 _SAMPLED_GATES = 24  # Of a synthesis, which are looked for before all of it is compared.
 _SAME_GATE = 1e-9  # Gates within this match. Their distance is counted as an error.
-_GATE_ERROR = 2.0**-50  # Eight roundings, for how far a synthesis's own angles may be off.
+_GATE_ERROR = 8 * UNIT  # How far a synthesis's own angles may be off.
 _WITH_CLEAN_QUBITS = ("1_clean_b95", "1_clean_kg24", "2_clean_kg24", "n_clean_m15")
 _WITH_DIRTY_QUBITS = ("1_dirty_kg24", "2_dirty_kg24", "n_dirty_i15", "n_dirty_m15")
 _WITHOUT_WORK_QUBITS = ("noaux_hp24", "noaux_sp22", "noaux_v24")
