@@ -11,7 +11,7 @@ nox.options.default_venv_backend = "uv|virtualenv"
 nox.options.reuse_venv = "yes"
 
 BRAKET = "amazon-braket-default-simulator"
-COMPARED_RELEASE = "c6b5cc6"  # Version 0.1.0, beside which the benchmarks run.
+COMPARED_RELEASE = "c255398"  # Version 0.2.0, beside which the benchmarks run.
 ON_EVERY_CORE = ["-n", "auto", "--dist", "worksteal"]
 # With a process on each core, the libraries' own threads only get in each other's way.
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "RAYON_NUM_THREADS": "1"}

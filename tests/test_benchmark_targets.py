@@ -2,22 +2,34 @@
 
 import runpy
 
-import pandas as pd
 import pytest
 from helpers import ROOT
 
 GATHER = runpy.run_path(str(ROOT / "tests/benchmarks/gather.py"))
 
 
-@pytest.mark.parametrize("target", GATHER["TARGETS"])
-def test_a_missed_target_fails(target):
-    def status(table):
-        return next(c.status for c in GATHER["target_checks"](table) if c.name == target)
+def report_of(target, share):
+    """The report of a run in which this target's ratio is such a share of its limit."""
+    column, row, reference, most = (GATHER["FLOORS"] | GATHER["GOALS"])[target]
+    values = {row: share * most} | ({reference: 1.0} if reference else {})
+    rows = [
+        {"stats": {"min": 1e-9}, "extra_info": {"name": name, column: value}}
+        for name, value in values.items()
+    ]
+    for each in rows:
+        each["extra_info"].setdefault("peak_mb", 1)
+    return GATHER["benchmark_report"]({"benchmarks": rows, "machine_info": {"cpu": {}}})
 
-    column, row, reference, most = GATHER["TARGETS"][target]
-    values = {row: 0.9 * most, reference or "another": 1.0}
-    table = pd.DataFrame({"seconds": values, "peak_mb": values})
-    assert status(table) == "passed"
-    assert status(table.drop(row)) == "skipped"
-    table.loc[row, column] *= 1.2
-    assert status(table) == "failed"
+
+@pytest.mark.parametrize("floor", GATHER["FLOORS"])
+def test_a_missed_floor_fails_the_session(floor):
+    assert report_of(floor, 0.9).passed
+    assert not report_of(floor, 1.1).passed
+
+
+@pytest.mark.parametrize("goal", GATHER["GOALS"])
+def test_a_missed_goal_is_only_reported(goal):
+    for share, outcome in ((0.9, "met"), (1.1, "missed")):
+        report = report_of(goal, share)
+        assert report.passed
+        assert report.summaries["Goals"].set_index("goal").loc[goal, "outcome"] == outcome

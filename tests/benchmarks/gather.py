@@ -1,6 +1,7 @@
 """Turns pytest-benchmark's JSON into a report that `qverify compare` takes: gather.py JSON DIR."""
 
 import json
+import re
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -22,8 +23,7 @@ OTHERS_WORK = "Qulacs|Aer|whole-register|QCEC|MQT|Operator|release|machine"
 KERNEL = "17-qubit march, kernel"
 LARGE, LARGEST = "verify, 17 qubits, 1,000 steps", "verify, 23 qubits, 1,000 steps"
 SHORT, LONG = "verify, 17 qubits, 12,000 steps", "verify, 17 qubits, 120,000 steps"
-RELEASE = ", release 0.1.0"  # The name of a benchmark that ran with that release ends so.
-NOISE = 1.25  # Even the best of a few rounds varies by this factor on a shared machine.
+RELEASE = ", release 0.2.0"  # The name of a benchmark that ran with that release ends so.
 AUDITS = {
     "audit of 2⁶⁰ cells, paper": 5,
     "audit of 2⁶⁰ cells, lean": 5,
@@ -40,14 +40,27 @@ AUDITS = {
     "audit of the synthesis noaux_v24": 10,
     "refusal of a hopeless circuit": 20,
 }
-# How many times as fast as the release these must be, and those that need only keep up with it.
-LEADS = {"25 qubits, 100 steps": 3, "27 qubits, 100 steps": 3, "audit of an exponential": 10}
-NO_SLOWER = [
-    *("main job", "23 qubits", "17-qubit step"),
-    *(name for name in AUDITS if "2⁶⁰" in name),
-]
-# Column, numerator, denominator, and the most that their ratio may be.
-TARGETS = {
+JOBS = ["main job", "small run", "small audit", "23 qubits", "17-qubit step"]
+JOBS += ["25 qubits, 100 steps", "27 qubits, 100 steps"]
+# The audits that also run with the release.
+RIGHT_CIRCUITS = [name for name in AUDITS if not re.search("Pauli|200|hopeless", name)]
+RIGHT_CIRCUITS += ["audit of an exponential"]
+PROBES = ["a probe of the lean step", "a probe of a QFT adder"]
+
+
+def beside_release(names, words, most):
+    return {
+        f"{name} {words} release 0.2.0": ("seconds", name, name + RELEASE, most) for name in names
+    }
+
+
+def beside_aer(words, most):
+    return {f"{name} {words} Aer": ("seconds", name, f"{name}, Aer", most) for name in PROBES}
+
+
+# Each floor and goal has a column, a numerator, a denominator, and the most that the ratio may be.
+# Today's code clears every floor with room for a shared machine's noise, so a miss fails the session.
+FLOORS = {
     "20 times the literal product": ("seconds", KERNEL, TIME_REFERENCE, 1 / 20),
     "60 times Qulacs": ("seconds", KERNEL, "17-qubit march, Qulacs", 1 / 60),
     "60 times Aer": ("seconds", KERNEL, "17-qubit march, Aer", 1 / 60),
@@ -75,26 +88,11 @@ TARGETS = {
     "time for 10 times the steps": ("seconds", LONG, SHORT, 10),
     "memory for 10 times the steps": ("peak_mb", LONG, SHORT, 1.1),
     "main job within 1 GB": ("peak_mb", "main job", None, 1024),
-    **{
-        f"{name}, {lead} times release 0.1.0": ("seconds", name, name + RELEASE, 1 / lead)
-        for name, lead in LEADS.items()
-    },
-    **{
-        f"{name} no slower than release 0.1.0": ("seconds", name, name + RELEASE, NOISE)
-        for name in NO_SLOWER
-    },
-    **{
-        f"a probe of {name} no slower than Aer": (
-            "seconds",
-            f"a probe of {name}",
-            f"a probe of {name}, Aer",
-            1,
-        )
-        for name in ("the lean step", "a QFT adder")
-    },
+    **beside_release(JOBS, "within 1.5 times", 1.5),
+    **beside_release(RIGHT_CIRCUITS, "within 4 times", 4),
+    **beside_aer("within twice", 2),
     "27 qubits within 5 GB": ("peak_mb", "27 qubits, 100 steps", None, 5 * 1024),
     "29 qubits within 20 GB": ("peak_mb", "29 qubits, 100 steps", None, 20 * 1024),
-    **{f"{name} within {most} s": ("seconds", name, None, most) for name, most in AUDITS.items()},
     **{f"{name} within 2 GB": ("peak_mb", name, None, 2048) for name in AUDITS},
     "23 qubits within 8 GB": ("peak_mb", LARGEST, None, 8192),
     "10 working qubits of exact noise within 2 GB": (
@@ -104,6 +102,15 @@ TARGETS = {
         2048,
     ),
 }
+# A goal is only reported as met or missed. Seconds depend on the machine, so they are no floor.
+GOALS = {
+    # The best of a few rounds still varies by a tenth.
+    **beside_release(JOBS, "no slower than", 1.1),
+    **beside_release(RIGHT_CIRCUITS, "within twice", 2),
+    **beside_aer("no slower than", 1),
+    **{f"{name} within {most} s": ("seconds", name, None, most) for name, most in AUDITS.items()},
+}
+OUTCOMES = {"passed": "met", "failed": "missed", "skipped": "not run"}
 
 
 def timings_table(timings):
@@ -119,8 +126,8 @@ def timings_table(timings):
     return table
 
 
-def target_checks(table):
-    for name, (column, top, bottom, most) in TARGETS.items():
+def target_checks(table, targets):
+    for name, (column, top, bottom, most) in targets.items():
         if top not in table.index or (bottom and bottom not in table.index):
             yield skipped(name, "its benchmarks did not run")
             continue
@@ -148,17 +155,29 @@ def pictures(table):
 
 def benchmark_report(timings):
     table = timings_table(timings)
-    targets = [{"name": "targets", "checks": [asdict(check) for check in target_checks(table)]}]
+    targets = [
+        {"name": "targets", "checks": [asdict(check) for check in target_checks(table, FLOORS)]}
+    ]
+    goals = pd.DataFrame(
+        {
+            "goal": goal.name,
+            "outcome": OUTCOMES[goal.status],
+            "value": goal.value,
+            "at most": goal.tolerance,
+        }
+        for goal in target_checks(table, GOALS)
+    )
+    met = goals["outcome"].value_counts()
     cpu = timings["machine_info"]["cpu"]
     hardware = f"{cpu.get('brand_raw', 'Unknown processor')}, {cpu.get('count')} cores."
     rows, checks = table.reset_index(), checks_table(targets).drop(columns="item")
     return Report(
         "benchmarks",
         not failures(targets),
-        f"Benchmark targets: {tally(targets)}.",
+        f"Floors: {tally(targets)}. Goals: {met.get('met', 0)} met, {met.get('missed', 0)} missed.",
         {"benchmarks": rows.to_dict("records"), "targets": targets, "hardware": hardware},
-        {"Targets": checks, "Timings": rows},
-        {"benchmarks.csv": rows, "checks.csv": checks},
+        {"Floors": checks, "Goals": goals, "Timings": rows},
+        {"benchmarks.csv": rows, "checks.csv": checks, "goals.csv": goals},
         [hardware, f"time_ratio is to “{TIME_REFERENCE}”; memory_ratio to “{MEMORY_REFERENCE}”."],
         sections=lambda: [Section("Scaling", pictures=list(pictures(table)))],
     )

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-ENDINGS = ("", ", release 0.1.0")  # Of the names of a benchmark and of its counterpart.
+ENDINGS = ("", ", release 0.2.0")  # Of the names of a benchmark and of its counterpart.
 _RELEASE_PYTHON = "QVERIFY_RELEASE_PYTHON"
 _PAUSE = 0.25  # Seconds between looks at the memory.
 

@@ -1,4 +1,4 @@
-"""Audits against an exponential. That of one step runs beside release 0.1.0."""
+"""Audits against an exponential. That of one step runs beside release 0.2.0."""
 
 import pytest
 from processes import ENDINGS, measure, python_of

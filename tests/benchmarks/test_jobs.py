@@ -1,4 +1,4 @@
-"""Whole commands, beside the same from release 0.1.0.
+"""Whole commands, beside the same from release 0.2.0.
 
 The two take turns, round by round, so that both meet the machine's slow and fast spells.
 """
@@ -24,7 +24,10 @@ TURNS = [(job, turn) for job, (_, rounds) in JOBS.items() for turn in range(roun
 # The engine alone: 32 steps a call, and the best of many calls.
 TIME_A_STEP = """
 import timeit, qverify
-from qverify.quantum.simulation.engines import choose_engine
+try:
+    from qverify.quantum.simulation.engines import choose_engine
+except ImportError:  # The release has no rooms.
+    from qverify.simulation.engines import choose_engine
 engine = choose_engine(qverify.encode(qverify.load_case("neumann-images")))
 print(min(timeit.repeat(lambda: engine.advance(32, 0.0), number=1, repeat=1000)) / 32)
 """
@@ -57,7 +60,7 @@ def test_a_step(benchmark, tmp_path, turn, ending):
 
 
 def test_the_largest_case(benchmark, tmp_path):
-    """The release refuses it. So does today's code, on a machine with too little memory."""
+    """It is refused on a machine with too little memory."""
     write_inputs(tmp_path)
     command = [*python_of(""), "-m", "qverify", "run", "29.toml", "--no-report"]
     measure(benchmark, "29 qubits, 100 steps", command, tmp_path)

@@ -1,13 +1,11 @@
 """Circuits that libraries build, at 30 index qubits; and the audit's parts beside their peers."""
 
-import sys
-
 import numpy as np
 import pytest
 from adders import by_draper, by_mcx, by_qft, heat_step
 from mqt import core
 from mqt.core import dd
-from processes import measure
+from processes import ENDINGS, measure, python_of
 from qiskit import QuantumCircuit, qasm3, qpy, transpile
 from qiskit.circuit.random import random_circuit
 from qiskit_aer import AerSimulator
@@ -48,18 +46,28 @@ ADDERS = {
 }
 
 
-def audit_of(folder, step, as_qasm=False):
+def audit_of(folder, step, as_qasm=False, ending=""):
     (folder / "ring.toml").write_text(RING)
     name = "step.qasm" if as_qasm else "step.qpy"
     with (folder / name).open("w" if as_qasm else "wb") as file:
         (qasm3 if as_qasm else qpy).dump(step, file)
-    return [sys.executable, "-m", "qverify", "audit", name, "--target", "ring.toml", "--no-report"]
+    return [
+        *python_of(ending),
+        "-m",
+        "qverify",
+        "audit",
+        name,
+        "--target",
+        "ring.toml",
+        "--no-report",
+    ]
 
 
+@pytest.mark.parametrize("ending", ENDINGS)
 @pytest.mark.parametrize("name", ADDERS)
-def test_an_adder(benchmark, tmp_path, name):
-    command = audit_of(tmp_path, heat_step(ADDERS[name](), BITS), "OpenQASM" in name)
-    measure(benchmark, f"audit of {name}", command, tmp_path)
+def test_an_adder(benchmark, tmp_path, name, ending):
+    command = audit_of(tmp_path, heat_step(ADDERS[name](), BITS), "OpenQASM" in name, ending)
+    measure(benchmark, f"audit of {name}{ending}", command, tmp_path)
 
 
 def test_a_hopeless_circuit(benchmark, tmp_path):
