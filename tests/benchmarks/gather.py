@@ -59,7 +59,7 @@ def beside_aer(words, most):
 
 
 # Each floor and goal has a column, a numerator, a denominator, and the most that the ratio may be.
-# Today's code clears every floor with room for a shared machine's noise, so a miss fails the session.
+# Today's code clears every floor with room for noise, so a miss fails the session.
 FLOORS = {
     "20 times the literal product": ("seconds", KERNEL, TIME_REFERENCE, 1 / 20),
     "60 times Qulacs": ("seconds", KERNEL, "17-qubit march, Qulacs", 1 / 60),
