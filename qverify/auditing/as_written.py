@@ -45,7 +45,7 @@ def _tried(result: Audit, comparison: Comparison, layout: Layout, read: GateList
     target, tolerances, fit = comparison.target, comparison.tolerances, comparison.judged
     try:
         written = read.as_written() if read.as_written else read
-    except InputError:  # It has too many gates, for example.
+    except InputError:  # The circuit as written has too many gates, for example.
         return None
     pairs, dropped = carry_columns(written.gates, layout.system, target)
     if not pairs:

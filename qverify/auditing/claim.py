@@ -112,7 +112,7 @@ class Tolerances:
         return self.arithmetic + self.digits
 
     def rounding_in_norm(self, target: Target) -> float:
-        """The same for its norm. An angle's error is one of norm already, but entries' add up."""
+        """What rounding can do to the block's norm. Errors of entries add up along a row."""
         if not self.subject.gates:
             return _ENTRIES_THAT_ADD_UP * self.rounding
         of_files = _FILE_ERROR * (_ENTRIES_THAT_ADD_UP if target.is_given_by_entries else 1)

@@ -88,7 +88,7 @@ class Hints:
 
     Attributes:
         stated: What its file says. No other layout can pass, unless the user states one.
-        likely_ancillas: Those to try first. Metadata outlives a reordering, so it binds nothing.
+        likely_ancillas: The ancillas to try first. Metadata may be stale, so it binds nothing.
         discarded: Qubits that are measured and left so. They can neither be read nor post-selected.
     """
 
@@ -103,7 +103,7 @@ class LayoutChoices:
     """The layouts for a target that the user and the file leave open.
 
     Attributes:
-        usual: Those that people tend to use, the likeliest first.
+        usual: The layouts that people tend to use, the likeliest first.
         pool: The qubits from which any others may be made, or None if no other is allowed.
     """
 

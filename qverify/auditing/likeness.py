@@ -26,7 +26,7 @@ class Unlikeness(NamedTuple):
     compared with those flips undone, as far as its largest entry shows them.
 
     Attributes:
-        score: It is 0 for a multiple of the target, and 4 at worst. All but a column's largest
+        score: From 0, for a multiple of the target, to 4. All but a column's largest
             entry count twice, since a step's diagonal is right in any layout where little moves.
         is_alike: Whether the two are alike, at least once the flips are undone.
     """
@@ -38,7 +38,7 @@ class Unlikeness(NamedTuple):
 def unlikeness(
     subject: Subject, target: Target, layouts: Sequence[Layout], *, first_only: bool = False
 ) -> list[Unlikeness] | None:
-    """That of each layout, by the first column if others cost too much, or else None."""
+    """The unlikeness in each layout, by the first column if others cost too much, or else None."""
     columns = [0] if first_only or subject.measures else _columns(target)
     starts = [layout.state(column) for layout in layouts for column in columns]
     images = [each for each in subject.images(starts, if_cheap=len(columns) > 1) if each]
@@ -85,7 +85,7 @@ def _columns(target: Target) -> list[int]:
 
 
 def _amplitudes(image: Image, layout: Layout, rows: list[int]) -> Array:
-    """Those in these rows, of which the first is the target's largest, without and with flips."""
+    """The amplitudes without and with flips undone. The target's largest row comes first."""
     states = [layout.state(row) for row in rows]
     flips = image.peak ^ states[0] if states and image.peak is not None else 0
     return np.array([[image.amplitude(state ^ each) for state in states] for each in (0, flips)])

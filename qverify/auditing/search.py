@@ -53,7 +53,7 @@ class Search:
 
     Attributes:
         contradicts_file: Whether the file states a layout of another size, so that none can pass.
-        attempts: Those in which a block was found, the best first.
+        attempts: The layouts in which a block was found, the best first.
         doubt: If no attempt passes, why it is not shown that no layout would.
     """
 

@@ -46,7 +46,7 @@ class Block(Operator, Protocol):
         """Compares it with the target, at this scale or else at the least-squares one."""
 
     def ratios(self, target: Target) -> Array:
-        """Its entries divided by the target's, for all of those or for a fair sample."""
+        """The block's entries divided by the target's, for all of them or for a fair sample."""
 
     def worst_entry(self, target: Target, fit: Fit) -> tuple[int, complex, complex]:
         """The worst entry's column, α times the block's value there, and the target's."""

@@ -13,7 +13,7 @@ FAR = 0.5  # A misalignment. The identity comes this near a heat step, so past i
 _ROUND_OFF = 90 * UNIT  # What is left in a block whose entries should have cancelled.
 _DRAWN_ROWS = 64
 _SAME_RATIO = 1e-6  # Relative. Entries that were saved with seven digits still agree.
-_MOST_RATIOS = 601  # They are compared in pairs. A prime, so as not to keep step with a stencil.
+_MOST_RATIOS = 601  # Ratios are compared in pairs. A prime does not keep step with a stencil.
 _AGREEING_SHARE = 0.25  # A fault in an adder can leave only the diagonal, a third of the entries.
 
 
@@ -104,10 +104,10 @@ class Operator(Protocol):
         """The block itself, if it is known and fits in memory."""
 
     def apply(self, vector: Array) -> Array | None:
-        """Its product with a vector that is 0 where columns do not count, if that can be had."""
+        """The block times a vector that is 0 in columns that do not count, if that is known."""
 
     def entry(self, row: int, column: int) -> complex | None:
-        """One of its entries, if that is known."""
+        """One of the block's entries, if that is known."""
 
 
 def holds_nothing(size: float, sine: float) -> bool:

@@ -37,7 +37,7 @@ class Image(NamedTuple):
     """A state. In a basis state's number, bit q is the value of qubit q.
 
     Attributes:
-        amplitude: That of each basis state.
+        amplitude: A function that gives each basis state's amplitude.
         error: A bound on an amplitude's error.
         peak: The basis state with the largest amplitude, if that is known.
     """

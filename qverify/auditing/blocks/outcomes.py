@@ -11,7 +11,7 @@ def on_vector(found: Array | None, target: Target, vector: Array, scale: complex
     """The errors and the chance of success on a unit vector, whose image is `found`."""
     if found is None:
         return Prediction({}, ["The block is too large to be applied to the given vector."])
-    chance = float(np.linalg.norm(found)) ** 2  # That the ancillas read 0, whatever the row.
+    chance = float(np.linalg.norm(found)) ** 2  # The ancillas read 0 in every row.
     found, wanted = target.counted_rows(found), target.apply(vector)
     succeeds = f"succeeds with p = {chance:.6g}."
     if (in_rows := f"{np.linalg.norm(found) ** 2:.6g}") != f"{chance:.6g}":

@@ -62,7 +62,7 @@ class Target(ABC):
     @property
     @abstractmethod
     def matrix(self) -> Sparse:
-        """It has a column for every index. Its rows are the first ones, and only they count."""
+        """The matrix, with a column for every index. Only the rows that it has count."""
 
     @property
     def entries_per_row(self) -> int:
@@ -96,7 +96,7 @@ class Target(ABC):
         return self.matrix_error
 
     def as_operator(self) -> sparse.linalg.LinearOperator:
-        """Its action, in the form that SciPy's iterations take."""
+        """The target's action, in the form that SciPy's iterations take."""
         shape, backwards = (self.height, 2**self.qubits), partial(self.apply, adjoint=True)
         return sparse.linalg.LinearOperator(shape, self.apply, backwards, dtype=complex)
 

@@ -19,7 +19,7 @@ from qverify.core.arrays import UNIT, Array
 from qverify.core.gates import PAULI_X, Gate
 
 HADAMARD = np.array([[1.0, 1.0], [1.0, -1.0]]) / math.sqrt(2)
-_NODES = 400_000  # They take a quarter of a second to make.
+_NODES = 400_000  # So many nodes take a quarter of a second to make.
 _CAPACITY = 4 * _NODES  # One operation may overshoot the budget.
 _CACHE = 2**17  # With far fewer entries than nodes, one operation can take many seconds.
 _MOST_TERMS = 400  # The phase is then summed. Sooner, terms that would cancel make it larger.

@@ -152,7 +152,7 @@ class _PennyLaneReader:
             raise InputError(f"{shown(operator)} is controlled or inverted. {NOT_UNITARY}")
         if self._controls_around and self._has_own_control(operator):
             raise InputError(TWO_MEANINGS.format(f"A control on {type(operator).__name__}"))
-        if _redefines(operator):  # Its class says nothing about what it does.
+        if _redefines(operator):  # The operator's class says nothing about what it does.
             yield from self._compiled(operator, controls)
         elif isinstance(operator, (qml.Barrier, qml.Snapshot, qml.WireCut, qml.Identity)):
             return

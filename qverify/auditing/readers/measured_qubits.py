@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-7  # The most that angles with few digits may add up to. It is 
 _ROUNDING = 32 * UNIT  # Of two products with a small gate, each of whose entries is right to 4u.
 
 
-class _Operator(NamedTuple):
+class _CarriedPauli(NamedTuple):
     matrix: Array
     qubits: tuple[int, ...]
     error: float = 0.0
@@ -26,21 +26,21 @@ class _Operator(NamedTuple):
 
 def is_reset(qubit: int, record: int, gates: Iterable[Gate]) -> bool:
     """Return whether these gates take the qubit from its record's value to a fixed state."""
-    agreement = _Operator(np.kron(_PAULI_Z, _PAULI_Z), (qubit, record))
+    agreement = _CarriedPauli(np.kron(_PAULI_Z, _PAULI_Z), (qubit, record))
     return any(each and len(each.qubits) == 1 for each in _carried(agreement, gates))
 
 
 def resting_place(qubit: int, gates: list[Gate]) -> tuple[int, float] | None:
     """Return where these gates leave the qubit, if they only move it, and how far that is off."""
-    *_, flip = _carried(_Operator(PAULI_X, (qubit,)), gates)
-    *_, value = _carried(_Operator(_PAULI_Z, (qubit,)), gates)
+    *_, flip = _carried(_CarriedPauli(PAULI_X, (qubit,)), gates)
+    *_, value = _carried(_CarriedPauli(_PAULI_Z, (qubit,)), gates)
     if not (flip and value and flip.qubits == value.qubits and len(value.qubits) == 1):
         return None
     error = flip.error + value.error + float(np.linalg.norm(value.matrix - _PAULI_Z, 2))
     return (value.qubits[0], error) if error < _NEGLIGIBLE else None
 
 
-def _carried(operator: _Operator, gates: Iterable[Gate]) -> Iterator[_Operator | None]:
+def _carried(operator: _CarriedPauli, gates: Iterable[Gate]) -> Iterator[_CarriedPauli | None]:
     """Yield U·operator·U† as the product U of the gates grows, and None if that gets too wide."""
     yield operator
     for gate in gates:
@@ -55,11 +55,11 @@ def _carried(operator: _Operator, gates: Iterable[Gate]) -> Iterator[_Operator |
             return
         unitary = matrix_of([gate], qubits)
         matrix = unitary @ np.kron(matrix, np.eye(len(unitary) // len(matrix))) @ unitary.conj().T
-        operator = _narrowed(_Operator(matrix, qubits, error + _ROUNDING))
+        operator = _narrowed(_CarriedPauli(matrix, qubits, error + _ROUNDING))
         yield operator
 
 
-def _narrowed(operator: _Operator) -> _Operator:
+def _narrowed(operator: _CarriedPauli) -> _CarriedPauli:
     """Leave out each qubit on which the operator is the identity."""
     matrix, qubits, error = operator
     for place in reversed(range(len(qubits))):
@@ -68,4 +68,4 @@ def _narrowed(operator: _Operator) -> _Operator:
         if (rest := float(np.linalg.norm([first - second, above, below]))) < _NEGLIGIBLE:
             matrix, error = first.reshape(len(matrix) // 2, -1), error + rest
             qubits = qubits[:place] + qubits[place + 1 :]
-    return _Operator(matrix, qubits, error)
+    return _CarriedPauli(matrix, qubits, error)

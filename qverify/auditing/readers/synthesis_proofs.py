@@ -22,7 +22,7 @@ class Finding:
     """What is known of a synthesis at one size.
 
     Attributes:
-        gates: What it may be read as, or nothing if it must be read as it was written.
+        gates: What the synthesis may be read as, or nothing if it must be read as written.
         error: A bound on its distance from those gates, if that was proved.
         tried: If it was only tried, on how many basis states.
         wrong_on: A basis state on which it is wrong, with qubit q as bit q.

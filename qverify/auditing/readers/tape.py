@@ -59,7 +59,7 @@ Outcomes = tuple[tuple[Measurement, int], ...]  # Measurements, each with its re
 
 class _Entry(NamedTuple):
     where: str
-    gates: Iterable[Gate] = ()  # It may be lazy, so that limits are met before any work.
+    gates: Iterable[Gate] = ()  # The gates may be lazy, so that limits are met before any work.
     condition: Outcomes = ()
     measurement: Measurement | None = None
     after: tuple[Measurement, ...] = ()  # The measurements that these gates directly follow.

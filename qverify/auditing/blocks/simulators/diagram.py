@@ -133,7 +133,7 @@ class CircuitDiagram:
         return DiagramMatrix(block.with_error(block.error + self._error), self.index.levels)
 
     def amplitude(self, state: int, start: int = 0) -> complex:
-        """That of a basis state, if the system starts in another. Bit q of each is qubit q."""
+        """A basis state's amplitude, if the system starts in another. Bit q is qubit q."""
         ones = {qubit for qubit in range(state.bit_length()) if state >> qubit & 1}
         if not ones <= {*self._levels, *self._unentangled}:
             return 0
@@ -227,7 +227,7 @@ class CircuitDiagram:
             ratio = unit.overlap(other, columns) / unit.overlap(unit, columns) / kept.weight
         apart = self._bounds(other - ratio * kept)
         if apart.upper <= enough or not others:
-            if apart.lower > _SLIGHT:  # They are no multiples, and the weight of both still counts.
+            if apart.lower > _SLIGHT:  # The outcomes differ, and the weight of both still counts.
                 ratio = other.column_norm(columns) / kept.column_norm(columns)
             keep = Diagram.on_qubit(table, record, (math.hypot(1, abs(ratio)), 0, 0, 0))
             return keep @ kept, apart

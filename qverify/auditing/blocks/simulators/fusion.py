@@ -33,7 +33,7 @@ def product_error(gate: Gate, columns: int) -> float:
     per_row = int(is_entry.sum(axis=-1).max())
     entries = gate.matrix[is_entry]
     if per_row == 1 and np.all((entries.real * entries.imag == 0) & (np.abs(entries) == 1)):
-        return gate.error  # It only permutes, and multiplies by ±1 or ±i.
+        return gate.error  # The gate only permutes, and multiplies by ±1 or ±i.
     return gate.error + UNIT * math.sqrt(per_row) * (4 + (per_row + 2) * math.sqrt(columns))
 
 
@@ -178,7 +178,7 @@ def _as_multiplexor(run: list[tuple[Gate, float | None]], axis: str | None) -> l
             parity ^= bits[gate.controls[0][0]]
         else:
             by_parity[parity] += angle
-            rounded += abs(by_parity[parity]) + 16  # Its matrix gives an angle to within 16 units.
+            rounded += abs(by_parity[parity]) + 16  # A matrix gives its angle to within 16 units.
     rounded += len(selects) * np.abs(by_parity).sum()
     target = run[0][0].targets
     matrices = _matrices(axis, walsh_transform(by_parity))

@@ -60,7 +60,9 @@ class ProductSums:
             raise TooDenseError
         if len(gate.targets) == 2 and not gate.selects:
             for place, qubit in enumerate(gate.targets):
-                if states[qubit].ndim == 1 and gate.is_diagonal_in(qubit):  # It is only a control.
+                if states[qubit].ndim == 1 and gate.is_diagonal_in(
+                    qubit
+                ):  # The qubit only controls.
                     blocks = matrix.reshape(2, 2, 2, 2).diagonal(0, place, place + 2)
                     for value in (0, 1):
                         controls = (*gate.controls, (qubit, value))

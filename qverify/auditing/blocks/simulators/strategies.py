@@ -46,7 +46,7 @@ class OutgrownError(Exception):
 
     Attributes:
         gate: About how many of the circuit's gates it had come through.
-        qubits: Those of the last gate that it reached.
+        qubits: The qubits of the last gate that the diagram reached.
     """
 
     def __init__(self, gate: int, qubits: tuple[int, ...]) -> None:
@@ -72,12 +72,12 @@ class Strategy:
 
     @property
     def length(self) -> int:
-        """Its number of gates."""
+        """The strategy's number of gates."""
         return len(self.gates)
 
     @cached_property
     def gates(self) -> list[Gate]:
-        """Those of all its stages, in an order in which they can be applied."""
+        """The gates of all the stages, in an order in which they can be applied."""
         return [g for s in self.stages for g in (s.gates if isinstance(s, Sandwich) else s)]
 
     @cached_property

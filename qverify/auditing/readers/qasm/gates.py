@@ -84,7 +84,7 @@ class Call:
     definition: Definition
     modifiers: list[Any]
     arguments: list[Any]
-    evaluator: Evaluator  # It holds the numbers and constants in force where the call stands.
+    evaluator: Evaluator  # With the numbers and constants in force where the call stands.
     qubits: tuple[int, ...]
 
     def expand(

@@ -90,7 +90,7 @@ class _Interpreter:
         for number, statement in enumerate(statements):
             keyword = statement.keyword
             if keyword == "else" and number and statements[number - 1].keyword in ("if", "else"):
-                continue  # It ran with its `if`, or was passed over.
+                continue  # This `else` ran with its `if`, or was passed over.
             with located(f"line {statement.line}"):
                 self.tape.where = f"line {statement.line}"
                 self._spend(0 if keyword in self.definitions else 1, context)
@@ -275,7 +275,7 @@ class _Interpreter:
         with self.scope.block():
             outer = self.scope.registers
             self.scope.registers = type(outer)({q.name: (k,) for k, q in enumerate(tree.qubits)})
-            for argument in tree.arguments:  # Its value comes with each call.
+            for argument in tree.arguments:  # An argument's value comes with each call.
                 self.scope.values[argument.name] = None
             self.run(statements, _Context(body=body))
         size = 1 + sum(call.definition.size for call in body)

@@ -137,7 +137,7 @@ def _last_digit(text: str) -> float:
         return 0.0
     fewest = _ROUNDED_DIGITS.start
     decimals = len(number[2]) - int(number[3] or 0)
-    missing = max(0, fewest - _digits(number))  # It may have begun or ended in zeros.
+    missing = max(0, fewest - _digits(number))  # The number may have begun or ended in zeros.
     if missing > _MOST_ZEROS and decimals < fewest:
         return 0.0
     return 10.0 ** -max(decimals, min(decimals + missing, fewest), 0)

@@ -63,7 +63,7 @@ def standard_matrix(name: str, values: tuple[float, ...]) -> Array:
         return PAULI_X
     if name in _ONE_QUBIT:
         return np.array(_ONE_QUBIT[name](*values), dtype=complex)
-    if name.removeprefix("c") in _ONE_QUBIT and name != "cu":  # That has a phase of its own.
+    if name.removeprefix("c") in _ONE_QUBIT and name != "cu":  # cu has a phase of its own.
         controlled = np.eye(4, dtype=complex)
         controlled[1::2, 1::2] = standard_matrix(name.removeprefix("c"), values)
         return controlled

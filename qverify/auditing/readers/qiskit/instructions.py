@@ -58,9 +58,7 @@ _BUILT_ANEW = re.compile(
     r"|mcx|permutation|qft"
 )
 _WIDEST_DEFINED_CONTROL = 12  # Qubits. A narrower controlled sub-circuit is read by its definition.
-_MULTIPLIED_CONTROL = (
-    5  # Qubits. So narrow a definition is multiplied out as fast as it is rebuilt.
-)
+_MULTIPLIED_CONTROL = 5  # Qubits. So narrow a definition is multiplied out in milliseconds.
 _ERROR_PER_GATE = 8 * UNIT  # The rounding of each gate in a synthesis that is recognised.
 _UNREAD_CONTROL_FLOW = (qc.ControlFlowOp, qc.BreakLoopOp, qc.ContinueLoopOp, qc.Store)
 # Aer has instructions that only record the state. QPY keeps nothing of them but their names.
@@ -120,6 +118,7 @@ class InstructionReader:
         is_modified: This is part of an annotated operation, whose global phase may matter.
         takes_shortcuts: Whether a gate that Qiskit's `control` made may be read by its base gate.
         shortcuts: The widths of the gates that were so read, without multiplying them out.
+        multiplied: The kinds of narrow controlled gate of which one was multiplied out.
         compared: For each matrix whose definition was multiplied out, that definition and the
             distance between the two.
     """
@@ -134,6 +133,7 @@ class InstructionReader:
     is_modified: bool = False
     takes_shortcuts: bool = True
     shortcuts: set[int] = field(default_factory=set)
+    multiplied: set[tuple[object, ...]] = field(default_factory=set)
     compared: dict[bytes, tuple[QuantumCircuit, float, Gate]] = field(default_factory=dict)
 
     def read(
@@ -289,7 +289,7 @@ class InstructionReader:
         if not isinstance(gate, qc.ControlledGate) or isinstance(gate, library.CUGate):
             return [_matrix_gate(gate, qubits)]  # A CUGate has a phase that its base gate lacks.
         count = gate.num_ctrl_qubits
-        if len(qubits) > count + gate.base_gate.num_qubits:  # It has ancillas.
+        if len(qubits) > count + gate.base_gate.num_qubits:  # The gate has ancillas.
             return self._defined(gate, qubits)
         return _controlled(self._primitive(gate.base_gate, qubits[count:]), qubits[:count], gate)
 
@@ -353,7 +353,13 @@ class InstructionReader:
             return self._controlled_matrix(gate, qubits)
         if is_standard(base) and len(qubits) <= _MULTIPLIED_CONTROL:
             gates = _controlled(self._primitive(base, qubits[count:]), qubits[:count], gate)
-            return self._if_as_defined(gate, gates, qubits)
+            # Qiskit picks its synthesis by the width, and for a general U by the angles too.
+            kind = (base.name, count, *(base.params if len(base.params) > 1 else ()))
+            if kind in self.multiplied and has_qiskits_definition(gate):
+                return gates
+            if (found := self._if_as_defined(gate, gates, qubits)) and has_qiskits_definition(gate):
+                self.multiplied.add(kind)
+            return found
         is_worthwhile = is_standard(base) or len(qubits) > _WIDEST_DEFINED_CONTROL
         if not (self.takes_shortcuts and is_worthwhile and has_qiskits_definition(gate)):
             return None

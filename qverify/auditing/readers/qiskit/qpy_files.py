@@ -64,7 +64,7 @@ class _SavedGate(NamedTuple):
 
     label: str
     has_open_control: bool
-    is_base_gate: bool  # It has no qubits of its own: a control or another modifier holds it.
+    is_base_gate: bool  # A base gate has no qubits of its own, since a modifier holds it.
 
 
 def qiskit_release() -> tuple[int, ...]:
@@ -110,7 +110,7 @@ def as_saved(operation: Any, qubits: int) -> Any:
     kind = getattr(operation, "base_class", type(operation))
     name = kind.__name__
     module = kind.__module__
-    if name == "UniformSuperpositionGate":  # It is loaded with a float, on too few qubits.
+    if name == "UniformSuperpositionGate":  # Qiskit loads a float, and too few qubits.
         return kind(int(operation.params[0]), qubits)
     if name == "QFTGate":  # Under a modifier, the old loader gives it no qubits.
         return library.QFTGate(qubits)

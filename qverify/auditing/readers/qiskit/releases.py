@@ -46,7 +46,7 @@ def _holds(sample: Callable[[], bool]) -> bool:
 
 
 def _sample() -> QuantumCircuit:
-    """It has a gate of each kind that the readers repair or rebuild."""
+    """A circuit with a gate of each kind that the readers repair or rebuild."""
     circuit = QuantumCircuit(4)
     circuit.mcx([0, 1, 2], 3, ctrl_state=5)
     circuit.append(library.RYGate(0.3).control(2, annotated=False), [3, 1, 0])

@@ -59,7 +59,7 @@ class _Synthesis:
     def order(self, controls: int, qubits: int) -> list[int]:
         """An order of its qubits in which the diagrams of a proof stay small."""
         order = list(reversed(range(qubits)))
-        if self.name.endswith("hp24"):  # It adds one half of its controls to the other.
+        if self.name.endswith("hp24"):  # This synthesis adds half of its controls to the rest.
             half = (controls + 1) // 2
             order.sort(
                 key=lambda q: -half if q in (0, half, controls - 1, controls) else -(q % half)
@@ -169,7 +169,7 @@ def _outline(synthesis: _Synthesis, controls: int) -> tuple[int, int, dict[int, 
 
 
 def _gates_of(circuit: Any) -> list[Gate]:
-    """Its gates, without its global phase."""
+    """A circuit's gates, without its global phase."""
     from qverify.auditing.readers.qiskit.circuits import gate_list
 
     return [gate for gate in gate_list(circuit).gates if gate.targets]
