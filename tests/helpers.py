@@ -40,6 +40,7 @@ def failed(result):
 def as_if_large(monkeypatch):
     """Make a small case take a large one's path: W is not multiplied out, and all goes by bands."""
     monkeypatch.setattr("qverify.quantum.encoding.block.MOST_ENTRIES", 0)
+    monkeypatch.setattr("qverify.quantum.encoding.register._MOST_PLAIN_STATES", 0)
     monkeypatch.setattr("qverify.core.bands._BAND_STATES", 64)
     monkeypatch.setattr("qverify.verification.comparison._LEAST_THREADED_CELLS", 0)
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy
-from scipy import sparse
 
 from qverify.classical.referee import Referee
 from qverify.core.arrays import UNIT, Sparse
@@ -14,7 +13,6 @@ from qverify.core.results.check import Check, measured, not_applicable
 from qverify.quantum.encoding.block import BlockEncoding
 from qverify.quantum.encoding.dilations import hamiltonian
 from qverify.quantum.encoding.kinds import encoding_kind
-from qverify.quantum.encoding.lcu import Combination, weighted_sum
 from qverify.quantum.encoding.register import Register
 from qverify.rounding import step_error
 from qverify.verification.alpha_checks import alpha_checks
@@ -76,18 +74,11 @@ def _block(
 
 
 def _block_of_w(encoding: BlockEncoding) -> Sparse:
-    """Return a new copy of the block as W holds it, which `BlockEncoding.block` is not."""
-    parts, size = encoding.parts, encoding.parts.size
-    kept = slice(encoding.success * size, (encoding.success + 1) * size)
-    if encoding.can_multiply_out:
-        return encoding.unitary[kept, :size]
-    if isinstance(parts, Combination):  # `unitary_w` ties V and the terms to the factors.
-        return weighted_sum(parts.prepare[: parts.outcomes, 0] ** 2, parts.terms)
-    *earlier, (_, last) = parts.factors()
-    columns = sparse.eye_array(encoding.size, size, format="csr")
-    for _, rows in earlier:
-        columns = rows(slice(0, encoding.size)) @ columns
-    return last(kept) @ columns
+    """Return a new copy of the block, from W itself. `BlockEncoding.block` is worked out apart."""
+    if encoding.banded is not None:
+        return encoding.banded.block()
+    size = encoding.parts.size
+    return encoding.unitary[encoding.success * size : (encoding.success + 1) * size, :size]
 
 
 def _cause(

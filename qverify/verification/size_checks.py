@@ -27,7 +27,7 @@ def qubit_check(referee: Referee, encoding: BlockEncoding, images: int, sparse_t
     elif kind.is_dense:
         terms = _pauli_strings(referee.dense_on_register())
     wanted = index + images + math.ceil(math.log2(terms))
-    of_w = math.log2(encoding.size)
+    of_w = math.log2(encoding.banded.size if encoding.banded else encoding.unitary.shape[0])
     error = max(abs(of_w - wanted), abs(encoding.qubits - wanted))
     detail = f"{index} index + {images} image + ⌈log₂ {terms}⌉ ancilla qubits; W has {of_w:g}."
     return measured("qubit_count", error, 0, detail)

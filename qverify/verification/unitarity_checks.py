@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from qverify.core.arrays import Array, Sparse
 from qverify.core.bands import Rows, over_bands
 from qverify.core.residuals import PROBES, probes, unitarity_error
 from qverify.core.results.check import Check, measured, not_applicable
+from qverify.quantum.encoding.banded import BandedW
 from qverify.quantum.encoding.block import BlockEncoding
 
 _POOL = 2**20  # Normal numbers, several bands long.
@@ -28,61 +30,48 @@ def unitarity_checks(encoding: BlockEncoding, tolerance: float) -> Iterator[Chec
     else:
         for name in ("unitary_terms", "unitary_v"):
             yield not_applicable(name, "a dilation has no terms and no V")
-    if encoding.can_multiply_out:
+    if encoding.banded is None:
         detail = f"Every entry of W†W − I, on {encoding.qubits} qubits."
         yield measured("unitary_w", unitarity_error(encoding.unitary), tolerance, detail)
         return
     # A factor is V or a term beside an identity, so its U†U − I has the same entries as theirs.
-    errors = [*of_terms, *of_v, *_probed_errors(encoding)]
+    dtype = np.result_type(*(term.phased.dtype for term in parts.terms))
+    errors = [*of_terms, *of_v, *_probed_errors(encoding.banded, dtype)]
     detail = f"W is too large to multiply out: each factor exactly, and W by {PROBES} probes."
     yield measured("unitary_w", np.max(errors), tolerance, detail)
 
 
-class _Probe:
-    """A seeded vector of normal entries, which need not be kept.
+def _probed_errors(w: BandedW, dtype: np.dtype[Any]) -> Iterator[float]:
+    """Yield the error in W†Wg = g for each probe g, relative to the largest entry of any probe.
 
-    Each band is a stretch of one pool of numbers, from a random place. Drawing every entry anew
-    would take longer than applying W.
+    `apply` never forms the factors, so one more probe passes through all their entries instead.
     """
+    state, pool = np.empty(w.size, dtype), probes(_POOL, 1).ravel()
 
-    def __init__(self, pool: Array, seed: int) -> None:
-        self._pool = pool
-        self._seed = seed
-
-    def write(self, state: Array) -> None:
-        over_bands(lambda band: np.copyto(state[band], self._band(band)), state.size)
-
-    def error_in(self, state: Array) -> float:
-        """Return the largest entry of state − probe, relative to the pool's largest."""
-        errors = over_bands(lambda band: np.abs(state[band] - self._band(band)).max(), state.size)
-        return float(np.max(errors) / np.abs(self._pool).max())
-
-    def _band(self, band: slice) -> Array:
+    def probe(seed: int, band: slice) -> Array:
+        """Cut a band of g from the pool, since drawing g would take longer than applying W."""
         height = band.stop - band.start
-        first = np.random.default_rng([self._seed, band.start]).integers(self._pool.size - height)
-        return self._pool[first : first + height]
+        first = np.random.default_rng([seed, band.start]).integers(pool.size - height)
+        return pool[first : first + height]
 
+    def write(seed: int, band: slice) -> None:
+        state[band] = probe(seed, band)
 
-def _probed_errors(encoding: BlockEncoding) -> Iterator[float]:
-    """Yield the error in W†Wg = g for each probe g.
+    def error(seed: int, band: slice) -> float:
+        return float(np.abs(state[band] - probe(seed, band)).max())
 
-    `apply` never forms the factors, so one more probe passes through every entry of those instead.
-    """
-    dtype = np.result_type(*(term.phased.dtype for term in encoding.parts.terms))
-    state, pool = np.empty(2**encoding.qubits, dtype), probes(_POOL, 1).ravel()
     for seed in range(PROBES + 1):
-        probe = _Probe(pool, seed)
-        probe.write(state)
+        over_bands(partial(write, seed), w.size)
         if seed < PROBES:
-            state = encoding.apply(state, overwrite=True)
+            state = w.apply(state)
         else:
-            state, of_rows = _through_the_factors(encoding, state)
+            state, of_rows = _through_the_factors(w, state)
             yield of_rows
-        state = encoding.apply_adjoint(state, overwrite=True)
-        yield probe.error_in(state)
+        state = w.apply(state, adjoint=True)
+        yield float(np.max(over_bands(partial(error, seed), w.size)) / np.abs(pool).max())
 
 
-def _through_the_factors(encoding: BlockEncoding, state: Array) -> tuple[Array, float]:
+def _through_the_factors(w: BandedW, state: Array) -> tuple[Array, float]:
     """Return W·state by the factors, and how far the norm of any of their rows is from 1."""
 
     def multiply(rows: Rows, source: Array, target: Array, band: slice) -> float:
@@ -91,14 +80,14 @@ def _through_the_factors(encoding: BlockEncoding, state: Array) -> tuple[Array, 
         return _row_norm_error(matrix)
 
     spare, errors = np.empty_like(state), []
-    for _, rows in encoding.parts.factors():
+    for _, rows in w.factors():
         errors += over_bands(partial(multiply, rows, state, spare), state.size)
         state, spare = spare, state
     return state, float(np.max(errors))
 
 
 def _row_norm_error(matrix: Sparse) -> float:
-    """Return the largest |‖row‖² − 1|. It shows a slightly wrong entry, which a probe might not."""
+    """Return the largest |‖row‖² − 1|, which shows a slightly wrong entry that a probe may miss."""
     values, length = matrix.data, matrix.indptr[1]
     if length and (np.diff(matrix.indptr) == length).all():
         is_repeated = np.array_equal(values[length:], values[:-length])  # Most bands are.

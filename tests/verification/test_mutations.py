@@ -16,13 +16,13 @@ from qverify.core.results.check import all_hold, measured, skipped
 from qverify.problem import grid as grid_module
 from qverify.problem.coefficients import Coefficients
 from qverify.quantum.circuits import paper
-from qverify.quantum.encoding import kinds, lcu, step, weights
+from qverify.quantum.encoding import appendix, banded, kinds, lcu, step, weights
 from qverify.quantum.encoding.block import BlockEncoding
 from qverify.quantum.encoding.lcu import Combination
 from qverify.quantum.encoding.register import Register
 from qverify.quantum.simulation import engines, preparation
 from qverify.quantum.simulation.march import March, Stepper, run_march
-from qverify.verification import circuit_checks
+from qverify.verification import circuit_checks, unitarity_checks
 from qverify.verification.models import model
 from qverify.verification.verify import verify_encoding
 
@@ -393,9 +393,10 @@ def test_one_wrong_entry_in_a_factor_that_is_never_multiplied_out(
     monkeypatch, builder, factor, is_probed
 ):
     if not is_probed:
-        monkeypatch.setattr("qverify.verification.unitarity_checks._Probe.error_in", lambda *_: 0.0)
-    module = sys.modules["qverify.quantum.encoding.lcu"]
-    build = getattr(module, builder)
+        # Only the rows' norms are left to notice the fault: they come just before the last probe.
+        right = unitarity_checks._probed_errors
+        monkeypatch.setattr(unitarity_checks, "_probed_errors", lambda *w: list(right(*w))[-2:-1])
+    build = getattr(banded, builder)
 
     def faulty(*arguments):
         matrix = build(*arguments)
@@ -403,7 +404,7 @@ def test_one_wrong_entry_in_a_factor_that_is_never_multiplied_out(
         return matrix
 
     as_if_large(monkeypatch)
-    monkeypatch.setattr(module, builder, faulty)
+    monkeypatch.setattr(banded, builder, faulty)
     assert list(failed(verify(DIRECT))) == ["unitary_w"]
 
 
@@ -445,5 +446,11 @@ def test_a_block_that_is_not_the_sum_of_its_terms(monkeypatch):
 
 def test_a_large_w_that_is_applied_as_another_unitary(monkeypatch):
     as_if_large(monkeypatch)
-    monkeypatch.setattr("qverify.quantum.encoding.block.apply_lcu", lambda _, __, state, ___: state)
+    monkeypatch.setattr(banded.BandedW, "apply", lambda _, state, **__: state)
     assert failed(verify(DIRECT)).keys() == {"unitary_w", "kernel_equals_w"}
+
+
+def test_an_appendix_that_controls_a_term_on_the_wrong_value(monkeypatch):
+    right = appendix.controlled
+    monkeypatch.setattr(appendix, "controlled", lambda u, k, slots: right(u, k ^ 1, slots))
+    assert failed(verify(DIRECT)).keys() == {"block_equals_fd", "kernel_equals_w"}

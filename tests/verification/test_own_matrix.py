@@ -208,8 +208,7 @@ def test_a_w_that_is_too_large_to_multiply_out_is_checked_in_bands(monkeypatch, 
     if fault == "V_row":
         encoding.parts.preparations["V_row"].data[-1] *= 1 + 1e-12  # In the last band.
     elif fault == "apply":  # Unitary and its own inverse, but not the product of the factors.
-        for name in ("apply", "apply_adjoint"):
-            monkeypatch.setattr(type(encoding.parts), name, lambda _, state: state)
+        monkeypatch.setattr(type(encoding.banded), "apply", lambda _, state, **__: state)
     wanted = {None: set(), "V_row": {"unitary_v", "unitary_w"}}
     failures = failed(verify_encoding(COLD, encoding)).keys()
     assert failures == wanted.get(fault, {"unitary_w", "kernel_equals_w"})

@@ -1,7 +1,6 @@
 """Claims about the LCU's algebra: its decompositions, its blocks, and steps in a row."""
 
 from collections.abc import Iterator
-from functools import reduce
 from math import sqrt
 
 import numpy as np
@@ -17,8 +16,8 @@ from qverify.analysis.claims.claim import (
     verdict,
     worst,
 )
+from qverify.core.residuals import unitarity_error
 from qverify.quantum.encoding.block import lcu
-from qverify.quantum.encoding.lcu import prepare_matrix
 from qverify.verification.measures import EncodedStep, fd_operator
 from qverify.verification.models import model
 
@@ -69,14 +68,8 @@ def lcu_blocks() -> Iterator[PaperClaim]:
         statement = f"The block for the ancilla outcome {outcome:02b} has the printed form."
         yield identity_claim(f"eq-{number}", f"Eq. {number}", statement, distance(block, found))
 
-    idle = np.eye(size)
-    prepare = np.kron(prepare_matrix(weights), idle)
-    slots = range(len(weights))
-    controlled = [
-        block_diag(*(unitaries[k] if slot == k else idle for slot in slots)) for k in slots
-    ]
-    product = reduce(np.matmul, [prepare.T, *reversed(controlled), prepare])
-    difference = worst([distance(product, step), distance(product[:size, :size], printed[0])])
+    # W is `appendix.product` of the appendix's factors, so the printed Eq. 21 judges that product.
+    difference = worst([distance(step[:size, :size], printed[0]), unitarity_error(step)])
     statement = "The product Ṽ†Ũ₃Ũ₂Ũ₁Ũ₀Ṽ takes one step where the ancillas read 00."
     yield identity_claim("appendix-product", "Appendix", statement, difference)
 

@@ -76,7 +76,7 @@ def chebyshev_states(encoding: BlockEncoding, state: Array, shrink: float = 1) -
             before, now = now, 2 * (block @ now) - before
     whole = np.pad(state, (0, 2**encoding.qubits - state.size))
     while True:
-        for apply in (encoding.apply, encoding.apply_adjoint):
+        for adjoint in (False, True):
             yield whole[: state.size]
-            whole = apply(whole)
+            whole = encoding.apply(whole, adjoint=adjoint)
             whole[state.size :] *= -1

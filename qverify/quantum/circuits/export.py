@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 import scipy
-from scipy import sparse
 
 from qverify.core import limits
 from qverify.core.arrays import Sparse
 from qverify.core.errors import InputError, one_of, unknown
-from qverify.core.permutations import identity, kron
 from qverify.problem.linear import LinearProblem
 from qverify.quantum.circuits.counts import GateCounts, gate_counts
 from qverify.quantum.circuits.fast_forward import degree_bound, fast_forward, why_not_symmetric
 from qverify.quantum.circuits.header import ONE_STEP, header_lines
 from qverify.quantum.circuits.qasm_writer import write_qasm
 from qverify.quantum.circuits.step import BY_AXIS, CONSTRUCTIONS, step_circuit
+from qverify.quantum.encoding.appendix import between_reflections
 from qverify.quantum.encoding.block import BlockEncoding
 from qverify.quantum.encoding.build import encode
 from qverify.quantum.encoding.step import QubitLayout
@@ -77,10 +76,8 @@ def step_matrix(encoding: BlockEncoding) -> Sparse:
     """Return R†WR, the step with its reflections, with the block at the top left."""
     entries = encoding.parts.entries * 2 ** len(encoding.register.image_qubits)
     limits.require_memory(100 * entries, "this matrix", "Export it as .qasm.")
-    slots = 2**encoding.ancillas
-    reflection = kron(identity(slots), encoding.reflection)
-    to_top = kron(np.roll(np.eye(slots), -encoding.success, axis=0), identity(encoding.parts.size))
-    return sparse.csr_array(to_top @ reflection.T @ encoding.unitary @ reflection)
+    step = between_reflections(encoding.unitary, encoding.reflection)
+    return step[np.roll(np.arange(step.shape[0]), -encoding.success * encoding.parts.size)]
 
 
 def _export_matrix(encoding: BlockEncoding, suffix: str) -> Export:

@@ -10,11 +10,13 @@ from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
 from qverify.core.permutations import qubits_for
-from qverify.quantum.encoding.cellwise import Cellwise
-from qverify.quantum.encoding.lcu import Combination, apply_lcu, combine
+from qverify.quantum.encoding import appendix
+from qverify.quantum.encoding.appendix import Factor
+from qverify.quantum.encoding.banded import BandedW
+from qverify.quantum.encoding.lcu import combine
 from qverify.quantum.encoding.register import Register
 from qverify.quantum.encoding.step import Step
-from qverify.quantum.encoding.unitary import Factor, Unitary
+from qverify.quantum.encoding.unitary import Unitary
 
 MOST_ENTRIES = 10_000_000  # Past this W is applied factor by factor; 19 qubits are within it.
 _MOST_OUTCOMES = 16  # With more, W†W fills in too far to be worth forming.
@@ -80,46 +82,28 @@ class BlockEncoding:
 
     @cached_property
     def factors(self) -> tuple[Factor, ...]:
-        whole = slice(0, self.size)
-        return tuple(Factor(name, rows(whole)) for name, rows in self.parts.factors())
+        if self.banded is not None:
+            whole = slice(0, self.banded.size)
+            return tuple(Factor(name, rows(whole)) for name, rows in self.banded.factors())
+        if self.parts.terms:
+            return tuple(appendix.factors(self.parts.gates()))
+        return tuple(Factor(name, sparse.csr_array(w)) for name, w in self.parts.gates())
 
     @cached_property
     def unitary(self) -> Sparse:
-        product = self.factors[0].matrix
-        for factor in self.factors[1:]:
-            product = factor.matrix @ product
-        return sparse.csr_array(product)
+        return appendix.product(self.factors)
 
-    @property
-    def can_multiply_out(self) -> bool:
+    @cached_property
+    def banded(self) -> BandedW | None:
+        """W in its banded form if W is too large to multiply out, and otherwise None."""
         is_small = self.parts.entries <= MOST_ENTRIES and self.outcomes <= _MOST_OUTCOMES
-        return is_small or not self.parts.terms
+        return None if is_small or not self.parts.terms else BandedW(self.parts.gates())
 
-    @property
-    def size(self) -> int:
-        """The rows of W, read off its first factor."""
-        _, rows = next(self.parts.factors())
-        return int(rows(slice(0, 1)).shape[1])
-
-    def apply(self, state: Array, *, overwrite: bool = False) -> Array:
-        """W · state, as literal products. With `overwrite`, it may reuse the state's memory."""
-        if self.can_multiply_out:
-            return np.asarray(self.unitary @ state)
-        if isinstance(self.parts, Cellwise):
-            return self.parts.apply(state)
-        assert isinstance(self.parts, Combination)
-        unitaries = [term.phased for term in self.parts.terms]
-        return apply_lcu(self.parts.prepare, unitaries, state, overwrite)
-
-    def apply_adjoint(self, state: Array, *, overwrite: bool = False) -> Array:
-        """W† · state. With `overwrite`, it may reuse the state's memory."""
-        if self.can_multiply_out:
-            return np.asarray(state.conj() @ self.unitary).conj()
-        if isinstance(self.parts, Cellwise):
-            return self.parts.apply_adjoint(state)
-        assert isinstance(self.parts, Combination)
-        adjoints = [term.phased.conj(copy=False).T for term in self.parts.terms]
-        return apply_lcu(self.parts.prepare, adjoints, state, overwrite)
+    def apply(self, state: Array, *, adjoint: bool = False, overwrite: bool = False) -> Array:
+        """Return W·state, or W†·state. With `overwrite`, the state's memory may be reused."""
+        if self.banded is not None:
+            return self.banded.apply(state if overwrite else state.copy(), adjoint=adjoint)
+        return np.asarray((state.conj() @ self.unitary).conj() if adjoint else self.unitary @ state)
 
     def __repr__(self) -> str:
         return f"BlockEncoding(qubits={self.qubits}, ancillas={self.ancillas}, alpha={self.alpha})"

@@ -5,7 +5,6 @@ absolute row and column sums of A, and that is 1 for a flow without divergence. 
 amplitudes of `encoding.szegedy` it needs only ‖|A|‖₂.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,9 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
-from qverify.core.bands import Rows, rows_of
 from qverify.core.permutations import qubits_for, signed_permutation
-from qverify.quantum.encoding.lcu import controlled_terms
+from qverify.quantum.encoding.appendix import Gate
 from qverify.quantum.encoding.step import Move, Step
 from qverify.quantum.encoding.unitary import Mixing, Term
 from qverify.quantum.encoding.weights import Amplitudes, CellWeights
@@ -76,27 +74,10 @@ class Cellwise:
             total = sparse.csr_array(total + moved)
         return total
 
-    def factors(self) -> Iterator[tuple[str, Rows]]:
-        yield "V_col", rows_of(self.preparations["V_col"])
-        yield from controlled_terms(self.terms, 2 ** qubits_for(self.outcomes))
-        yield "V_row†", rows_of(self.preparations["V_row"])  # A reflection is its own adjoint.
-
-    def apply(self, states: Array) -> Array:
-        """W · states, with each term on its own ancilla value, and not widened to a factor."""
-        prepared = self.preparations["V_col"] @ states
-        for term, part in zip(self.terms, self._by_ancilla_value(prepared), strict=False):
-            part[:] = term.unitary @ part
-        return np.asarray(self.preparations["V_row"] @ prepared)
-
-    def apply_adjoint(self, state: Array) -> Array:
-        """W† · state. All of W's factors are real."""
-        prepared = self.preparations["V_row"].T @ state
-        for term, part in zip(self.terms, self._by_ancilla_value(prepared), strict=False):
-            part[:] = term.unitary.T @ part
-        return np.asarray(self.preparations["V_col"].T @ prepared)
-
-    def _by_ancilla_value(self, states: Array) -> list[Array]:
-        return np.split(states, len(states) // self.size)
+    def gates(self) -> list[Gate]:
+        v_col, v_row = self.preparations.values()  # V_row is a reflection, and so its own adjoint.
+        terms = [Gate(term.name, term.unitary) for term in self.terms]
+        return [Gate("V_col", v_col), *terms, Gate("V_row†", v_row)]
 
 
 def cellwise_terms(

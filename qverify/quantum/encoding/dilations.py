@@ -1,14 +1,13 @@
 """The dense encodings of Sec. III C of the paper. Each takes α = ‖M‖₂ and one ancilla."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
-from qverify.core.bands import Rows, rows_of
+from qverify.quantum.encoding.appendix import Gate
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +36,8 @@ class Dilation:
     def branch(self, outcome: int) -> Sparse:
         return self.matrix[outcome * self.size : (outcome + 1) * self.size, : self.size]
 
-    def factors(self) -> Iterator[tuple[str, Rows]]:
-        yield "W", rows_of(self.matrix)
+    def gates(self) -> list[Gate]:
+        return [Gate("W", self.matrix)]
 
 
 def square_root_dilation(operator: Array) -> Dilation:

@@ -1,29 +1,27 @@
 """The linear combination of unitaries: ⟨0|V† U_c V|0⟩ = Σ κ_k U_k / α (Sec. III D of the paper)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, partial, reduce
-from operator import add
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
-from qverify.core.bands import Rows, over_bands, rows_of, stacked
 from qverify.core.errors import InputError
-from qverify.core.permutations import identity, qubits_for, with_idle_qubits, within_identity
+from qverify.core.permutations import identity, qubits_for
+from qverify.quantum.encoding.appendix import Gate
+from qverify.quantum.encoding.banded import weighted_sum
 from qverify.quantum.encoding.unitary import Mixing, Term
 
-# Past so many multiplications OpenBLAS starts threads, which fight with those that call it.
-_UNTHREADED_PRODUCT = 2**18
 _MOST_NON_UNITARITY = 1e-10  # Of a user's matrices, which may have been saved with few digits.
 
 
 def prepare_matrix(magnitudes: Sequence[float]) -> Array:
-    """Return V, by Gram–Schmidt on (√(κ/α), e₁, e₂, …), padded to a power of two.
+    """Return V (Eq. 19), by Gram–Schmidt on (√(κ/α), e₁, e₂, …), padded to a power of two.
 
     The closed form is used because it has exact zeros, and a limit when κ₀ = 0.
 
@@ -94,55 +92,11 @@ class Combination:
 
     def branch(self, outcome: int) -> Sparse:
         """Ã_b, which the register undergoes when the ancillas read b (Eqs. 21–24)."""
-        return weighted_sum(self.coefficients[outcome], self.terms)
+        return weighted_sum(self.coefficients[outcome], [term.phased for term in self.terms])
 
-    def factors(self) -> Iterator[tuple[str, Rows]]:
-        """Ṽ, each Ũ_k and Ṽ†, in the order of application (the paper's appendix)."""
-        yield "V", partial(with_idle_qubits, self.prepare, self.size)
-        yield from controlled_terms(self.terms, len(self.prepare))
-        yield "V†", partial(with_idle_qubits, self.prepare.T, self.size)
-
-
-def controlled_terms(terms: Sequence[Term], slots: int) -> Iterator[tuple[str, Rows]]:
-    """Yield each Ũ_k, which applies term k where the ancillas read k, and nothing elsewhere."""
-    for slot, term in enumerate(terms):
-        size = term.unitary.shape[0]
-        yield term.name, partial(within_identity, term.phased, slot * size, slots * size)
-
-
-def weighted_sum(weights: Array, terms: Sequence[Term]) -> Sparse:
-    """Return Σ weights[k] · U_k, where each U_k has the phase of its own weight."""
-    size = terms[0].unitary.shape[0]
-    pairs = [(weight, term.phased) for weight, term in zip(weights, terms, strict=True) if weight]
-
-    def rows(band: slice) -> Sparse:
-        parts = [weight * rows_of(unitary)(band) for weight, unitary in pairs]
-        return reduce(add, parts) if parts else sparse.csr_array((band.stop - band.start, size))
-
-    return stacked(rows, size, sum(unitary.nnz for _, unitary in pairs))
-
-
-def apply_lcu(prepare: Array, unitaries: Sequence[Any], state: Array, overwrite: bool) -> Array:
-    """Ṽ† Ũ_{m−1} … Ũ₀ Ṽ · state. V mixes the ancillas' values, and U_k acts where they read k."""
-    dtype = np.result_type(state.dtype, *(unitary.dtype for unitary in unitaries))
-    given = state.reshape(len(prepare), -1)
-    size = given.shape[1]
-    by_slot = given if overwrite and dtype == state.dtype else np.empty(given.shape, dtype)
-
-    def mix(matrix: Array, source: Array, cells: slice) -> None:
-        width = max(1, _UNTHREADED_PRODUCT // matrix.size)
-        for start in range(cells.start, cells.stop, width):
-            piece = slice(start, min(start + width, cells.stop))
-            by_slot[:, piece] = matrix @ source[:, piece]
-
-    def select(some: slice) -> None:
-        for part, unitary in zip(by_slot[some], unitaries[some], strict=True):
-            part[:] = unitary @ part
-
-    over_bands(partial(mix, prepare, given), size)
-    over_bands(select, len(unitaries), states_per_row=size)
-    over_bands(partial(mix, prepare.T, by_slot), size)
-    return by_slot.ravel()
+    def gates(self) -> list[Gate]:
+        terms = [Gate(term.name, term.phased) for term in self.terms]
+        return [Gate("V", self.prepare), *terms, Gate("V†", self.prepare.T)]
 
 
 def combine(weights: Sequence[complex], unitaries: Sequence[Any]) -> Combination:

@@ -17,7 +17,11 @@ from qverify.core.permutations import identity, kron, qubits_for
 from qverify.operators import even_reflection, odd_reflection
 from qverify.problem.case import Case
 from qverify.problem.obstacles import Obstacles
+from qverify.quantum.encoding import appendix
 from qverify.quantum.encoding.walls import wall_beta
+
+# Up to so many states SciPy's `kron` takes milliseconds. Ours is several times as fast beyond.
+_MOST_PLAIN_STATES = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +106,14 @@ class Register:
         return np.asarray(np.ravel_multi_index(corner, self.shape)).ravel()
 
     def reflection(self) -> Sparse:
-        """Build R. It is not kept, since it takes nearly as much memory as all the terms."""
+        """Build R anew, since keeping R would take nearly as much memory as all the terms."""
         factors = []
         for cells, parity, states in zip(self.points, self.parities, self.shape, strict=True):
             if parity:
                 factors.append(even_reflection(cells) if parity > 0 else odd_reflection(cells))
             else:
                 factors.append(identity(states))
-        return kron(*factors)
+        return appendix.reflection(factors) if self.size <= _MOST_PLAIN_STATES else kron(*factors)
 
     @cached_property
     def embedding(self) -> Sparse:

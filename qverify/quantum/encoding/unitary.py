@@ -1,19 +1,12 @@
 """What every kind of encoding offers: an LCU, one with a V for each cell, or a dense dilation."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from qverify.core.arrays import Array, Sparse
-from qverify.core.bands import Rows
-
-
-class Factor(NamedTuple):
-    """One of the unitaries whose product is W, on all qubits."""
-
-    name: str
-    matrix: Sparse
+from qverify.quantum.encoding.appendix import Gate
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +68,14 @@ class Unitary(Protocol):
 
     @property
     def mixing(self) -> Mixing | None:
-        """How the branches are made of the terms, if they are."""
+        """How the terms make up the branches. A dilation has None."""
 
     @property
     def entries(self) -> int:
-        """An upper bound on the entries of W, found without forming it."""
+        """An upper bound on the entries of W, found without forming W."""
 
     def branch(self, outcome: int) -> Sparse:
         """Ã_b, which the register undergoes when the ancillas read b."""
 
-    def factors(self) -> Iterator[tuple[str, Rows]]:
-        """The name and the rows of each factor of W, in the order of application."""
+    def gates(self) -> list[Gate]:
+        """V, each term and V†, in the order of application. A dilation has the one gate W."""
