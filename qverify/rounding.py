@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
+from scipy import sparse
 
-from qverify.classical.entrywise import log_entrywise_error
 from qverify.classical.referee import Referee, referee_of
-from qverify.core.arrays import UNIT, Array
+from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.problem.linear import LinearProblem
 from qverify.quantum.encoding.block import BlockEncoding
 from qverify.quantum.encoding.kinds import encoding_kind
@@ -105,3 +105,26 @@ def log_leak(log_norms: Array, per_step: float) -> Array:
     steps = np.minimum(np.arange(1, log_norms.size + 1), PROJECTION_INTERVAL)
     before = np.concatenate([log_norms[:1], log_norms[:-1]])
     return np.asarray(before + np.log(PROJECTION_DECAY * steps * per_step))
+
+
+def log_entrywise_error(
+    operator: Sparse, field: Array, steps: int, per_step: float, floor: float = 0.0
+) -> Array:
+    """Return log ‖e^t‖₂ from step 0, for e^{t+1} = |A|·e^t + per_step·(⟨|φ^t|⟩ + floor).
+
+    ⟨·⟩ is the mean over a cell's stencil: a weight is rounded by a part of 1, not of itself.
+    """
+    sizes = abs(operator)
+    links = sparse.csr_array((np.ones(sizes.nnz), sizes.indices, sizes.indptr), shape=sizes.shape)
+    mean = per_step / max(1, np.diff(links.indptr).max()) * links
+    error = per_step * (np.abs(field) + floor)
+    logs, log_scale = np.empty(steps + 1), 0.0
+    for step in range(steps + 1):
+        size = float(np.linalg.norm(error))
+        if size == 0:
+            logs[step:] = -np.inf
+            break
+        logs[step] = log_scale = log_scale + math.log(size)
+        field, error, floor = field / size, error / size, floor / size
+        field, error = operator @ field, sizes @ error + mean @ np.abs(field) + per_step * floor
+    return logs

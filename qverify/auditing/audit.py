@@ -27,11 +27,10 @@ from qverify.auditing.search import Attempt, Search
 from qverify.auditing.subjects import as_subject
 from qverify.auditing.targets.matrices import PlacedTarget
 from qverify.auditing.targets.reading import as_targets, vector_for
-from qverify.core.arrays import Array
+from qverify.core.arrays import Array, digest
 from qverify.core.diagrams.table import TooLargeError, deep_recursion
 from qverify.core.errors import InputError
 from qverify.core.results.check import measured, skipped
-from qverify.problem.files.fields import digest
 
 NO_LAYOUT = "No layout came close, so it encodes something else."
 _NAME_THE_LAYOUT = "To see its entries in the layout that you meant, give --system or --ancillas."

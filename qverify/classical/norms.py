@@ -9,8 +9,10 @@ import math
 import numpy as np
 from scipy import sparse
 
+from qverify.classical.stencil import assemble
 from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.linalg import QUICK_ROWS, effective_axes, norm_by_sums, top_eigenvector
+from qverify.problem.discretisation import Discretisation
 
 _SUM_ERROR = 16 * UNIT  # Of a sum along a row, relative to the norm.
 
@@ -50,3 +52,22 @@ def spectral_norm(operator: Sparse, weights: Array | None = None) -> float:
 def _gain(operator: Sparse, vector: Array) -> float:
     """Return ‖Av‖/‖v‖. It never exceeds ‖A‖₂, and its error is the square of the vector's."""
     return math.sqrt(np.square(operator @ vector).sum() / np.square(vector).sum())
+
+
+def alpha_by_axis(pde: Discretisation) -> float:
+    """Return Σ s_a·‖|A_a|‖₂, where A = Σ s_a·A_a and A_a is a step along axis a alone.
+
+    The share s_a is that axis's part of what a cell gives to its neighbours.
+    """
+    given = [2 * pde.r + abs(c) * (pde.scheme == "upwind") for c in pde.courant]
+    alpha = 0.0
+    for axis, amount in enumerate(given):
+        if share := amount / math.fsum(given):
+            line = pde.with_constant_coefficients(
+                r=pde.r / share,
+                courant=[pde.courant[axis] / share],
+                points=[pde.points[axis]],
+                boundaries=[pde.boundaries[axis]],
+            )
+            alpha += share * spectral_norm(abs(assemble(line).operator))
+    return alpha

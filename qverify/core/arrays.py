@@ -1,5 +1,6 @@
 """Names for the array types used throughout."""
 
+import hashlib
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -35,3 +36,15 @@ def squared_norm(state: Array) -> float:
     """The sum of the squared moduli of a state's amplitudes."""
     # Pairwise summation: the error of BLAS's dot grows with the length.
     return float(np.square(np.abs(state) if np.iscomplexobj(state) else state).sum())
+
+
+def first_position(faulty: Array) -> tuple[int, ...] | None:
+    """Return the index of the first true entry, or None if there is none."""
+    if not faulty.any():
+        return None
+    return tuple(int(i) for i in np.unravel_index(faulty.argmax(), faulty.shape))
+
+
+def digest(values: Array) -> str:
+    """Return a short hash of an array. Adding 0 gives −0.0 the same bytes as 0.0."""
+    return hashlib.sha256(np.ascontiguousarray(values + 0).tobytes()).hexdigest()[:16]

@@ -200,3 +200,14 @@ def power(gates: list[Gate], qubits: tuple[int, ...], exponent: float) -> list[G
 def post_selected(gates: list[Gate], ancillas: Iterable[int]) -> list[Gate]:
     """The gates, and then each ancilla's projection onto 0, which fusing moves forward."""
     return [*gates, *(Gate(KEEP_ZERO, (qubit,)) for qubit in ancillas)]
+
+
+def walsh_transform(values: Array) -> Array:
+    """out[j] = Σ_k ±values[k], with a minus where j and k share an odd number of bits.
+
+    >>> walsh_transform(np.array([1, 2, 3, 4]))
+    array([10, -2, -4,  0])
+    """
+    for _ in range(values.size.bit_length() - 1):
+        values = np.concatenate([values[::2] + values[1::2], values[::2] - values[1::2]])
+    return values

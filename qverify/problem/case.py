@@ -14,11 +14,10 @@ from typing import Any
 import numpy as np
 
 from qverify.core import limits
-from qverify.core.arrays import Array
+from qverify.core.arrays import Array, digest
 from qverify.core.errors import InputError, located, one_of
 from qverify.problem.discretisation import Discretisation
 from qverify.problem.equation import parse_equation
-from qverify.problem.files.fields import digest
 from qverify.problem.grid import Grid, parse_grid
 from qverify.problem.keys import METHODS, TAKES_THETA, WEIGHTED, CaseKeys, Expected, parse_encoding
 from qverify.problem.linear import LinearProblem

@@ -1,20 +1,31 @@
 """The equation's coefficients, per time step and cell."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from qverify.core.arrays import Array
-from qverify.core.errors import InputError, located, one_of
+from qverify.core import limits
+from qverify.core.arrays import Array, digest, first_position
+from qverify.core.errors import InputError, located, one_of, shown
 from qverify.problem.coefficients import Coefficients, require_stable
-from qverify.problem.diffusivity import parse_diffusivity
-from qverify.problem.files.fields import digest
+from qverify.problem.files.fields import field_from
 from qverify.problem.flow import Flow, fit_flow
 from qverify.problem.grid import Grid
 from qverify.problem.keys import SCHEMES, CaseKeys
 from qverify.problem.obstacles import Obstacles
-from qverify.problem.schema import require_per_axis
+from qverify.problem.schema import (
+    Entries,
+    NonNegative,
+    Numbers,
+    Table,
+    parse,
+    require_per_axis,
+    take_kind,
+    tidy_keys,
+)
 from qverify.problem.timing import resolve_time_step, stable_r
 from qverify.problem.velocity import Uniform, Velocity, parse_velocity
 
@@ -144,3 +155,54 @@ def _as_json(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return {"sha256": digest(value)}
     return [_as_json(entry) for entry in value] if isinstance(value, tuple | list) else value
+
+
+class _Constant(Table):
+    diffusivity: NonNegative
+
+
+class _File(Table):
+    path: Any
+    key: str | None = None
+
+
+class _Boxes(Table):
+    background: NonNegative
+    boxes: Entries
+
+
+class _Material(Table):
+    low: Numbers
+    high: Numbers
+    value: NonNegative
+
+
+def parse_diffusivity(given: object, grid: Grid) -> tuple[float | Array, Any]:
+    """Return one diffusivity or one per cell, and the key with an array in place of any file."""
+    if isinstance(given, str) and Path(given).suffix[1:].isalpha():
+        form = f'{{ kind = "file", path = "{given[:80]}" }}'
+        raise InputError(f"diffusivity = {shown(given)}, but a file is given as {form}.")
+    if not isinstance(given, Mapping | list | tuple) and np.ndim(given) == 0:  # type: ignore[arg-type]
+        return parse(_Constant, {"diffusivity": given}).diffusivity, given
+    with located("diffusivity"):
+        grid.require_arrays()
+        keys = tidy_keys(given) if isinstance(given, Mapping) else {"kind": "file", "path": given}
+        if take_kind(keys, "kind", {"file": _File, "boxes": _Boxes}) == "boxes":
+            return _from_boxes(parse(_Boxes, keys), grid), given
+        file = parse(_File, keys)
+        with located("a value for each of the cells"):
+            values = field_from(file.path, grid.points, file.key)
+        if (cell := first_position(values < 0)) is not None:
+            raise InputError(f"cell {cell} is {values[cell]:g}, but none may be negative.")
+        return values, values
+
+
+def _from_boxes(table: _Boxes, grid: Grid) -> Array:
+    """Where two boxes overlap, the later one wins."""
+    limits.require_at_most(len(table.boxes), limits.OBSTACLES, "boxes", "Use a file.")
+    values = np.full(grid.points, table.background)
+    for number, entry in enumerate(table.boxes):
+        with located(f"boxes[{number}]"):
+            material = parse(_Material, entry)
+            values[grid.box(material.low, material.high).slices] = material.value
+    return values

@@ -3,17 +3,22 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from qverify.core.arrays import Array
+from qverify.core import limits
+from qverify.core.arrays import Array, Sparse, first_position
 from qverify.core.errors import InputError
-from qverify.problem.files.fields import first_position
+from qverify.core.linalg import REFINEMENTS, solver
 from qverify.problem.grid import Grid, both_sides, cells_at_faces
 from qverify.problem.obstacles import Obstacles
-from qverify.problem.projection import project
 from qverify.problem.velocity import Faces, OnCells, Velocity
 
 # This share of the largest speed lets single precision, or six printed digits, pass.
 _SPEED_TOLERANCE = 1e-6
+_OUTSIDE = -1  # In place of a cell's number: beyond a wall, or solid.
+_BYTES_PER_CELL, _RESERVED_PER_CELL = 1500, 3000  # Mostly SuperLU's.
+# Up to this share of the largest speed is noise on a wall that is meant to be closed.
+_WALL_NOISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -103,3 +108,81 @@ def _divergence(faces: Faces, dx: float, is_open: Array) -> Divergence:
     return Divergence(
         float(abs(outflow[cell])), tuple(map(int, cell)), max(0.0, float(-outflow.min()))
     )
+
+
+def project(faces: Faces, grid: Grid, is_open: Array) -> Faces:
+    """Return the nearest flow that has no divergence.
+
+    `faces` are 0 on obstacles, and stay so. Inlets are kept, and outlets are scaled to match them.
+    """
+    limits.require_memory(
+        _BYTES_PER_CELL * grid.cells,
+        "projecting the flow",
+        "Use fewer points.",
+        _RESERVED_PER_CELL * grid.cells,
+    )
+    outflow = _outflow_matrix(grid, is_open)
+    cells_per_face = abs(outflow).sum(axis=0)
+    inner = np.flatnonzero(cells_per_face == 2)
+    on_walls = np.flatnonzero(cells_per_face == 1)
+    gradient = sparse.csr_array(outflow[:, inner].T)
+    laplacian = sparse.csr_array(gradient.T @ gradient)
+    _, region = sparse.csgraph.connected_components(laplacian, directed=False)
+
+    speeds = np.concatenate([component.ravel() for component in faces])
+    top_speed = float(np.abs(speeds).max())
+    speeds[on_walls] = _balanced(speeds[on_walls], outflow[:, on_walls], region, grid, top_speed)
+    # p is free by a constant in each region; pinning one of its cells makes the matrix regular.
+    pins = np.zeros(grid.cells)
+    pins[np.unique(region, return_index=True)[1]] = 1
+    solve = solver(sparse.csr_array(laplacian + sparse.diags_array(pins)), len(grid.points))
+    for _ in range(REFINEMENTS):
+        divergence = outflow @ speeds
+        divergence -= (np.bincount(region, divergence) / np.bincount(region))[region]
+        speeds[inner] -= gradient @ solve(divergence)
+
+    parts = np.split(speeds, np.cumsum([component.size for component in faces[:-1]], dtype=int))
+    projected = tuple(part.reshape(grid.face_shape(axis)) for axis, part in enumerate(parts))
+    for axis, ends in enumerate(grid.boundaries):
+        if ends is None:
+            layers = np.moveaxis(projected[axis], axis, 0)
+            layers[-1] = layers[0]
+    return projected
+
+
+def _outflow_matrix(grid: Grid, is_open: Array) -> Sparse:
+    """From the speeds on all faces, axis after axis, to what flows out of each cell."""
+    numbers = np.where(is_open, np.arange(grid.cells).reshape(grid.points), _OUTSIDE)
+    blocks = []
+    for axis, ends in enumerate(grid.boundaries):
+        below, above = cells_at_faces(numbers, axis, ends is None, (_OUTSIDE, _OUTSIDE))
+        if ends is None:  # The last face is the first one again.
+            for cells in (below, above):
+                np.moveaxis(cells, axis, 0)[-1] = _OUTSIDE
+        sides = []
+        for cells in (below.ravel(), above.ravel()):
+            touching = np.flatnonzero(cells != _OUTSIDE)
+            entries = np.ones(touching.size), (cells[touching], touching)
+            sides.append(sparse.csr_array(entries, shape=(grid.cells, cells.size)))
+        blocks.append(sides[0] - sides[1])
+    return sparse.csr_array(sparse.hstack(blocks))
+
+
+def _balanced(speeds: Array, outflow: Sparse, region: Array, grid: Grid, top_speed: float) -> Array:
+    """The speeds on the walls, with each region's outlets scaled to pass what its inlets bring."""
+    by_face = sparse.csc_array(outflow)  # One entry per face: its cell, and the outward sign.
+    cells, outward = by_face.indices, by_face.data * speeds
+    of_face, regions = region[cells], region.max() + 1
+    leaving = np.bincount(of_face, np.maximum(outward, 0), regions)[of_face]
+    entering = np.bincount(of_face, np.maximum(-outward, 0), regions)[of_face]
+    one_way = (leaving == 0) | (entering == 0)
+    if (stuck := np.flatnonzero(one_way & (np.abs(speeds) > _WALL_NOISE * top_speed))).size:
+        cell = tuple(map(int, np.unravel_index(cells[stuck[0]], grid.points)))
+        crossing = "leaves" if outward[stuck[0]] > 0 else "enters"
+        raise InputError(
+            f"the flow {crossing} through the wall at cell {cell}, but no other opening is "
+            "connected to that cell, so it cannot be free of divergence. Open a way, or close it "
+            "(for cell values, by open_walls). Or are the components or the axes exchanged?"
+        )
+    factors = np.where(outward > 0, entering / np.where(one_way, 1, leaving), 1)
+    return np.where(one_way, 0.0, speeds * factors)

@@ -12,9 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from qverify.core import limits
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import Array, Sparse, digest, first_position
 from qverify.core.errors import InputError, located, one_of, shown
-from qverify.problem.files.fields import digest, first_position
 from qverify.problem.files.matrices import as_matrix, read_matrix
 from qverify.problem.files.meshes import Mesh, as_mesh, has_meshio, read_mesh
 from qverify.problem.files.vectors import vector_from

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from qverify.core import limits
-from qverify.core.arrays import Array
+from qverify.core.arrays import Array, digest
 from qverify.core.errors import InputError, located, shown
-from qverify.problem.files.fields import digest, field_from
+from qverify.problem.files.fields import field_from
 from qverify.problem.files.vectors import vector_from
 from qverify.problem.grid import Grid
 from qverify.problem.schema import Numbers, Table, parse, take_kind, tidy_keys

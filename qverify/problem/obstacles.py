@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from qverify.core import limits
-from qverify.core.arrays import Array
+from qverify.core.arrays import Array, first_position
 from qverify.core.errors import InputError, located
-from qverify.problem.files.fields import field_from, first_position
+from qverify.problem.files.fields import field_from
 from qverify.problem.grid import Box, Grid
 from qverify.problem.schema import Numbers, Table, parse
 from qverify.problem.walls import Wall, parse_wall

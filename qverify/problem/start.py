@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from qverify.core import limits
-from qverify.core.arrays import Array
+from qverify.core.arrays import Array, digest
 from qverify.core.errors import InputError, shown
-from qverify.problem.files.fields import as_field, digest, field_from
+from qverify.problem.files.fields import as_field, field_from
 from qverify.problem.grid import Grid
 from qverify.problem.modes import mode_shape
 from qverify.problem.schema import (

@@ -16,7 +16,7 @@ from qverify.auditing.blocks.norms import diagram_norm
 from qverify.auditing.blocks.simulators.strategies import in_turn
 from qverify.auditing.readers.qiskit.circuits import gate_list
 from qverify.auditing.targets.cases import StepTarget
-from qverify.classical.by_axis import alpha_by_axis
+from qverify.classical.norms import alpha_by_axis
 from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.bounds import Bounds
 from qverify.core.diagrams.diagram import Diagram

@@ -19,6 +19,7 @@ from qverify.classical.diagram import (
     stencil_diagram,
     uniform_courant,
 )
+from qverify.classical.referee import referee_of
 from qverify.classical.register import doubled_step
 from qverify.classical.spectrum import largest_moduli
 from qverify.classical.stencil import assemble
@@ -30,6 +31,7 @@ from qverify.core.errors import InputError
 from qverify.problem.case import Case
 from qverify.problem.discretisation import Discretisation
 from qverify.problem.files.results import Record
+from qverify.problem.matrix_case import MatrixCase
 from qverify.problem.timing import stable_r
 
 _MOST_SPECTRUM_CELLS = 2**20  # For an eigensolve, which beyond this takes longer than the audit.
@@ -158,3 +160,38 @@ def _other_walls(pde: Discretisation) -> Iterator[tuple[str, Discretisation]]:
             grid = replace(pde.grid, boundaries=boundaries)
             obstacles = replace(pde.obstacles, grid=grid)
             yield text, Discretisation(grid=grid, equation=pde.equation, obstacles=obstacles)
+
+
+class OwnStepTarget(Target):
+    """The step as the register has it, √Ω·A/√Ω. The columns of the padding do not count."""
+
+    is_time_step = True
+
+    def __init__(self, case: MatrixCase) -> None:
+        self.case = case
+        self.points = (case.rows,)
+
+    def __repr__(self) -> str:
+        return f"the step of {self.case.name}"
+
+    @property
+    def inputs(self) -> Record:
+        return {"target": self.case.inputs}
+
+    @cached_property
+    def matrix(self) -> Sparse:
+        return self.padded(referee_of(self.case).stencil.operator)
+
+    def mistakes(self, block: Operator) -> Iterator[tuple[str, Target]]:
+        if self.case.volumes is not None:
+            text = (
+                "It encodes A itself, but with volumes Ω the register holds √Ω·φ and needs √Ω·A/√Ω"
+            )
+            yield text, OwnStepTarget(self.case.replace(volumes=None))
+        yield from super().mistakes(block)
+
+    def predict(self, block: Operator, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
+        if not holds:
+            return Prediction()
+        case, matrix = self.case, block.matrix
+        return success_probability(case, matrix, fit, epsilon.figure, on_doubled_grid=False)

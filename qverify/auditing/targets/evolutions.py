@@ -9,11 +9,9 @@ from qverify.auditing.blocks.fit import Fit, Operator, Prediction
 from qverify.auditing.blocks.norms import Norm
 from qverify.auditing.blocks.outcomes import relative_l2_error
 from qverify.auditing.blocks.target import Target
-from qverify.auditing.targets.cases import StepTarget
-from qverify.auditing.targets.matrix_cases import OwnStepTarget
+from qverify.auditing.targets.cases import OwnStepTarget, StepTarget
 from qverify.auditing.targets.series import Exponential, Power
 from qverify.auditing.targets.series_target import SeriesTarget
-from qverify.classical.evolution import solution_on_a_ring
 from qverify.classical.referee import referee_of
 from qverify.core.arrays import Array
 from qverify.problem.case import Case
@@ -87,3 +85,14 @@ class EvolutionTarget(SeriesTarget):
         exact = solution_on_a_ring(case, steps) if isinstance(case, Case) else None
         grid = None if exact is None else relative_l2_error(smooth, exact)
         return {"time_step_error": relative_l2_error(stepped, smooth), "grid_error": grid}
+
+
+def solution_on_a_ring(case: Case, steps: int) -> Array | None:
+    """Return the PDE's solution by Fourier series, or None unless all is periodic and constant."""
+    if any(case.boundaries) or not case.is_separable:
+        return None
+    rate: Array = np.zeros((), dtype=complex)
+    for cells, courant in zip(case.points, case.courant, strict=True):
+        angle = 2 * np.pi * np.fft.fftfreq(cells)
+        rate = np.add.outer(rate, -case.r * angle**2 - 1j * courant * angle)
+    return np.fft.ifftn(np.fft.fftn(case.start) * np.exp(steps * rate)).real.ravel()

@@ -12,10 +12,9 @@ from qverify.auditing.blocks.fit import Operator
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.stencils import USUAL_WALLS, StencilTarget
 from qverify.core import limits
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import Array, Sparse, digest
 from qverify.core.errors import InputError, shown
 from qverify.core.permutations import qubits_for
-from qverify.problem.files.fields import digest
 from qverify.problem.files.results import Record
 from qverify.problem.grid import Grid
 from qverify.problem.walls import parse_ends

@@ -9,10 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from qverify.auditing.blocks.target import Target
-from qverify.auditing.targets.cases import DoubledStepTarget, StepTarget
+from qverify.auditing.targets.cases import DoubledStepTarget, OwnStepTarget, StepTarget
 from qverify.auditing.targets.evolutions import EvolutionTarget
 from qverify.auditing.targets.matrices import MatrixTarget
-from qverify.auditing.targets.matrix_cases import OwnStepTarget
 from qverify.auditing.targets.stencil_keys import parse_stencil
 from qverify.classical.register import mirrored_axes
 from qverify.core import limits

@@ -17,10 +17,9 @@ from numpy import polynomial as kinds
 from qverify.auditing.targets.rounded import Rounded, Times
 from qverify.auditing.targets.stencil_keys import complex_number
 from qverify.core import limits
-from qverify.core.arrays import UNIT, Array
+from qverify.core.arrays import UNIT, Array, digest
 from qverify.core.diagrams.diagram import Diagram
 from qverify.core.errors import InputError, shown
-from qverify.problem.files.fields import digest
 
 # ‖p(A)‖₂ is at most this times the largest |p| on A's numerical range (Crouzeix and Palencia).
 _CROUZEIX = 1 + math.sqrt(2)

@@ -15,12 +15,11 @@ from qverify.auditing.blocks.norms import Norm
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.eigenbases import Eigenbasis, waves
 from qverify.classical.ghosts import ghost
-from qverify.core.arrays import UNIT, Array, Sparse
+from qverify.core.arrays import UNIT, Array, Sparse, digest
 from qverify.core.bounds import Bounds
 from qverify.core.diagrams.diagram import Diagram
 from qverify.core.diagrams.diagram import product as diagram_product
 from qverify.core.diagrams.index import Index
-from qverify.problem.files.fields import digest
 from qverify.problem.files.results import Record
 from qverify.problem.grid import Grid
 from qverify.problem.walls import Ends, describe, parse_ends

@@ -1,13 +1,12 @@
 """Values per cell, from an array or a file, checked against the grid."""
 
-import hashlib
 import os
 from pathlib import Path
 
 import numpy as np
 
 from qverify.core import limits
-from qverify.core.arrays import Array
+from qverify.core.arrays import Array, first_position
 from qverify.core.errors import InputError, located
 from qverify.problem.files.choice import no_vector
 from qverify.problem.files.columns import pick_column
@@ -98,15 +97,3 @@ def as_field(values: object, points: tuple[int, ...]) -> Array:
     if np.iscomplexobj(field) and (position := first_position(field.imag != 0)):
         raise InputError(f"cell {position} is {field[position]}, but a field must be real.")
     return np.array(field.real, dtype=float, order="C")
-
-
-def first_position(faulty: Array) -> tuple[int, ...] | None:
-    """Return the index of the first true entry, or None if there is none."""
-    if not faulty.any():
-        return None
-    return tuple(int(i) for i in np.unravel_index(faulty.argmax(), faulty.shape))
-
-
-def digest(values: Array) -> str:
-    """Return a short hash of an array. Adding 0 gives −0.0 the same bytes as 0.0."""
-    return hashlib.sha256(np.ascontiguousarray(values + 0).tobytes()).hexdigest()[:16]

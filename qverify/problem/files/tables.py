@@ -29,8 +29,9 @@ from qverify.problem.files.coordinates import (
     from_list,
     named_axes,
     positions_in,
+    rows_are_axis_one,
+    with_one_corner,
 )
-from qverify.problem.files.pivots import rows_are_axis_one, with_one_corner
 
 Points = tuple[int, ...]
 

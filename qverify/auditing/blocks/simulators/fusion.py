@@ -9,8 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qverify.core.arrays import UNIT, Array
-from qverify.core.gates import PAULI_X, Gate, matrix_of
-from qverify.core.walsh import walsh_transform
+from qverify.core.gates import PAULI_X, Gate, matrix_of, walsh_transform
 
 _FUSED_QUBITS = 5  # A Toffoli with two neighbours. Each further qubit doubles the work.
 _SHORTEST_MULTIPLEXOR = 24  # Gates. A shorter one fits within a few fused gates anyway.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qverify.core.arrays import Array
-from qverify.core.walsh import walsh_transform
+from qverify.core.gates import walsh_transform
 from qverify.quantum.circuits.lean.builder import Builder, equal_to
 
 _NO_ANGLE = 1e-16  # What the transform's rounding leaves of a 0.
