@@ -113,6 +113,8 @@ def log_entrywise_error(
     """Return log ‖e^t‖₂ from step 0, for e^{t+1} = |A|·e^t + per_step·(⟨|φ^t|⟩ + floor).
 
     ⟨·⟩ is the mean over a cell's stencil: a weight is rounded by a part of 1, not of itself.
+    A flow can carry a field, and its rounding, out of the domain far faster than ‖A‖₂ shrinks
+    them. A bound from ‖A‖₂ alone would then soon exceed the field itself.
     """
     sizes = abs(operator)
     links = sparse.csr_array((np.ones(sizes.nnz), sizes.indices, sizes.indptr), shape=sizes.shape)

@@ -125,3 +125,10 @@ def march_fields(operator: Any, field: Array, steps: int, source: Array | None =
             field += source
         fields[step] = field
     return fields
+
+
+def final_field(operator: Any, field: Array, steps: int, source: Array | None = None) -> Array:
+    """Return the last of `march_fields`, without storing the others."""
+    for _ in range(steps):
+        field = operator @ field if source is None else operator @ field + source
+    return field

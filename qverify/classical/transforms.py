@@ -12,13 +12,14 @@ from qverify.core.arrays import Array
 from qverify.problem.case import Case
 
 _Transform = Callable[..., Array]
-# By the factors with which the two ghost cells copy their edge cells: forwards, back, and the type.
-_REAL_TRANSFORMS: dict[tuple[float, ...], tuple[_Transform, _Transform, int]] = {
-    (1, 1): (fft.dct, fft.idct, 2),
-    (-1, -1): (fft.dst, fft.idst, 2),
-    (1, -1): (fft.dct, fft.idct, 4),
-    (-1, 1): (fft.dst, fft.idst, 4),
-    (0, 0): (fft.dst, fft.idst, 1),
+# By the factors with which the two ghost cells copy their edge cells: the transform, its inverse,
+# its type, and `first` and `extra`, for which wave k has the angle π(k + first)/(cells + extra).
+REAL_TRANSFORMS: dict[tuple[float, ...], tuple[_Transform, _Transform, int, float, int]] = {
+    (1, 1): (fft.dct, fft.idct, 2, 0.0, 0),
+    (-1, -1): (fft.dst, fft.idst, 2, 1.0, 0),
+    (1, -1): (fft.dct, fft.idct, 4, 0.5, 0),
+    (-1, 1): (fft.dst, fft.idst, 4, 0.5, 0),
+    (0, 0): (fft.dst, fft.idst, 1, 1.0, 1),
 }
 
 
@@ -54,8 +55,8 @@ def _along(case: Case, axis: int) -> tuple[_Transform, _Transform] | None:
     """Return the transform along one axis, and its inverse."""
     if (ends := case.boundaries[axis]) is None:
         return partial(fft.fft, axis=axis), partial(fft.ifft, axis=axis)
-    found = _REAL_TRANSFORMS.get(tuple(ghost(wall, case.dx).per_edge for wall in ends))
+    found = REAL_TRANSFORMS.get(tuple(ghost(wall, case.dx).per_edge for wall in ends))
     if found is None:
         return None
-    forwards, back, kind = found
+    forwards, back, kind, *_ = found
     return partial(forwards, type=kind, axis=axis), partial(back, type=kind, axis=axis)

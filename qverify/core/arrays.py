@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""The array types used throughout, the unit roundoff, and small functions of arrays."""
 
 import hashlib
 from typing import TYPE_CHECKING, Any, TypeAlias

@@ -203,7 +203,9 @@ def post_selected(gates: list[Gate], ancillas: Iterable[int]) -> list[Gate]:
 
 
 def walsh_transform(values: Array) -> Array:
-    """out[j] = Σ_k ±values[k], with a minus where j and k share an odd number of bits.
+    """The Walsh–Hadamard transform, which links a multiplexed rotation's angles to its gates'.
+
+    Entry j is Σ_k ±values[k], with a minus where j and k share an odd number of bits.
 
     >>> walsh_transform(np.array([1, 2, 3, 4]))
     array([10, -2, -4,  0])

@@ -1,4 +1,4 @@
-"""The equation's coefficients, per time step and cell."""
+"""The equation's coefficients per time step and cell, and the `diffusivity` key."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

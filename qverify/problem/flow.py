@@ -13,12 +13,10 @@ from qverify.problem.grid import Grid, both_sides, cells_at_faces
 from qverify.problem.obstacles import Obstacles
 from qverify.problem.velocity import Faces, OnCells, Velocity
 
-# This share of the largest speed lets single precision, or six printed digits, pass.
+# Up to this share of the largest speed is noise, as from single precision or six printed digits.
 _SPEED_TOLERANCE = 1e-6
 _OUTSIDE = -1  # In place of a cell's number: beyond a wall, or solid.
 _BYTES_PER_CELL, _RESERVED_PER_CELL = 1500, 3000  # Mostly SuperLU's.
-# Up to this share of the largest speed is noise on a wall that is meant to be closed.
-_WALL_NOISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class Divergence:
 
     largest: float  # Of either sign.
     cell: tuple[int, ...]
-    convergence: float  # The most that flows into a cell. It is this that raises α.
+    convergence: float  # The most that flows into a cell, which is what raises α.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +35,8 @@ class Flow:
     faces: Faces
     divergence: Divergence
     notes: tuple[str, ...]
-    unprojected: Divergence | None = None  # With `project`: what it removed,
-    projection_change: float | None = None  # and ‖u − u_given‖₂/‖u_given‖₂.
+    unprojected: Divergence | None = None  # What `project` removed.
+    projection_change: float | None = None  # With `project`, ‖u − u_given‖₂/‖u_given‖₂.
     crosses_obstacle: bool = False
 
     def crosses_edges(self, axis: int) -> bool:
@@ -66,7 +64,7 @@ def fit_flow(velocity: Velocity, grid: Grid, obstacles: Obstacles) -> Flow:
         change = float(np.linalg.norm(new - old) / (np.linalg.norm(old) or 1))
         before, after = (_divergence(u, grid.dx, is_open) for u in (closed, projected))
         return Flow(projected, after, tuple(notes), before, change)
-    if isinstance(velocity, OnCells):  # It has no value of its own on an obstacle's face.
+    if isinstance(velocity, OnCells):  # Cell values give none on an obstacle's face.
         wetted = closed
     for axis, (through, inside) in enumerate(zip(wetted, closed, strict=True)):
         if (face := first_position(np.abs(through - inside) > tolerance)) is not None:
@@ -111,7 +109,7 @@ def _divergence(faces: Faces, dx: float, is_open: Array) -> Divergence:
 
 
 def project(faces: Faces, grid: Grid, is_open: Array) -> Faces:
-    """Return the nearest flow that has no divergence.
+    """Return the nearest flow that has no divergence, which is u − ∇p where ∇²p = ∇·u.
 
     `faces` are 0 on obstacles, and stay so. Inlets are kept, and outlets are scaled to match them.
     """
@@ -176,7 +174,7 @@ def _balanced(speeds: Array, outflow: Sparse, region: Array, grid: Grid, top_spe
     leaving = np.bincount(of_face, np.maximum(outward, 0), regions)[of_face]
     entering = np.bincount(of_face, np.maximum(-outward, 0), regions)[of_face]
     one_way = (leaving == 0) | (entering == 0)
-    if (stuck := np.flatnonzero(one_way & (np.abs(speeds) > _WALL_NOISE * top_speed))).size:
+    if (stuck := np.flatnonzero(one_way & (np.abs(speeds) > _SPEED_TOLERANCE * top_speed))).size:
         cell = tuple(map(int, np.unravel_index(cells[stuck[0]], grid.points)))
         crossing = "leaves" if outward[stuck[0]] > 0 else "enters"
         raise InputError(

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 from qiskit import QuantumCircuit
 
-from qverify.classical.stencil import assemble
+from qverify.classical.stencil import assemble, final_field
 from qverify.core.arrays import Array, Sparse
 from qverify.core.residuals import worst_entry
 from qverify.core.results.check import Check
@@ -23,10 +22,9 @@ def fd_operator(case: Case) -> Sparse:
 
 def fd_field(case: Case) -> Array:
     """Return the field after the last step of finite differences, shaped as the grid."""
-    stencil, field = assemble(case), case.start.ravel()
-    for _ in range(case.steps):
-        field = stencil.operator @ field + stencil.source
-    return np.asarray(field.reshape(case.points))
+    stencil = assemble(case)
+    field = final_field(stencil.operator, case.start.ravel(), case.steps, stencil.source)
+    return field.reshape(case.points)
 
 
 @dataclass(frozen=True, eq=False)

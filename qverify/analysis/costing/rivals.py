@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from qverify.classical.referee import referee_of
+from qverify.classical.stencil import final_field
 from qverify.classical.transforms import has_fast_transform, transformed_field
 from qverify.core.arrays import UNIT, Array
 from qverify.core.results.check import measured
@@ -71,13 +72,7 @@ def methods(problem: LinearProblem, tail: float) -> Iterator[Method]:
     source = stencil.source if problem.is_affine else None
 
     def step(field: Array) -> Array:
-        return np.asarray(operator @ field if source is None else operator @ field + source)
-
-    def marched(products: int) -> Array:
-        field = start
-        for _ in range(products):
-            field = step(field)
-        return field
+        return final_field(operator, field, 1, source)
 
     def summed(degree: int) -> Array:
         weights = walk_chances(steps, degree)
@@ -88,7 +83,7 @@ def methods(problem: LinearProblem, tail: float) -> Iterator[Method]:
             before, now = now, 2 * step(now) - before
         return np.asarray(total / weights.sum())
 
-    yield Method(FD, steps, marched)
+    yield Method(FD, steps, lambda products: final_field(operator, start, products, source))
     degree = degree_bound(steps, tail)
     is_above_rounding = math.log(_SAFE_ROUNDING * degree) < tail
     # A grid's step is stable. A user's matrix may have eigenvalues past 1, where the sum diverges.

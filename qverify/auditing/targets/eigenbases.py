@@ -9,17 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from qverify.classical.transforms import REAL_TRANSFORMS
 from qverify.core.arrays import UNIT, Array
 
-# By the factors of the two walls: the transform, its inverse and its type. Wave k then has the
-# angle π(k + first)/(cells + extra).
-_TRANSFORMS = {
-    (1.0, 1.0): (fft.dct, fft.idct, 2, 0.0, 0),
-    (-1.0, -1.0): (fft.dst, fft.idst, 2, 1.0, 0),
-    (1.0, -1.0): (fft.dct, fft.idct, 4, 0.5, 0),
-    (-1.0, 1.0): (fft.dst, fft.idst, 4, 0.5, 0),
-    (0.0, 0.0): (fft.dst, fft.idst, 1, 1.0, 1),
-}
 # An FFT of length n errs by under 7 units for each of its log₂ n stages (Higham, Accuracy and
 # Stability of Numerical Algorithms, theorem 24.2). A prime length takes three longer FFTs.
 _PER_STAGE = 24 * UNIT
@@ -72,8 +64,8 @@ def waves(
         options = {"axis": axis, "norm": "ortho"}
         if ends is None:
             angles = 2 * np.pi / cells * ((turns + cells // 2) % cells - cells // 2)
-        elif is_even and ends in _TRANSFORMS and (reach <= 1 or all(ends)):
-            *pair, options["type"], first, extra = _TRANSFORMS[ends]
+        elif is_even and ends in REAL_TRANSFORMS and (reach <= 1 or all(ends)):
+            *pair, options["type"], first, extra = REAL_TRANSFORMS[ends]
             turns = turns + first * np.arange(-reach, reach + 1)
             period = 2 * (cells + extra)
             angles = 2 * np.pi / period * ((turns + period // 2) % period - period // 2)

@@ -13,6 +13,7 @@ from qverify.auditing.targets.cases import OwnStepTarget, StepTarget
 from qverify.auditing.targets.series import Exponential, Power
 from qverify.auditing.targets.series_target import SeriesTarget
 from qverify.classical.referee import referee_of
+from qverify.classical.stencil import final_field
 from qverify.core.arrays import Array
 from qverify.problem.case import Case
 from qverify.problem.files.results import Record
@@ -76,18 +77,16 @@ class EvolutionTarget(SeriesTarget):
         stepped = smooth = wanted
         if self._continuous:
             with np.errstate(over="ignore", invalid="ignore"):
-                stepped = start
-                for _ in range(steps):
-                    stepped = operator @ stepped
+                stepped = final_field(operator, start, steps)
         else:
             change = operator - sparse.eye_array(start.size)
             smooth = sparse.linalg.expm_multiply(steps * change, start)
-        exact = solution_on_a_ring(case, steps) if isinstance(case, Case) else None
+        exact = _solution_on_a_ring(case, steps) if isinstance(case, Case) else None
         grid = None if exact is None else relative_l2_error(smooth, exact)
         return {"time_step_error": relative_l2_error(stepped, smooth), "grid_error": grid}
 
 
-def solution_on_a_ring(case: Case, steps: int) -> Array | None:
+def _solution_on_a_ring(case: Case, steps: int) -> Array | None:
     """Return the PDE's solution by Fourier series, or None unless all is periodic and constant."""
     if any(case.boundaries) or not case.is_separable:
         return None

@@ -1,4 +1,4 @@
-"""Puts values in their cells by the coordinates that a table gives them."""
+"""Puts values in their cells by the coordinates and the labels that a table gives them."""
 
 import math
 import re
@@ -25,7 +25,7 @@ NAME_THE_AXES = "Call the columns of coordinates x, y, z, in the order of the ax
 _LETTER = r"(?<![^\W_])([xyzi]|(?<![(\[])j(?![)\]]))(?![^\W_])"
 _ACROSS = rf"{_LETTER} ?(?:→|->)"
 _AXIS_NUMBERS = {"x": 0, "y": 1, "z": 2, "i": 0, "j": 1}
-_REMEDY = r"Write x\y in the corner if its rows run along axis 0, or y\x if along axis 1."
+_CORNER = r"Write x\y in the corner if its rows run along axis 0, or y\x if along axis 1."
 
 
 def positions_in(labels: list[str]) -> Array | None:
@@ -200,12 +200,12 @@ def rows_are_axis_one(corner: str, row_labels: Sequence[str], column_labels: Seq
     if len(of_rows) > 1 or len(of_columns) > 1 or of_rows & of_columns:
         raise InputError(
             f"its corner {shown(corner)} and its labels do not give the rows one axis and the "
-            f"columns another. Use plain numbers as labels. {_REMEDY}"
+            f"columns another. Use plain numbers as labels. {_CORNER}"
         )
     if of_rows and of_columns:
         return min(of_rows) > min(of_columns)
     if named == [2] and len(row_labels) == len(column_labels):
-        raise InputError(f"its corner {shown(corner)} may name the rows or the values. {_REMEDY}")
+        raise InputError(f"its corner {shown(corner)} may name the rows or the values. {_CORNER}")
     return of_columns == {0} or bool(of_rows - {0})
 
 

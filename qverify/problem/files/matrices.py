@@ -49,9 +49,9 @@ def read_matrix(path: Path) -> tuple[Sparse, str]:
     if suffix == ".mat":
         return as_matrix(read_variable(path, None)), ""
     if suffix in WORKBOOK_SUFFIXES:
-        return as_matrix(matrix_from_table([read_sheet(path, None)[1]], path)), ""
+        return as_matrix(_matrix_from_table([read_sheet(path, None)[1]], path)), ""
     if suffix in TABLE_SUFFIXES:
-        return as_matrix(matrix_from_text(read_text(path, limits.TABLE_FILE_BYTES), path)), ""
+        return as_matrix(_matrix_from_text(read_text(path, limits.TABLE_FILE_BYTES), path)), ""
     arrays = read_arrays(path)
     if "format" in arrays and "shape" in arrays:
         return as_matrix(_load_sparse(path, arrays["shape"])), str(arrays.get("layout", ""))
@@ -99,11 +99,11 @@ def _load_sparse(path: Path, shape: Array) -> Any:
     return matrix
 
 
-def matrix_from_text(text: str, path: Path) -> Array:
+def _matrix_from_text(text: str, path: Path) -> Array:
     """Read a real or complex matrix from delimited text."""
     body = re.sub(r"(?m)^\s*[#%].*", "", text)
     if not re.search(r"\d[ij]\b", body):
-        return matrix_from_table(cut_text(text), path)
+        return _matrix_from_table(cut_text(text), path)
     if re.search(r"\d,\d", body) and re.search(r";|[\dij)][ \t]+[(\d+-]", body):
         raise InputError("its commas may be decimal marks. Write complex numbers as 0.5+2j.")
     try:  # Complex numbers, as NumPy and MATLAB write them.
@@ -113,8 +113,11 @@ def matrix_from_text(text: str, path: Path) -> Array:
         raise InputError(f"is not a table of complex numbers such as 1+2j ({error}).") from None
 
 
-def matrix_from_table(sheets: list[Sheet], path: Path) -> Array:
-    """Read a matrix whose shape is the table's own, less any labels of rows and columns."""
+def _matrix_from_table(sheets: list[Sheet], path: Path) -> Array:
+    """Read a matrix whose shape is the table's own, less any labels of rows and columns.
+
+    No grid gives the shape, so a doubtful header or label is refused.
+    """
     sheet = max(sheets, key=lambda each: usual_width(each.rows) > 1)
     headings, rows = split_headings(sheet.rows)
     first, width = rows[0], max(len(row.filled) for row in rows)
