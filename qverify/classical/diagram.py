@@ -1,7 +1,7 @@
 """The finite-difference step as a decision diagram, with no array of the grid's size.
 
-It takes constant coefficients, any walls, padding and box obstacles, or a uniform flow through
-the walls.
+The step may have constant coefficients, any walls, padding and box obstacles, or a uniform flow
+through the walls.
 """
 
 import numpy as np

@@ -70,7 +70,7 @@ class Referee(ABC):
         `rounds_locally` says that a cell's rounding comes from its neighbours' values alone.
         """
         bound = norm_by_sums(abs(self.stencil.operator), self._constant)
-        if self.problem.encoding == WEIGHTED:  # Its check of α has found this already.
+        if self.problem.encoding == WEIGHTED:  # The check of α has found this norm already.
             bound = self.norm_of_sizes
         # The cheap bound will do, unless its excess over 1 would compound to a factor of e.
         return bound if self.problem.steps * (bound - 1) < 1 else self.norm()
@@ -80,7 +80,7 @@ class Referee(ABC):
         return rows_of(on_register(self.stencil.operator, self._is_open, self._on_unused_states))
 
     def dense_on_register(self) -> Array:
-        """Return all of that matrix, for a small problem."""
+        """Return the whole matrix of `register_rows`, for a small problem."""
         return self.register_rows()(slice(0, self._register_size)).toarray()
 
     @property

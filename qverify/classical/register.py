@@ -17,9 +17,7 @@ from qverify.problem.discretisation import Discretisation
 
 def mirrored_axes(case: Case) -> list[int]:
     """Return the axes that the method of images doubles, which are those with walls."""
-    if case.method != "images":
-        return []
-    return [axis for axis, ends in enumerate(case.boundaries) if ends is not None]
+    return list(case.grid.walled_axes) if case.method == "images" else []
 
 
 def with_images(case: Case, field: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 
 _SPEED, _TURN_RATE = 4.0, 100.0
 
@@ -36,7 +36,7 @@ def _walls_half_a_cell_out(x: Array, t: float, dx: float) -> Array:
 def exact_solutions() -> list[ExactSolution]:
     """Return a solution for each kind of wall and each scheme, on a line with D = 1."""
     h, u = 3.0, 4.0
-    robin_k = brentq(lambda k: k * np.tan(k / 2) - h, 0.0, 3.0, xtol=1e-15)
+    robin_k = brentq(lambda k: k * np.tan(k / 2) - h, 0.0, 3.0, xtol=9 * UNIT)
     cosine, sine = _wave(np.pi), _wave(np.pi, np.pi / 2)
     travelling = _wave(2 * np.pi, u=u)
     return [
@@ -71,7 +71,7 @@ class VaryingSolution:
     """A closed-form solution for a diffusivity or a velocity that varies in space."""
 
     name: str
-    keys: Callable[[int], dict[str, Any]]  # Of a case with so many cells per axis, but its start.
+    keys: Callable[[int], dict[str, Any]]  # All but the start, for so many cells per axis.
     field: Callable[[tuple[Array, ...], float], Array]  # φ at (x, t).
     order: int
     finest: int = 128  # Cells per axis of the finest grid on which the order is measured.

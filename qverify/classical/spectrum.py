@@ -38,8 +38,8 @@ def mode_eigenvalues(pde: Discretisation) -> Array:
 def largest_moduli(pde: Discretisation) -> tuple[float, float]:
     """Return ‖A‖₂, and the second largest |λ|.
 
-    Without a varying flow A is normal, so the first is the largest |λ|. With one it is not: its
-    eigenvalues then bound nothing, and the second is NaN.
+    Without a varying flow A is normal, so ‖A‖₂ is the largest |λ|. With a varying flow the
+    eigenvalues bound nothing, and NaN stands for the second.
     """
     if not (pde.has_constant_coefficients or pde.is_symmetric):
         return spectral_norm(assemble(pde).operator), math.nan

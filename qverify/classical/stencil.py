@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from qverify.classical.ghosts import Ghost, ghost
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.problem.discretisation import Discretisation
 
-_ROUNDING = 2.0**-50  # Weights are sums of terms up to 1, so a smaller one is a rounded 0.
+_ZERO_WEIGHT = 8 * UNIT  # Weights are sums of terms up to 1, so a smaller one is a rounded 0.
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Stencil:
     """The referee's step φ ← Aφ + b, on flat vectors."""
 
     operator: Sparse  # A, with empty rows and columns for solid cells.
-    source: Array  # b. It comes from the source, and from the walls' values and gradients.
+    source: Array  # b, from the source and from the walls' values and gradients.
     is_banded: bool = False  # A's entries lie on a few diagonals, as they do on a grid.
     product: Any = None  # If the kind has its own way to apply A, that linear operator.
 
@@ -39,7 +39,7 @@ class Stencil:
     @property
     def operations_on_zeros(self) -> int:
         """The operations that a step saves by skipping the stencil's weights that are 0."""
-        return 2 * int(np.count_nonzero(np.abs(self.operator.data) <= _ROUNDING))
+        return 2 * int(np.count_nonzero(np.abs(self.operator.data) <= _ZERO_WEIGHT))
 
 
 def assemble(pde: Discretisation) -> Stencil:
@@ -110,7 +110,7 @@ def _at_faces(
 
 
 def _neighbours_part(scheme: str, inflow: Array | float, at_wall: Array) -> Array:
-    """Of the carried value. What enters through a wall has the mean of edge and ghost."""
+    """The neighbour's part of the carried value. An inlet carries the mean of edge and ghost."""
     if scheme == "central":
         return np.full(at_wall.shape, 0.5)
     return np.where(inflow > 0, np.where(at_wall, 0.5, 1.0), 0.0)

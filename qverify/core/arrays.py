@@ -48,3 +48,11 @@ def first_position(faulty: Array) -> tuple[int, ...] | None:
 def digest(values: Array) -> str:
     """Return a short hash of an array. Adding 0 gives −0.0 the same bytes as 0.0."""
     return hashlib.sha256(np.ascontiguousarray(values + 0).tobytes()).hexdigest()[:16]
+
+
+def inner_cell(cells: int) -> int:
+    """Return a flat index that lies away from a grid's walls, as the middle one need not.
+
+    In binary 5/9 is 0.100011100011…, so no axis of more than three bits has them all alike.
+    """
+    return cells * 5 // 9

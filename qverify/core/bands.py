@@ -18,7 +18,7 @@ from qverify.core.parallel import usable_cores
 Result = TypeVar("Result")
 Rows: TypeAlias = Callable[[slice], Sparse]  # A matrix, as a function that builds a band of it.
 
-_BAND_STATES = 2**17
+_BAND_STATES = 2**17  # So many doubles take 1 MB, which fits in the cache.
 _THREADS = 2  # Each takes memory of its own, and the estimates of memory count two.
 _PRODUCT_BANDS = 4
 

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal
 
+from qverify.core.arrays import UNIT
+
 # The bounds are themselves computed in floating point, as sums and products of positive numbers.
-# A chain of 10^7 such operations moves one by less than this share.
-_MARGIN = 1e-8
+# A chain of 10^7 such operations moves a bound by far less than this share.
+_MARGIN = 9e7 * UNIT
 
 
 @dataclass(frozen=True)
@@ -25,12 +27,12 @@ class Bounds:
         return Bounds(max(self.lower, other.lower), self.upper + other.upper)
 
     def decides(self, limit: float) -> bool:
-        """Whether the norm is known to be on one side of the limit. A NaN counts as above it."""
+        """Whether the norm is known to be on one side of the limit. A NaN counts as above."""
         return not self.lower <= limit < self.upper
 
 
 def rounded_up(bound: float) -> str:
-    """An upper bound to three digits, such that it still is one."""
+    """An upper bound, rounded up to three digits."""
     return f"{float(Context(3, ROUND_CEILING).create_decimal(bound)):.3g}"
 
 

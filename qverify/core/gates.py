@@ -15,7 +15,8 @@ from qverify.core.residuals import unitarity_error
 
 PAULI_X = np.array([[0.0, 1.0], [1.0, 0.0]])  # Readers use this very array, so `is` finds an X.
 SWAP = np.eye(4)[[0, 2, 1, 3]]
-_POWER_QUBITS = 6
+_POWER_QUBITS = 6  # The matrix of a wider power would be slow to form and to apply.
+_AT_MINUS_ONE = 9000 * UNIT  # Rounding in many gates can move the phase of an eigenvalue so far.
 KEEP_ZERO = np.array([[1.0, 0.0], [0.0, 0.0]])  # Post-selection.
 
 
@@ -23,17 +24,17 @@ class Gate(NamedTuple):
     """A small matrix that acts on some qubits, perhaps under controls.
 
     Attributes:
-        matrix: Its first target is the most significant. With no target it is a phase.
+        matrix: The first target is its most significant qubit. With no target it is a phase.
         controls: Each is a qubit, and the value that it must have.
         selects: With these qubits, `matrix` is a stack, with one matrix for each value they read.
         parts: How many of the circuit's gates were fused into it.
         error: For a fused gate, a bound on its 2-norm distance from the product of those.
-        ends_record: It is no gate, but marks that no later gate reads the record on its target.
+        ends_record: Whether this is a mark that no later gate reads the record on its target.
             Both values of that record must then hold the same state, up to a factor. Whoever
             applies the gates must test that, and go on with that one state and the record at 0.
         may_differ: For such a mark, a later measurement may still make up for a difference, as in
             teleportation. A difference then counts as an error, but shows no fault.
-        needs_zero: It stands for gates that do the same only if these other qubits are in 0.
+        needs_zero: Other qubits that must be in 0 for the gate to equal those it stands for.
         other_records: For such a mark, the records still in use. The factor may depend on them.
         holds_back: For such a mark, the qubits that must not be post-selected before it.
     """
@@ -52,7 +53,7 @@ class Gate(NamedTuple):
 
     @property
     def qubits(self) -> tuple[int, ...]:
-        """All that it acts on or depends on."""
+        """All the qubits that the gate acts on or depends on."""
         controls = [qubit for qubit, _ in self.controls]
         if self.ends_record:
             return (*self.targets, *self.other_records, *self.holds_back)
@@ -60,11 +61,11 @@ class Gate(NamedTuple):
 
     @property
     def is_assertion(self) -> bool:
-        """Whether it says something about the state, which a product of matrices would forget."""
+        """Whether the gate says something about the state, which a product would forget."""
         return self.ends_record or bool(self.needs_zero)
 
     def is_diagonal_in(self, qubit: int) -> bool:
-        """Whether it is known never to change this qubit's value."""
+        """Whether the gate is known never to change this qubit's value."""
         if self.is_assertion or qubit not in self.targets:
             return not self.is_assertion
         if self.matrix.shape == (2, 2):
@@ -99,11 +100,11 @@ class GateList:
     qubits: int
     gates: list[Gate]
     registers: dict[str, tuple[int, ...]] = field(default_factory=dict)
-    records: int = 0  # Further qubits, after those, which hold outcomes of measurements.
+    records: int = 0  # Further qubits, after `qubits`, which hold outcomes of measurements.
     rounding: float = 0.0  # How far angles that were saved with few digits can move an entry.
-    notes: tuple[str, ...] = ()  # On how it was read.
+    notes: tuple[str, ...] = ()  # On how the circuit was read.
     discarded: tuple[int, ...] = ()  # Qubits that end as they were measured. The gates reset them.
-    assumptions: tuple[str, ...] = ()  # Clauses on what was taken on trust in reading it.
+    assumptions: tuple[str, ...] = ()  # Clauses on what was taken on trust in the reading.
     # If a reader took a shortcut, this reads the circuit again with none, on the same qubits.
     as_written: Callable[[], "GateList"] | None = None
 
@@ -177,7 +178,7 @@ def matrix_of(gates: Iterable[Gate], qubits: tuple[int, ...]) -> Array:
 
 
 def power(gates: list[Gate], qubits: tuple[int, ...], exponent: float) -> list[Gate]:
-    """A whole power repeats them. Any other is the principal one, with eigenphases in (−π, π]."""
+    """Return a power of some gates: the principal one, with eigenphases in (−π, π]."""
     is_whole = exponent == round(exponent)
     if exponent == -1 or (is_whole and len(qubits) > _POWER_QUBITS):
         count = abs(round(exponent))
@@ -185,12 +186,12 @@ def power(gates: list[Gate], qubits: tuple[int, ...], exponent: float) -> list[G
         return (gates if exponent > 0 else [gate.adjoint() for gate in reversed(gates)]) * count
     limits.require_at_most(len(qubits), _POWER_QUBITS, "qubits under pow", "Write it out.")
     matrix = matrix_of(gates, qubits)
-    if is_whole and np.isin(matrix, (0, 1, -1, 1j, -1j)).all():  # Its powers have no rounding.
+    if is_whole and np.isin(matrix, (0, 1, -1, 1j, -1j)).all():  # Such a power is exact.
         base = matrix if exponent > 0 else matrix.conj().T
         return [Gate(np.linalg.matrix_power(base, abs(round(exponent))), qubits)]
     triangle, basis = scipy.linalg.schur(matrix, output="complex")
     phases = np.angle(np.diag(triangle))
-    phases[np.isclose(phases, -np.pi, rtol=0, atol=1e-12)] += 2 * np.pi  # An eigenvalue of −1.
+    phases[np.isclose(phases, -np.pi, rtol=0, atol=_AT_MINUS_ONE)] += 2 * np.pi
     powered = (basis * np.exp(1j * exponent * phases)) @ basis.conj().T
     # The power multiplies the error of the phases.
     error = abs(exponent) * sum(4 * UNIT + gate.error for gate in gates)

@@ -24,9 +24,7 @@ DIAGRAM_DEGREE = 64  # On one axis. On d axes, it is this to the power 2/(d + 1)
 ACTION_WORK = 2**32  # Rows, times the products that apply a function of a matrix to one vector.
 BANDWIDTH = 2560  # For a sparse LU. A ring of 1024 × 1024 cells has 2048.
 PAULI_TERMS = 256
-ROW_ENTRIES = (
-    62  # In a row or column of a case's own matrix. Six ancillas hold them and two spares.
-)
+ROW_ENTRIES = 62  # In a row or column of a case's own matrix: 2⁶, for six ancillas, less 2 spares.
 VOLUME_RATIO = 1e30
 LCU_TERMS = 64  # A case with more is not refused: it takes a V for each cell instead.
 

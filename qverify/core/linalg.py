@@ -22,14 +22,15 @@ QUICK_ROWS = 256  # That takes milliseconds, as setting up an iteration does.
 SMALL_ROWS = 1024  # That takes about a second, which is worth it for an exact answer.
 
 REFINEMENTS = 3  # Solving again for the residual this often brings it down to rounding.
-_ITERATIVE_TOLERANCE = 2**19 * UNIT  # Well above where CG stalls. Refinements do the rest.
+_ITERATIVE_TOLERANCE = 9e5 * UNIT  # Well above where CG stalls. Refinements do the rest.
 _MOST_FACTORISED_3D = 30_000  # Unknowns. Beyond 2-D, LU fills in too much for more.
 _ALWAYS_FACTORISED_FRONT = 500  # A dense block of this size is factorised in milliseconds.
 _PLANAR_FRONT = 3  # Times the root of the number of unknowns. A square's front is 1 to 2 times.
-_LANCZOS_TOLERANCE = 2**16 * UNIT  # Of a vector. An eigenvalue errs by about its square.
+_LANCZOS_TOLERANCE = 9e4 * UNIT  # Of a vector. An eigenvalue errs by about its square.
 _LEAST_GAP = 512 * UNIT  # A shift lies this far above the spectrum, which is clear of rounding.
-_EIGENVALUE_TOLERANCE = 2**19 * UNIT  # Of a vector too, where only its eigenvalue is wanted.
+_EIGENVALUE_TOLERANCE = 9e5 * UNIT  # Of a vector too, where only its eigenvalue is wanted.
 _EIGENVALUE_SHIFT = 1 + 1e-7  # Just past the spectrum, where the shifted matrix is regular.
+_KEPT = 9e6 * UNIT  # Rounding in a long product can turn a vector by this angle.
 _SYMMETRIC_ORDERING = "MMD_AT_PLUS_A"
 _RESTARTS = 50  # Beyond these, a caller makes do with the bounds that need no iteration.
 _BINS = 2**20 - 3  # A prime, so that indices which differ in their high bits fall apart.
@@ -186,5 +187,5 @@ def top_singular_vector(operator: Any, tolerance: float) -> Array | None:
         vector /= np.linalg.norm(vector)
         returned = sparse.linalg.aslinearoperator(operator).rmatvec(operator @ vector)
         turned = returned - np.vdot(vector, returned) * vector
-        is_kept = np.linalg.norm(turned) <= 2**23 * UNIT * np.linalg.norm(returned)
+        is_kept = np.linalg.norm(turned) <= _KEPT * np.linalg.norm(returned)
         return vector if is_kept else None

@@ -37,7 +37,7 @@ def usable_cores() -> int:
 def can_fork() -> bool:
     """Return whether a new worker would be a copy of this process, with nothing left to import.
 
-    That saves it seconds, but is safe only on Linux and while there is one thread.
+    Forking saves a worker seconds, but is safe only on Linux and while there is one thread.
     """
     return sys.platform == "linux" and threading.active_count() == 1
 
@@ -151,7 +151,7 @@ def _answer(pipe: Connection, job: Callable[[], Any]) -> None:
     messages = [str(warning.message) for warning in caught]
     try:
         pipe.send((result, error, messages))
-    except Exception as unsent:  # It cannot be pickled, like a panic in Qiskit's Rust.
+    except Exception as unsent:  # The answer cannot be pickled, like a panic in Qiskit's Rust.
         pipe.send((None, RuntimeError(repr(error or unsent)), messages))
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from qverify.core.arrays import DENSE_SHARE, Array, Matrix, Sparse
 from qverify.core.bands import over_bands, over_tall_bands, rows_of
 
-PROBES = 4
+PROBES = 4  # A wrong matrix shows on almost any one probe, so a few are ample.
 
 
 def worst_entry(difference: Matrix) -> tuple[float, int, int]:
@@ -36,7 +36,7 @@ def unitarity_error(matrix: Array | Sparse) -> float:
 
 
 def _error_by_bands(matrix: Sparse) -> float:
-    """The largest entry of U†U − I, which whole may fill the memory."""
+    """The largest entry of U†U − I, band by band, since the whole may fill the memory."""
     size, adjoint = matrix.shape[0], matrix.conj(copy=False).T.tocsr()
 
     def largest(band: slice) -> float:

@@ -1,7 +1,7 @@
 """A Case: one transport problem, and how it is to be encoded.
 
-It is a description. An array with a value per cell is made only when one is asked for, and limits
-on size apply there.
+A case is a description. An array with a value per cell is made only when one is asked for, and
+limits on size apply there.
 """
 
 import math
@@ -19,7 +19,14 @@ from qverify.core.errors import InputError, located, one_of
 from qverify.problem.discretisation import Discretisation
 from qverify.problem.equation import parse_equation
 from qverify.problem.grid import Grid, parse_grid
-from qverify.problem.keys import METHODS, TAKES_THETA, WEIGHTED, CaseKeys, Expected, parse_encoding
+from qverify.problem.keys import (
+    METHODS,
+    WEIGHTED,
+    CaseKeys,
+    changed_keys,
+    parse_encoding,
+    parse_expected,
+)
 from qverify.problem.linear import LinearProblem
 from qverify.problem.matrix_case import gives_matrix, matrix_case
 from qverify.problem.observable import parse_observable
@@ -27,16 +34,6 @@ from qverify.problem.obstacles import parse_obstacles
 from qverify.problem.schema import as_list, as_number, parse, tidy_keys
 from qverify.problem.start import GivenStart, Start, parse_start
 from qverify.problem.timing import resolve_steps
-
-# When `replace` sets one of these keys and the case has all its alternatives, the last is dropped.
-_ALTERNATIVE_KEYS = {
-    "r": ("diffusivity", "dt"),
-    "dt": ("diffusivity", "r"),
-    "steps": ("t_end",),
-    "t_end": ("steps",),
-    "courant": ("velocity",),
-    "velocity": ("courant",),
-}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,8 +106,7 @@ class Case(_Parts):
         if source is not None and equation.r == 0 and table.dt is None:
             raise InputError("the key 'dt' is missing. With r = 0, a source needs it.")
         observable, given["observable"] = parse_observable(table.observable, grid)
-        with located("expected"):
-            expected = parse(Expected, {} if table.expected is None else table.expected)
+        expected = parse_expected(table.expected)
         method = one_of("method", table.method, METHODS)
         super().__init__(
             name=name,
@@ -142,13 +138,7 @@ class Case(_Parts):
         Returns:
             The new case. It has no expected values, since those hold for one problem only.
         """
-        keys = {"name": self.name, **self._given, "expected": None}
-        for key, alternatives in _ALTERNATIVE_KEYS.items():
-            if changes.get(key) is not None and all(other in keys for other in alternatives):
-                keys.pop(alternatives[-1])
-        if changes.get("encoding", TAKES_THETA) != TAKES_THETA:
-            keys.pop("theta", None)
-        return Case(**{**keys, **changes})
+        return Case(**changed_keys(self.name, self._given, changes))
 
     def refined(self, factor: int | Fraction, power: int = 2) -> "Case":
         """Return the same problem and end time, on cells that are smaller by this factor.

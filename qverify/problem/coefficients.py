@@ -7,7 +7,7 @@ import numpy as np
 from qverify.core.arrays import Array
 from qverify.core.errors import InputError
 from qverify.problem.grid import Grid, both_sides, cells_at_faces
-from qverify.problem.timing import ROUNDING, rounded_down
+from qverify.problem.timing import JUST_STABLE, rounded_down
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +50,10 @@ def require_stable(
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                 on_faces = np.where(courant == 0, 0, courant**2 / (2 * r))
             advection_ratio = advection_ratio + np.add(*both_sides(on_faces, axis)) / 2
-    # Both grow in proportion to dt.
+    # Both numbers grow in proportion to dt.
     stability_number = np.where(is_open, np.maximum(outgoing, advection_ratio), 0)
     cell = tuple(map(int, np.unravel_index(stability_number.argmax(), stability_number.shape)))
-    if stability_number[cell] <= 1 + ROUNDING:
+    if stability_number[cell] <= JUST_STABLE:
         return
     problem = f"dt = {dt:g} is unstable with the {scheme} scheme, worst in cell {cell}"
     if np.isinf(stability_number[cell]):

@@ -18,13 +18,13 @@ from qverify.problem.keys import SCHEMES, CaseKeys
 from qverify.problem.obstacles import Obstacles
 from qverify.problem.schema import (
     Entries,
+    FileKeys,
     NonNegative,
     Numbers,
     Table,
     parse,
+    parse_kind,
     require_per_axis,
-    take_kind,
-    tidy_keys,
 )
 from qverify.problem.timing import resolve_time_step, stable_r
 from qverify.problem.velocity import Uniform, Velocity, parse_velocity
@@ -38,7 +38,7 @@ class Equation:
     r: float  # diffusivity · dt / dx². Where that varies, the largest.
     courant: tuple[float, ...]  # velocity · dt / dx, per axis. 0 where the coefficients vary.
     scheme: str
-    # These are None where the paper's constant weights will do.
+    # The fields below are None where the paper's constant weights will do.
     varying: Coefficients | None = field(default=None, repr=False)
     velocity: Velocity | None = field(default=None, repr=False)
     flow: Flow | None = field(default=None, repr=False)
@@ -70,7 +70,7 @@ def parse_equation(
     loaded: dict[str, Any] = {}
     largest, relative = None, np.ones((1,) * axes)
     if keys.diffusivity is not None:
-        diffusivity, loaded["diffusivity"] = parse_diffusivity(keys.diffusivity, grid)
+        diffusivity, loaded["diffusivity"] = _parse_diffusivity(keys.diffusivity, grid)
         largest, relative = _largest_and_relative(diffusivity, obstacles)
     r, dt = resolve_time_step(keys.r, largest, keys.dt, grid.dx)
     velocity = _parse_velocity(keys, grid, obstacles, r)
@@ -157,13 +157,8 @@ def _as_json(value: Any) -> Any:
     return [_as_json(entry) for entry in value] if isinstance(value, tuple | list) else value
 
 
-class _Constant(Table):
+class _OneDiffusivity(Table):
     diffusivity: NonNegative
-
-
-class _File(Table):
-    path: Any
-    key: str | None = None
 
 
 class _Boxes(Table):
@@ -177,21 +172,21 @@ class _Material(Table):
     value: NonNegative
 
 
-def parse_diffusivity(given: object, grid: Grid) -> tuple[float | Array, Any]:
+def _parse_diffusivity(given: object, grid: Grid) -> tuple[float | Array, Any]:
     """Return one diffusivity or one per cell, and the key with an array in place of any file."""
     if isinstance(given, str) and Path(given).suffix[1:].isalpha():
         form = f'{{ kind = "file", path = "{given[:80]}" }}'
         raise InputError(f"diffusivity = {shown(given)}, but a file is given as {form}.")
     if not isinstance(given, Mapping | list | tuple) and np.ndim(given) == 0:  # type: ignore[arg-type]
-        return parse(_Constant, {"diffusivity": given}).diffusivity, given
+        return parse(_OneDiffusivity, {"diffusivity": given}).diffusivity, given
     with located("diffusivity"):
         grid.require_arrays()
-        keys = tidy_keys(given) if isinstance(given, Mapping) else {"kind": "file", "path": given}
-        if take_kind(keys, "kind", {"file": _File, "boxes": _Boxes}) == "boxes":
-            return _from_boxes(parse(_Boxes, keys), grid), given
-        file = parse(_File, keys)
+        keys = given if isinstance(given, Mapping) else {"kind": "file", "path": given}
+        kinds: dict[str, type[FileKeys | _Boxes]] = {"file": FileKeys, "boxes": _Boxes}
+        if isinstance(table := parse_kind(keys, kinds), _Boxes):
+            return _from_boxes(table, grid), given
         with located("a value for each of the cells"):
-            values = field_from(file.path, grid.points, file.key)
+            values = field_from(table.path, grid.points, table.key)
         if (cell := first_position(values < 0)) is not None:
             raise InputError(f"cell {cell} is {values[cell]:g}, but none may be negative.")
         return values, values

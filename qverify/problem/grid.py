@@ -13,7 +13,7 @@ from qverify.problem.schema import require_per_axis
 from qverify.problem.walls import Ends, parse_ends
 
 WITHOUT_ARRAYS = "At any size, `qverify export CASE step.qasm` writes its circuit and counts it."
-# It is in cells. A face typed on a centre must not hinge on rounding.
+# In cells. Whether a box holds a centre that is typed as its face must not hinge on rounding.
 _FACE_TOLERANCE = Fraction(1, 10**9)
 
 
@@ -40,6 +40,10 @@ class Grid:
     @property
     def cells(self) -> int:
         return math.prod(self.points)
+
+    @property
+    def walled_axes(self) -> tuple[int, ...]:
+        return tuple(axis for axis, ends in enumerate(self.boundaries) if ends is not None)
 
     @property
     def fits_in_arrays(self) -> bool:
@@ -77,7 +81,7 @@ class Grid:
         return Box(starts, stops)
 
     def index_at(self, x: float) -> Fraction:
-        """The j for which x_j = x. It is exact, since a float cannot count the largest grids."""
+        """The exact j for which x_j = x, since a float cannot count the largest grids."""
         return Fraction(x) / Fraction(self.dx) - Fraction(1, 2)
 
 
@@ -100,7 +104,7 @@ def parse_grid(points: tuple[int, ...], ends: tuple[object, ...], dx: float | No
 def both_sides(values: Array, axis: int) -> tuple[Array, Array]:
     """Return all but the last entry along an axis, and all but the first.
 
-    Those are each cell's two faces, or each face's two cells.
+    The two parts are each cell's two faces, or each face's two cells.
     An axis of length 1 stands for values that do not vary along it.
     """
     if values.shape[axis] == 1:

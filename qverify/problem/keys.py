@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from qverify.core.errors import InputError, one_of
+from qverify.core.errors import InputError, located, one_of
 from qverify.problem.schema import (
     Entries,
     NonNegative,
@@ -15,13 +15,23 @@ from qverify.problem.schema import (
     Table,
     Whole,
     Wholes,
+    parse,
 )
 
 METHODS = ("images", "direct")
 ENCODINGS = ("lcu", "sqrt", "qr", "hamiltonian", "pauli", "szegedy")
 TAKES_THETA = "hamiltonian"  # The one encoding that has a key of its own.
-WEIGHTED = "szegedy"  # The one that takes any sparse step, at the least α.
+WEIGHTED = "szegedy"  # The one encoding that takes any sparse step, at the least α.
 SCHEMES = ("central", "upwind")
+# When a change sets one of these keys and the case has all its alternatives, the last is dropped.
+_ALTERNATIVE_KEYS = {
+    "r": ("diffusivity", "dt"),
+    "dt": ("diffusivity", "r"),
+    "steps": ("t_end",),
+    "t_end": ("steps",),
+    "courant": ("velocity",),
+    "velocity": ("courant",),
+}
 
 
 class Expected(Table):
@@ -103,3 +113,20 @@ def parse_encoding(given: str, theta: float | None) -> str:
     if theta is not None and encoding != TAKES_THETA:
         raise InputError(f'theta = {theta:g}, but only encoding = "{TAKES_THETA}" has a theta.')
     return encoding
+
+
+def parse_expected(given: object) -> Expected:
+    """Read the `expected` table, which may be absent."""
+    with located("expected"):
+        return parse(Expected, {} if given is None else given)
+
+
+def changed_keys(name: str, given: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Return a case's keys with these changes, less what they displace and the expected values."""
+    keys = {"name": name, **given, "expected": None}
+    for key, alternatives in _ALTERNATIVE_KEYS.items():
+        if changes.get(key) is not None and all(other in keys for other in alternatives):
+            keys.pop(alternatives[-1])
+    if changes.get("encoding", TAKES_THETA) != TAKES_THETA:
+        keys.pop("theta", None)
+    return keys | changes

@@ -26,7 +26,7 @@ class LinearProblem(ABC):
     and `verification.problem_checks.checks_of`.
 
     Attributes:
-        name, title: What results call it.
+        name, title: What results call the problem.
         steps: The number of time steps.
         encoding, theta: The name of the block encoding, and the angle of a Hamiltonian one.
         method: "images" if the register also holds mirror images of the field, or else "direct".

@@ -12,20 +12,20 @@ import numpy as np
 from scipy import sparse
 
 from qverify.core import limits
-from qverify.core.arrays import Array, Sparse, digest, first_position
+from qverify.core.arrays import UNIT, Array, Sparse, digest, first_position
 from qverify.core.errors import InputError, located, one_of, shown
 from qverify.problem.files.matrices import as_matrix, read_matrix
 from qverify.problem.files.meshes import Mesh, as_mesh, has_meshio, read_mesh
 from qverify.problem.files.vectors import vector_from
 from qverify.problem.keys import (
-    TAKES_THETA,
     WEIGHTED,
     CaseKeys,
-    Expected,
     MatrixKeys,
     MeshKeys,
     VectorKeys,
+    changed_keys,
     parse_encoding,
+    parse_expected,
 )
 from qverify.problem.linear import LinearProblem
 from qverify.problem.observable import parse_observable
@@ -33,7 +33,7 @@ from qverify.problem.schema import parse, tidy_keys
 from qverify.problem.timing import resolve_steps
 
 OWN_KEYS = ("matrix", "volumes", "mesh")  # Any of them makes a case one of this kind.
-_ROUNDING = 2.0**-48  # Of an assembled entry, relative to the largest.
+_ASSEMBLY_ERROR = 32 * UNIT  # Of an entry that sums several elements, relative to the largest.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,7 +64,7 @@ class MatrixCase(LinearProblem):
     matrix: Sparse = field(repr=False)
     volumes: Array | None = field(repr=False)
     source: Array = field(repr=False)  # What each cell gains per unit time.
-    mesh: Mesh | None = field(repr=False)  # It is also None if meshio is absent.
+    mesh: Mesh | None = field(repr=False)  # Without meshio, a file gives None.
     is_on_cells: bool = field(repr=False)  # Whether the rows are the mesh's cells, or its nodes.
     _start: Array = field(repr=False)
     _dt: float = field(repr=False)
@@ -89,7 +89,7 @@ class MatrixCase(LinearProblem):
     @cached_property
     def is_symmetric(self) -> bool:
         scaled = sparse.diags_array(self._roots) @ self.matrix @ sparse.diags_array(1 / self._roots)
-        return bool(abs(scaled - scaled.T).max() <= _ROUNDING * abs(scaled).max())
+        return bool(abs(scaled - scaled.T).max() <= _ASSEMBLY_ERROR * abs(scaled).max())
 
     @cached_property
     def inputs(self) -> dict[str, Any]:
@@ -123,13 +123,7 @@ class MatrixCase(LinearProblem):
 
     def replace(self, /, **changes: Any) -> "MatrixCase":
         """Return a copy with some keys changed, and without the expected values."""
-        keys = {"name": self.name, **self._given, "expected": None}
-        for key, other in (("steps", "t_end"), ("t_end", "steps")):
-            if changes.get(key) is not None:
-                keys.pop(other, None)
-        if changes.get("encoding", TAKES_THETA) != TAKES_THETA:
-            keys.pop("theta", None)
-        return matrix_case(**{**keys, **changes})
+        return matrix_case(**changed_keys(self.name, self._given, changes))
 
     @cached_property
     def _roots(self) -> Array:
@@ -173,8 +167,7 @@ def matrix_case(*, name: str = "case", **keys: Any) -> MatrixCase:
     if mesh is not None:
         given["mesh"] = {"path": mesh, "on": "cells" if is_on_cells else "nodes"}
     observable, given["observable"] = parse_observable(table.observable, rows)
-    with located("expected"):
-        expected = parse(Expected, {} if table.expected is None else table.expected)
+    expected = parse_expected(table.expected)
     source = given.get("source", np.zeros(rows))
     if not source.any() and np.abs(given["initial"]).max() < 1 / limits.MAGNITUDE:
         raise InputError(
@@ -252,7 +245,7 @@ def _mesh(given: Any, rows: int) -> tuple[Mesh | None, bool]:
     table = parse(MeshKeys, given if isinstance(given, Mapping) else {"path": given})
     place = table.on and one_of("on", table.on, ("nodes", "cells"))
     is_path = isinstance(table.path, str | os.PathLike)
-    if given is None or (is_path and not has_meshio()):  # The run says so. No result depends on it.
+    if given is None or (is_path and not has_meshio()):  # No result depends on a mesh.
         return None, False
     if is_path:
         with located(table.path):

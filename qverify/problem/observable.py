@@ -1,6 +1,5 @@
 """The one number that is read from the final field: a mean over a box, or any weighted sum."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +7,11 @@ import numpy as np
 
 from qverify.core import limits
 from qverify.core.arrays import Array, digest
-from qverify.core.errors import InputError, located, shown
+from qverify.core.errors import InputError, located
 from qverify.problem.files.fields import field_from
 from qverify.problem.files.vectors import vector_from
 from qverify.problem.grid import Grid
-from qverify.problem.schema import Numbers, Table, parse, take_kind, tidy_keys
+from qverify.problem.schema import FileKeys, Numbers, Table, parse_kind
 
 
 class Mean(Table):
@@ -58,13 +57,8 @@ class WeightedSum:
         return {"kind": "array", "sha256": digest(self.values)}
 
 
-class _File(Table):
-    path: Any
-    key: str | None = None
-
-
 Observable = Mean | WeightedSum
-_KINDS = {"mean": Mean, "file": _File}
+_KINDS: dict[str, type[Mean | FileKeys]] = {"mean": Mean, "file": FileKeys}
 
 
 def parse_observable(given: object, cells: Grid | int) -> tuple[Observable | None, object]:
@@ -80,24 +74,20 @@ def parse_observable(given: object, cells: Grid | int) -> tuple[Observable | Non
 def _observable(given: object, cells: Grid | int) -> Observable:
     if isinstance(given, np.ndarray | list | tuple):
         given = {"kind": "file", "path": given}
-    if not isinstance(given, Mapping):
-        raise InputError(f"must be a table with a kind ({', '.join(_KINDS)}), not {shown(given)}.")
-    keys = tidy_keys(given)
-    if take_kind(keys, "kind", _KINDS) == "file":
-        table = parse(_File, keys)
+    table = parse_kind(given, _KINDS)
+    if isinstance(table, FileKeys):
         if isinstance(cells, Grid):
             return WeightedSum(field_from(table.path, cells.points, table.key))
         return WeightedSum(vector_from(table.path, cells, table.key))
-    mean = parse(Mean, keys)
-    if mean.low is None and mean.high is None:
-        return mean
+    if table.low is None and table.high is None:
+        return table
     if not isinstance(cells, Grid):
         raise InputError(
             "low and high give a box, but a matrix has no coordinates. Leave them out for the mean "
             'of all rows, or give weights with kind = "file".'
         )
-    if mean.low is None or mean.high is None:
-        missing = "low" if mean.low is None else "high"
+    if table.low is None or table.high is None:
+        missing = "low" if table.low is None else "high"
         raise InputError(f"the key {missing!r} is missing. A box needs both low and high.")
-    cells.box(mean.low, mean.high)
-    return mean
+    cells.box(table.low, table.high)
+    return table

@@ -24,7 +24,7 @@ class Obstacles:
 
     grid: Grid
     walls: tuple[Wall, ...] = ()
-    # Each is a label, which is 1 + the index of its wall, and a box or a mask of solid cells.
+    # A piece has a label, which is 1 + the index of its wall, and a box or a mask of solid cells.
     pieces: tuple[tuple[int, Box | Array], ...] = ()
 
     @property

@@ -47,6 +47,13 @@ class Table(BaseModel):
     )
 
 
+class FileKeys(Table):
+    """A file, and the name of the array, variable, sheet or column to take from it."""
+
+    path: Any
+    key: str | None = None
+
+
 T = TypeVar("T", bound=Table)
 
 
@@ -72,6 +79,14 @@ def take_kind(keys: dict[str, Any], what: str, kinds: Mapping[str, object]) -> s
     if "kind" not in keys:
         raise InputError(f"the key 'kind' is missing. Allowed: {', '.join(kinds)}.")
     return one_of(what, keys.pop("kind"), kinds)
+
+
+def parse_kind(table: object, kinds: Mapping[str, type[T]]) -> T:
+    """Check a table against the model that its key `kind` names."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"must be a table with a kind ({', '.join(kinds)}), not {shown(table)}.")
+    keys = tidy_keys(table)
+    return parse(kinds[take_kind(keys, "kind", kinds)], keys)
 
 
 def parse(model: type[T], table: object) -> T:

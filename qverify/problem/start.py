@@ -1,7 +1,6 @@
 """Start fields: a Gaussian, a mode, a wave, a box, a file or an array."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, ClassVar
@@ -10,7 +9,7 @@ import numpy as np
 
 from qverify.core import limits
 from qverify.core.arrays import Array, digest
-from qverify.core.errors import InputError, shown
+from qverify.core.errors import InputError
 from qverify.problem.files.fields import as_field, field_from
 from qverify.problem.grid import Grid
 from qverify.problem.modes import mode_shape
@@ -20,10 +19,8 @@ from qverify.problem.schema import (
     Numbers,
     Table,
     Wholes,
-    parse,
+    parse_kind,
     require_per_axis,
-    take_kind,
-    tidy_keys,
 )
 
 
@@ -43,7 +40,7 @@ class GivenStart:
         return {"kind": "array", "sha256": digest(self.values)}
 
 
-class _Formula(Table):
+class _Profile(Table):
     """A start field of the form background + amplitude · profile."""
 
     kind: ClassVar[str]
@@ -70,7 +67,7 @@ class _Formula(Table):
         return {"kind": self.kind, **self.model_dump(mode="json")}
 
 
-class _Gaussian(_Formula):
+class _Gaussian(_Profile):
     kind = "gaussian"
     center: Numbers
     sharpness: NonNegative
@@ -90,7 +87,7 @@ class _Gaussian(_Formula):
         return math.exp(-self.sharpness * squared_distance)
 
 
-class _Mode(_Formula):
+class _Mode(_Profile):
     kind = "mode"
     index: Wholes
 
@@ -107,7 +104,7 @@ class _Mode(_Formula):
         return reduce(np.multiply.outer, shapes)
 
 
-class _Wave(_Formula):
+class _Wave(_Profile):
     kind = "wave"
     periods: Numbers
 
@@ -120,7 +117,7 @@ class _Wave(_Formula):
         return np.asarray(np.sin(2 * np.pi * reduce(np.add, turns)))
 
 
-class _Box(_Formula):
+class _TopHat(_Profile):
     kind = "box"
     low: Numbers
     high: Numbers
@@ -134,7 +131,7 @@ class _Box(_Formula):
         return inside
 
 
-class _File(_Formula):
+class _SavedProfile(_Profile):
     kind = "file"
     path: Any
     key: str | None = None
@@ -145,10 +142,10 @@ class _File(_Formula):
 
 # A start gives its `field`, a `peak` that bounds |field| without building it, and a `description`
 # of itself as JSON data with no path in it.
-Start = GivenStart | _Formula
+Start = GivenStart | _Profile
 
-_KINDS: dict[str, type[_Formula]] = {
-    form.kind: form for form in (_Gaussian, _Mode, _Wave, _Box, _File)
+_KINDS: dict[str, type[_Profile]] = {
+    form.kind: form for form in (_Gaussian, _Mode, _Wave, _TopHat, _SavedProfile)
 }
 
 
@@ -156,9 +153,6 @@ def parse_start(given: object, grid: Grid) -> Start:
     """Read the `initial` key. A file is read at once, so that copies of the case do not need it."""
     if isinstance(given, np.ndarray | list | tuple):
         return GivenStart(as_field(given, grid.points))
-    if not isinstance(given, Mapping):
-        raise InputError(f"must be a table with a kind ({', '.join(_KINDS)}), not {shown(given)}.")
-    keys = tidy_keys(given)
-    formula = parse(_KINDS[take_kind(keys, "kind", _KINDS)], keys)
+    formula = parse_kind(given, _KINDS)
     formula.check(grid)
     return GivenStart(formula.field(grid)) if formula.kind == "file" else formula

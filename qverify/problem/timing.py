@@ -4,9 +4,10 @@ import math
 from decimal import ROUND_DOWN, Context
 
 from qverify.core import limits
+from qverify.core.arrays import UNIT
 from qverify.core.errors import InputError
 
-ROUNDING = 1e-15  # Γ·dt/dx² may land an ulp or two past a bound that it meets exactly.
+JUST_STABLE = 1 + 10 * UNIT  # Γ·dt/dx² may land a few units past a bound that it meets exactly.
 
 
 def resolve_time_step(
@@ -45,7 +46,7 @@ def stable_r(r: float, courant: tuple[float, ...], scheme: str, dt: float) -> fl
     """Return r if von Neumann's analysis finds the scheme stable with it, and refuse it if not."""
     axes = len(courant)
     bound = 1 / (2 * axes)
-    if r > bound * (1 + ROUNDING):
+    if r > bound * JUST_STABLE:
         raise InputError(
             f"r = {r!r}, but with d = {axes} the scheme needs r ≤ 1/(2d) = {bound!r}. "
             f"Lower r, or dt to {rounded_down(dt * bound / r)}, and take more steps."
@@ -54,10 +55,10 @@ def stable_r(r: float, courant: tuple[float, ...], scheme: str, dt: float) -> fl
         raise InputError("r = 0, but without advection r must be above 0.")
     if scheme == "upwind":
         rule = "2dr + Σ|c| ≤ 1"
-        is_unstable = 2 * axes * r + math.fsum(map(abs, courant)) > 1 + ROUNDING
+        is_unstable = 2 * axes * r + math.fsum(map(abs, courant)) > JUST_STABLE
     else:
         rule = "Σc² ≤ 2r"
-        is_unstable = math.fsum(c * c for c in courant) > 2 * r * (1 + ROUNDING)
+        is_unstable = math.fsum(c * c for c in courant) > 2 * r * JUST_STABLE
     if is_unstable:
         raise InputError(
             f"courant = {list(courant)} is unstable at r = {r:g}: the {scheme} scheme needs "

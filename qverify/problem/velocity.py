@@ -71,7 +71,7 @@ class _Shear(Velocity):
     across: _Axis = 1
 
     def profile(self, height: Array) -> Array:
-        """Of the height across the flow, from 0 to 1."""
+        """The relative speed at each height across the flow, which runs from 0 to 1."""
         raise NotImplementedError
 
     def faces(self, grid: Grid) -> Faces:
@@ -159,7 +159,7 @@ class _OnFaces(Velocity):
         keys = self.keys or (None,) * axes
         is_one_file = len(paths) == 1 and isinstance(paths[0], str | os.PathLike)
         is_vector = is_one_file and len(self.keys or ()) == 1
-        if is_one_file and self.keys:  # It holds every component.
+        if is_one_file and self.keys:  # The file holds every component.
             paths, keys = paths * axes, keys * axes if is_vector else keys
         named = tuple(os.fspath(path) if isinstance(path, os.PathLike) else path for path in paths)
         require_per_axis("paths", named, axes)

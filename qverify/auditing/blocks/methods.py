@@ -29,7 +29,7 @@ from qverify.auditing.blocks.simulators.strategies import (
 from qverify.auditing.blocks.simulators.vectors import DenseCircuit
 from qverify.auditing.blocks.target import Target
 from qverify.core import limits
-from qverify.core.arrays import UNIT
+from qverify.core.arrays import UNIT, inner_cell
 from qverify.core.bounds import Bounds
 from qverify.core.diagrams.table import RESOLUTION, TooLargeError
 from qverify.core.errors import InputError
@@ -176,7 +176,7 @@ class BlockFinder:
             return False
         states, basis = self._layout.states(), np.zeros((2**qubits, 3))
         # Thirds and ninths have bits of both values, as most columns do.
-        basis[states[target.columns[[0, size // 3, size * 5 // 9]]], range(3)] = 1
+        basis[states[target.columns[[0, size // 3, inner_cell(size)]]], range(3)] = 1
         columns = DenseCircuit(self._fused, qubits).apply(basis)[0][states]
         return bool(size * (np.abs(columns) > 1e-12).sum(axis=0).min() > _most_entries())
 
@@ -187,6 +187,7 @@ class BlockFinder:
             return None
         states = self._layout.states()
         basis = np.zeros((2**qubits, target.columns.size))
+        # Thirds and ninths have bits of both values, as most columns do.
         basis[states[target.columns], np.arange(target.columns.size)] = 1
         circuit = DenseCircuit(self._fused, qubits, self._circuit.growth)
         columns, disagreement = circuit.apply(basis)

@@ -1,4 +1,4 @@
-"""Targets that come from a case: its finite-difference step."""
+"""Targets that come from a case: its finite-difference step, or its own matrix."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -37,32 +37,46 @@ from qverify.problem.timing import stable_r
 _MOST_SPECTRUM_CELLS = 2**20  # For an eigensolve, which beyond this takes longer than the audit.
 
 
-class StepTarget(Target):
+class CaseTarget(Target):
+    """One step of a case of either kind."""
+
+    is_time_step = True
+    case: Case | MatrixCase
+
+    def __repr__(self) -> str:
+        return f"the step of {self.case.name}"
+
+    @property
+    def inputs(self) -> Record:
+        return {"target": self.case.inputs}
+
+    def predict(self, block: Operator, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
+        if not holds:
+            return Prediction()
+        return success_probability(
+            self.case, block.matrix, fit, epsilon.figure, on_doubled_grid=self.lacks_reflections
+        )
+
+
+class StepTarget(CaseTarget):
     """One explicit step of a case: the matrix A. Columns of padding and solid cells do not count.
 
     The matrix comes from `pde`, which is the case's own unless another is given.
     """
 
-    is_time_step = True
+    case: Case
 
     def __init__(self, case: Case, pde: Discretisation | None = None) -> None:
         self.case = case
         self.pde = pde = pde or case
         self.points = pde.points
-        self.walled_axes = tuple(k for k, ends in enumerate(pde.boundaries) if ends is not None)
+        self.walled_axes = pde.grid.walled_axes
         self.has_matrix = pde.grid.fits_in_arrays
         self.has_diagram = has_diagram(pde)
-
-    def __repr__(self) -> str:
-        return f"the step of {self.case.name}"
 
     @cached_property
     def columns(self) -> Array:
         return np.asarray(self.cells[self.pde.solid.ravel() == 0])
-
-    @property
-    def inputs(self) -> Record:
-        return {"target": self.case.inputs}
 
     def counted_part(self, block: Diagram, index: Index) -> Diagram:
         return block @ open_cells(self.pde, index)
@@ -74,7 +88,7 @@ class StepTarget(Target):
 
     @cached_property
     def stencil(self) -> StencilTarget | None:
-        """The same as a stencil, if its coefficients are constant and it has no obstacles."""
+        """The step as a stencil, if its coefficients are constant and it has no obstacles."""
         return _as_stencil(self.pde) if self.pde.is_separable else None
 
     @cached_property
@@ -95,13 +109,6 @@ class StepTarget(Target):
         if self.has_matrix and (pde.is_separable or pde.grid.cells <= _MOST_SPECTRUM_CELLS):
             return largest_moduli(pde)[0]
         return None
-
-    def predict(self, block: Operator, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
-        if not holds:
-            return Prediction()
-        return success_probability(
-            self.case, block.matrix, fit, epsilon.figure, on_doubled_grid=self.lacks_reflections
-        )
 
     def _other_discretisations(self, block: Operator) -> Iterator[tuple[str, Discretisation]]:
         if self.pde.has_constant_coefficients:
@@ -162,21 +169,14 @@ def _other_walls(pde: Discretisation) -> Iterator[tuple[str, Discretisation]]:
             yield text, Discretisation(grid=grid, equation=pde.equation, obstacles=obstacles)
 
 
-class OwnStepTarget(Target):
+class OwnStepTarget(CaseTarget):
     """The step as the register has it, √Ω·A/√Ω. The columns of the padding do not count."""
 
-    is_time_step = True
+    case: MatrixCase
 
     def __init__(self, case: MatrixCase) -> None:
         self.case = case
         self.points = (case.rows,)
-
-    def __repr__(self) -> str:
-        return f"the step of {self.case.name}"
-
-    @property
-    def inputs(self) -> Record:
-        return {"target": self.case.inputs}
 
     @cached_property
     def matrix(self) -> Sparse:
@@ -189,9 +189,3 @@ class OwnStepTarget(Target):
             )
             yield text, OwnStepTarget(self.case.replace(volumes=None))
         yield from super().mistakes(block)
-
-    def predict(self, block: Operator, fit: Fit, epsilon: Norm, holds: bool) -> Prediction:
-        if not holds:
-            return Prediction()
-        case, matrix = self.case, block.matrix
-        return success_probability(case, matrix, fit, epsilon.figure, on_doubled_grid=False)

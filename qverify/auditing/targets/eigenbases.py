@@ -22,7 +22,7 @@ class Eigenbasis:
     """A matrix as Q·diag(values)·Q†, for a unitary Q.
 
     Attributes:
-        analyse, combine: They multiply columns by Q† and by Q.
+        analyse, combine: The functions that multiply columns by Q† and by Q.
         error: A bound on the 2-norm of the distance from the matrix to that product.
         rounding: A bound on the relative error of one call of each.
     """

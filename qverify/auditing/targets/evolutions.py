@@ -9,7 +9,7 @@ from qverify.auditing.blocks.fit import Fit, Operator, Prediction
 from qverify.auditing.blocks.norms import Norm
 from qverify.auditing.blocks.outcomes import relative_l2_error
 from qverify.auditing.blocks.target import Target
-from qverify.auditing.targets.cases import OwnStepTarget, StepTarget
+from qverify.auditing.targets.cases import CaseTarget
 from qverify.auditing.targets.series import Exponential, Power
 from qverify.auditing.targets.series_target import SeriesTarget
 from qverify.classical.referee import referee_of
@@ -32,7 +32,7 @@ class EvolutionTarget(SeriesTarget):
 
     is_time_step = True
 
-    def __init__(self, step: StepTarget | OwnStepTarget, steps: int, continuous: bool) -> None:
+    def __init__(self, step: CaseTarget, steps: int, continuous: bool) -> None:
         super().__init__(step, Exponential(steps, shift=1) if continuous else Power(steps))
         self._step = step
         self._steps = steps

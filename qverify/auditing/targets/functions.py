@@ -14,9 +14,9 @@ from qverify.auditing.blocks.fit import Fit, Operator, Prediction, Response
 from qverify.auditing.blocks.norms import Norm, iterated_norm
 from qverify.auditing.blocks.target import Rearranged, Target
 from qverify.auditing.targets.operands import Operand
-from qverify.auditing.targets.rounded import Rounded
+from qverify.auditing.targets.rounded import NOISE, Rounded
 from qverify.core import limits
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import Array, Sparse, inner_cell
 from qverify.core.bounds import Bounds, to_its_digits
 from qverify.core.diagrams.diagram import Diagram
 from qverify.core.diagrams.index import Index
@@ -24,9 +24,10 @@ from qverify.core.errors import InputError
 from qverify.core.linalg import QUICK_ROWS
 from qverify.core.permutations import identity
 from qverify.core.residuals import probes
+from qverify.problem.files.results import Record
 
-_DRAWN_NUMBERS = 2**24  # Eigenvectors times their length.
-_MOST_MODES, _CURVE_POINTS = 128, 400
+_DRAWN_NUMBERS = 2**24  # Eigenvectors times their length, which take under a second to make.
+_MOST_MODES, _CURVE_POINTS = 128, 400  # A figure cannot show more marks, or a smoother curve.
 
 
 class FunctionTarget(Target):
@@ -63,9 +64,13 @@ class FunctionTarget(Target):
         """The matrix on the cells that count."""
 
     @property
+    @abstractmethod
     def products(self) -> int:
         """About how many products with a sparse matrix one action takes."""
-        return 1
+
+    def _inputs_with(self, function: Record) -> Record:
+        inner = self.argument.inputs
+        return {**inner, "functions": [*inner.get("functions", ()), function]}
 
     def times(self, vectors: Rounded, adjoint: bool) -> Rounded:
         """f(A), or its adjoint, times vectors on the cells that count."""
@@ -132,7 +137,7 @@ class FunctionTarget(Target):
 
     @property
     def condition_number(self) -> float | None:
-        """That of the matrix that is inverted, or else of the argument, where that is cheap."""
+        """The condition number of the inverted matrix, or else of the argument, if it is cheap."""
         return self._condition[0] if self._condition else None
 
     @cached_property
@@ -144,7 +149,7 @@ class FunctionTarget(Target):
             sizes, floor = np.abs(waves.values), waves.error
         elif self.operand.is_small:
             sizes = np.linalg.svd(self.operand.matrix.value.toarray(), compute_uv=False)
-            floor = 1e-14 * sizes.max()
+            floor = NOISE * sizes.max()
         else:
             return None
         least = float(sizes.min())
@@ -157,8 +162,8 @@ class FunctionTarget(Target):
             return
         yield "The block is the matrix itself, and not the function of it", self.argument
         for text, other in self.argument.mistakes(block):
-            if not isinstance(other, Rearranged):  # Those have been tried on the whole.
-                with suppress(InputError):  # Another wall may make it singular.
+            if not isinstance(other, Rearranged):  # Rearrangements of f(A) have been tried.
+                with suppress(InputError):  # Another wall may make the matrix singular.
                     yield text, self.of_other(other)
 
     def description(self) -> Prediction:
@@ -211,7 +216,7 @@ class FunctionTarget(Target):
     def _samples(self) -> Rounded:
         """The images of two unit vectors: a cell's near the middle, and a random one."""
         size = self.operand.size
-        vectors = np.hstack([np.arange(size)[:, None] == size * 5 // 9, probes(size, 1)])
+        vectors = np.hstack([np.arange(size)[:, None] == inner_cell(size), probes(size, 1)])
         return self.times(Rounded(vectors / np.linalg.norm(vectors, axis=0), is_action=True), False)
 
 

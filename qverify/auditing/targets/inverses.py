@@ -45,8 +45,7 @@ class InverseTarget(FunctionTarget):
 
     @property
     def inputs(self) -> Record:
-        inner = self.argument.inputs
-        return {**inner, "functions": [*inner.get("functions", ()), {"inverse": self.pseudo}]}
+        return self._inputs_with({"inverse": self.pseudo})
 
     def of_numbers(self, numbers: Array) -> Array:
         is_kept = np.abs(numbers) > self._solver.least / 2
@@ -61,7 +60,7 @@ class InverseTarget(FunctionTarget):
 
     @property
     def products(self) -> int:
-        return 30
+        return 30  # A solve with LU factors takes as long as 24 products on 512² cells.
 
     @cached_property
     def norm(self) -> Norm:
@@ -90,10 +89,10 @@ class InverseTarget(FunctionTarget):
 
     @cached_property
     def _matrix(self) -> Rounded:
-        """Its error is bounded afterwards, by X − A⁻¹ = A⁻¹(AX − I), if that is the tighter."""
+        """The computed inverse X. X − A⁻¹ = A⁻¹(AX − I) may give a tighter bound on its error."""
         size, solver = self.operand.size, self._solver
         found = solver.solve(np.eye(size), False)
-        # Apart from what they share, each column has an error of its own.
+        # Apart from the shared error, each column has an error of its own.
         error = solver.shared + math.sqrt(size) * (solver.error - solver.shared)
         if not solver.nullity and self.argument.has_matrix:
             product = self.operand.matrix @ Rounded.of(found)

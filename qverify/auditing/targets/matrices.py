@@ -10,6 +10,7 @@ from scipy import sparse
 
 from qverify.auditing.blocks.fit import Operator
 from qverify.auditing.blocks.target import Target
+from qverify.auditing.targets.rounded import NOISE
 from qverify.auditing.targets.stencils import USUAL_WALLS, StencilTarget
 from qverify.core import limits
 from qverify.core.arrays import Array, Sparse, digest
@@ -19,7 +20,7 @@ from qverify.problem.files.results import Record
 from qverify.problem.grid import Grid
 from qverify.problem.walls import parse_ends
 
-_WIDEST_REACH = 4  # Of a stencil that is recognised in a matrix.
+_WIDEST_REACH = 4  # Of a stencil that is recognised in a matrix. That is eighth order.
 
 
 class MatrixTarget(Target):
@@ -61,7 +62,7 @@ class MatrixTarget(Target):
         yield from self._other_walls()
 
     def _other_walls(self) -> Iterator[tuple[str, Target]]:
-        """If it is a stencil on a line, away from its ends: the same, with each kind of wall."""
+        """If the matrix is a stencil on a line, away from the ends, try it with each usual wall."""
         matrix, size = self._corner, self.height
         if size < 4 or not self.is_square:
             return
@@ -71,7 +72,7 @@ class MatrixTarget(Target):
             return
         weights, ring = middle[size // 2 - reach : size // 2 + reach + 1], Grid((size,), 1, (None,))
         inside = (StencilTarget(weights, ring).on_cells - matrix)[reach:-reach]
-        if abs(inside).max() > 1e-14 * np.abs(weights).max():
+        if abs(inside).max() > NOISE * np.abs(weights).max():
             return
         for wall in USUAL_WALLS:
             other = StencilTarget(weights, replace(ring, boundaries=(parse_ends(wall),)))

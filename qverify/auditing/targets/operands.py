@@ -18,6 +18,8 @@ from qverify.core.diagrams.table import NodeTable, deep_recursion
 from qverify.core.errors import InputError
 from qverify.core.linalg import SMALL_ROWS
 
+_SKEW = 9000 * UNIT  # Rounding may leave a Hermitian matrix this far from its adjoint.
+
 
 class Operand:
     """A target on the cells that count: without padding, and without solid cells."""
@@ -51,11 +53,11 @@ class Operand:
 
     @cached_property
     def eigenbasis(self) -> Eigenbasis | None:
-        """Its waves, or else the eigenvectors of a small Hermitian matrix."""
+        """A stencil's waves, or else the eigenvectors of a small Hermitian matrix."""
         if self.waves is not None or not self.is_small:
             return self.waves
         matrix = self.matrix.value.toarray()
-        is_hermitian = np.abs(matrix - matrix.conj().T).max() <= 1e-12 * np.abs(matrix).max()
+        is_hermitian = np.abs(matrix - matrix.conj().T).max() <= _SKEW * np.abs(matrix).max()
         return of_hermitian(matrix) if is_hermitian else None
 
     def times(self, vectors: Rounded, adjoint: bool) -> Rounded:
@@ -67,7 +69,7 @@ class Operand:
 
     @cached_property
     def enclosure(self) -> Enclosure:
-        """From its eigenvalues where they are cheap, and else from sums along its rows."""
+        """Enclose A by its eigenvalues where they are cheap, and else by sums along its rows."""
         target = self.target
         if (waves := self.waves) is not None:
             values = waves.values
@@ -103,7 +105,7 @@ def _discs(hermitian: Sparse) -> tuple[float, float]:
 
 @deep_recursion()
 def _of_diagram(target: Target) -> Enclosure:
-    """About the mean of the diagonal, since a diagram's row sums are only bounded from above."""
+    """Enclose A about its mean diagonal entry, since a diagram bounds row sums only from above."""
     index = Index(NodeTable(), range(target.qubits))
     whole, levels = target.diagram(index), set(index.levels)
     one = target.counted_part(Diagram(index.table), index)

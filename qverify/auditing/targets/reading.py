@@ -81,7 +81,7 @@ def vector_for(target: Target, given: Any) -> Array:
     with located(given if is_path else "apply_to"):
         if not target.has_action:
             raise InputError("the target has too many cells to be applied to a vector.")
-        if is_path and suffix_of(Path(given)) == ".npy":  # It may have more than two axes.
+        if is_path and suffix_of(Path(given)) == ".npy":  # Such a file may have three axes.
             given = pick_array(read_arrays(Path(given)), None)
         elif is_path:
             given = read_matrix(Path(given))[0]
@@ -105,7 +105,7 @@ def vector_for(target: Target, given: Any) -> Array:
 def matrix_from(given: Any) -> Sparse:
     """A sparse matrix from an array of any kind, or from a `Qobj`."""
     is_qobj = type(given).__module__.startswith("qutip")  # By name, to spare QuTiP's import.
-    # In the format that it has: QuTiP's conversions drop entries below 1e-14.
+    # A `Qobj` is taken in its own format, since QuTiP's conversions drop entries below 1e-14.
     return as_matrix(given.data_as() if is_qobj else given)
 
 
@@ -122,7 +122,7 @@ def _stencil_keys(path: Path) -> dict[str, Any] | None:
     try:
         text = read_text(path, limits.CASE_FILE_BYTES)
     except InputError:
-        return None  # Large or binary: what follows says so.
+        return None  # The file is large or binary, which the next reader reports.
     return parse_toml(text) if _A_STENCILS_KEY.search(text) else None
 
 
@@ -136,7 +136,7 @@ def _is_case_file(path: Path) -> bool:
             if _A_CASES_KEY.search(read_text(path, limits.CASE_FILE_BYTES)):
                 return True
         except InputError:
-            pass  # Missing, large or binary: no case, and what follows says so.
+            pass  # The file is missing, large or binary, which the next reader reports.
         if suffix not in TABLE_SUFFIXES:
             raise unknown("file type", suffix, (".toml", *MATRIX_SUFFIXES))
     return False

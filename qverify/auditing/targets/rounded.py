@@ -14,8 +14,9 @@ from qverify.core.arrays import DENSE_SHARE, UNIT
 from qverify.core.diagrams.diagram import Diagram
 from qverify.core.linalg import matrix_bounds
 
+NOISE = 90 * UNIT  # Relative to the largest. A smaller entry or singular value may be a rounded 0.
 _DROPPED = UNIT / 64  # Relative to the norm. Such entries would only fill a matrix in.
-_BYTES_PER_ENTRY = 100
+_BYTES_PER_ENTRY = 100  # With the copies that a product and its bound on rounding make.
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +24,10 @@ class Rounded:
     """A computed stand-in for a matrix. It supports +, @ and products with a number.
 
     Attributes:
-        value: An array, a sparse matrix or a `Diagram`. With `is_action`, it is instead the
-            matrix's product with some vectors, and both bounds are relative to a vector's length.
+        value: An array, a sparse matrix or a `Diagram`. With `is_action`, the matrix's product
+            with some vectors, and both bounds are then relative to a vector's length.
         norm: A bound on the 2-norm of the exact matrix.
-        error: A bound on the 2-norm of its distance from the exact matrix.
+        error: A bound on the 2-norm of the distance from the exact matrix.
     """
 
     value: Any
@@ -40,7 +41,7 @@ class Rounded:
         return cls(matrix)._result(matrix, math.inf, error, lambda: 0.0)
 
     def at_most(self, norm: float) -> "Rounded":
-        """The same, where the exact matrix is known to have at most this norm."""
+        """Lower the bound on the norm, where the exact matrix is known to have at most this one."""
         return self if self.norm <= norm else replace(self, norm=norm)
 
     def as_exact(self) -> "Rounded":
@@ -105,7 +106,7 @@ class Rounded:
     ) -> "Rounded":
         if self.is_action:
             return Rounded(value, norm, inherited + rounding(), is_action=True)
-        if isinstance(value, Diagram):  # It has counted its own rounding.
+        if isinstance(value, Diagram):  # A diagram has counted its own rounding.
             error = inherited + value.error
             return Rounded(value.with_error(0), min(norm, value.norm + error), error)
         error, moduli = inherited + rounding(), matrix_bounds(value).upper
@@ -117,7 +118,7 @@ class Rounded:
                 tiny.data[~is_tiny] = 0
                 value, error = value - tiny, error + matrix_bounds(tiny).upper
         result = Rounded(value, norm, error)
-        result.__dict__["moduli"] = moduli  # It is costly, and known already.
+        result.__dict__["moduli"] = moduli  # This bound is costly, and known already.
         return result
 
 

@@ -35,7 +35,7 @@ _TO_POWERS = {
 class Enclosure:
     """A rectangle that holds x†Ax for every unit vector x, and a bound on ‖A‖₂.
 
-    It has no height only if A is Hermitian.
+    The rectangle has no height only if A is Hermitian.
     """
 
     low: complex
@@ -68,7 +68,7 @@ class Series(ABC):
     @property
     @abstractmethod
     def inputs(self) -> dict[str, Any]:
-        """What `compare` needs, to tell it from another function."""
+        """What `compare` needs, to tell this function from another."""
 
     @abstractmethod
     def of(self, times: Times, where: Enclosure, start: Rounded) -> Rounded:
@@ -76,7 +76,7 @@ class Series(ABC):
 
     @abstractmethod
     def degree(self, where: Enclosure) -> int:
-        """How many products with A that takes, on a vector."""
+        """How many products with A the function takes, on a vector."""
 
     @abstractmethod
     def bound(self, where: Enclosure) -> float:
@@ -163,7 +163,7 @@ class Exponential(Series):
         return max((self.time * (corner - self.shift)).real for corner in where.corners)
 
     def _plan(self, where: Enclosure) -> tuple[int, float, int]:
-        """How many short exponentials it takes, the norm of each one's argument, and its degree."""
+        """The number of short exponentials, the norm of each one's argument, and its degree."""
         whole = abs(self.time) * where.radius
         if not whole < limits.MAGNITUDE:
             raise InputError("the exponent is out of a float's range.")
@@ -287,7 +287,7 @@ def _repeated(times: Times, count: int, bound: float, start: Rounded) -> Rounded
 
 
 def _exp(exponent: float) -> float:
-    return math.exp(exponent) if exponent < 700 else math.inf
+    return math.exp(exponent) if exponent < 700 else math.inf  # A float ends at exp(709.8).
 
 
 def _power(base: float, exponent: int) -> float:

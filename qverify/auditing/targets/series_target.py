@@ -9,10 +9,10 @@ import numpy as np
 from qverify.auditing.blocks.fit import Operator
 from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.functions import FunctionTarget, finite_or_infinite
-from qverify.auditing.targets.rounded import Rounded
+from qverify.auditing.targets.rounded import NOISE, Rounded
 from qverify.auditing.targets.series import Exponential, Polynomial, Series
 from qverify.core import limits
-from qverify.core.arrays import UNDERFLOW, Array
+from qverify.core.arrays import UNDERFLOW, Array, inner_cell
 from qverify.core.diagrams.diagram import Diagram, product
 from qverify.core.diagrams.index import Index
 from qverify.core.diagrams.table import TooLargeError, deep_recursion
@@ -23,7 +23,9 @@ from qverify.problem.files.results import Record
 _MOST_PRODUCTS = 2000  # Past so many products with a vector, a small target's matrix is quicker.
 _DIAGNOSED_DEGREE = 4  # Each usual mistake takes a diagram of its own.
 _LOOSE_BOUND = 1e3  # A matrix's error follows its powers' true growth, and not a bound on it.
-_DIAGRAM_WORK, _SHORT_DIAGRAM_WORK = 1_500_000, 300_000  # The second is where probes can step in.
+_DIAGRAM_WORK = 1_500_000  # Nodes, which take about ten seconds to make.
+_SHORT_DIAGRAM_WORK = 300_000  # Where probes can step in, a diagram is given up sooner.
+_MOST_REACH = 256  # A column's entries are counted only so far, since each is a path to follow.
 
 
 class SeriesTarget(FunctionTarget):
@@ -50,8 +52,7 @@ class SeriesTarget(FunctionTarget):
 
     @property
     def inputs(self) -> Record:
-        inner = self.argument.inputs
-        return {**inner, "functions": [*inner.get("functions", ()), self.series.inputs]}
+        return self._inputs_with(self.series.inputs)
 
     def of_numbers(self, numbers: Array) -> Array:
         return self.series(numbers)
@@ -118,7 +119,7 @@ class SeriesTarget(FunctionTarget):
 
     @cached_property
     def _wave_error(self) -> float | None:
-        """The error of going through the argument's waves, where that can be done."""
+        """The error of applying the function to the argument's waves, if it has any."""
         if (waves := self.operand.waves) is None:
             return None
         error = self.series.sensitivity(self.operand.enclosure, waves.error)
@@ -176,12 +177,12 @@ class SeriesTarget(FunctionTarget):
         if size <= limits.DENSE_TARGET_ROWS:
             return True
         if self.has_diagram and self.argument.is_best_as_diagram:
-            reach = len(self._own_diagram.column(int(self.columns[size * 5 // 9]), 256))
+            reach = len(self._own_diagram.column(int(self.columns[inner_cell(size)]), _MOST_REACH))
         else:
             work, remedy = size * self.products, "Use a lower degree, time or number of points."
             limits.require_at_most(work, limits.ACTION_WORK, "rows times products", remedy)
             column = np.abs(self._samples.value[:, 0])
-            reach = int(np.count_nonzero(column > 1e-14 * np.linalg.norm(column)))
+            reach = int(np.count_nonzero(column > NOISE * np.linalg.norm(column)))
         return self.argument.has_matrix and size * reach <= limits.TARGET_ENTRIES
 
     def _largest(self) -> float:

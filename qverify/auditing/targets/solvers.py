@@ -24,8 +24,8 @@ Solve = Callable[[Array, bool], Array]  # Takes columns, and whether to solve wi
 _SINGULAR = 64 * UNIT  # Relative to the largest. A smaller singular value is a rounded 0.
 _GAP = 100  # Between such a 0 and the least singular value that counts.
 _SAFETY = 10  # On residuals and singular values that were measured on a few vectors.
-_MOST_NULL_VECTORS = 16
-_MOST_SWEEPS = 2000
+_MOST_NULL_VECTORS = 16  # Each takes solves of its own. A connected Neumann problem has one.
+_MOST_SWEEPS = 2000  # Of Jacobi's iteration. Each solve repeats them, whereas an LU is made once.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +33,10 @@ class Solver:
     """A matrix's inverse on its range.
 
     Attributes:
-        least, largest: Its extreme singular values, apart from those that are 0.
-        nullity: How many are 0.
+        least, largest: The extreme singular values, apart from those that are 0.
+        nullity: How many singular values are 0.
         error: A bound on the error of `solve`, relative to the length of the right-hand side.
-        shared: The part of that which comes from one fixed matrix, whatever the right-hand side.
+        shared: The part of `error` that comes from one fixed matrix, for any right-hand side.
         precision: How far `least` and `largest` may each be off, relative to themselves.
     """
 
@@ -79,7 +79,7 @@ def _is_kept(sizes: Array, error: float) -> Array:
 
 
 def _require_gap(least: float, zero: float) -> None:
-    """Otherwise what passes for the null space may hold the modes that matter most."""
+    """Without a gap, what passes for the null space may hold the modes that matter most."""
     if least < _GAP * zero:
         raise InputError(
             "the matrix is singular or too ill-conditioned to invert in double precision: its "
@@ -118,12 +118,12 @@ def _by_svd(matrix: Rounded) -> Solver:
         float(sizes[0]),
         len(dense) - sizes.size,
         float(error),
-        float(error),  # Its columns are those of `inverse`.
+        float(error),  # Every solution comes from the one `inverse`.
     )
 
 
 def _by_iteration(matrix: Rounded) -> Solver | None:
-    """Where the diagonal dominates, and the matrix is too wide for an LU to be quick."""
+    """Solve by Jacobi's iteration, if the diagonal dominates and an LU would be slow."""
     whole = matrix.value
     diagonal = whole.diagonal()[:, None]
     if not diagonal.all() or _bandwidth(whole) <= limits.BANDWIDTH // 8:
@@ -153,7 +153,7 @@ def _by_lu(matrix: Rounded) -> Solver:
     remedy = "Its LU factors would take too long. Use fewer points, or give it as a stencil."
     if whole.shape[0] > limits.DENSE_TARGET_ROWS:
         limits.require_at_most(_bandwidth(whole), limits.BANDWIDTH, "is its bandwidth", remedy)
-    null = [np.zeros((whole.shape[0], 0))] * 2  # Of the matrix, and of its adjoint.
+    null = [np.zeros((whole.shape[0], 0))] * 2  # Null vectors of the matrix and of its adjoint.
     try:
         inner = lu_solver(whole)
         size = _norm(inner, whole)
@@ -208,7 +208,7 @@ def _null_vectors(matrix: Sparse, scale: float) -> list[Array]:
 
 
 def _bandwidth(matrix: Sparse) -> int:
-    """In a good order. It stands for the largest dense block of the LU factors."""
+    """The bandwidth in a good order, which stands for the largest dense block of an LU."""
     place = np.argsort(sparse.csgraph.reverse_cuthill_mckee(abs(matrix)))
     entries = matrix.tocoo()
     return int(np.abs(place[entries.row] - place[entries.col]).max(initial=0))

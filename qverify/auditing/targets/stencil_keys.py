@@ -1,5 +1,6 @@
 """Reads a stencil's keys, from a file or from Python."""
 
+from contextlib import suppress
 from numbers import Number
 from typing import Annotated, Any
 
@@ -42,16 +43,14 @@ def parse_stencil(table: object) -> StencilTarget:
 
 def complex_number(name: str, given: object) -> complex:
     """Read a finite number, which may be complex and may be written as text, such as "1-2j"."""
-    value = None
-    if isinstance(given, str | Number) and not isinstance(given, bool):
-        text = given.replace("−", "-").replace(" ", "") if isinstance(given, str) else None
-        try:
-            value = complex(given if text is None else text.replace("i", "j"))  # type: ignore[arg-type]
-        except (ValueError, OverflowError):
-            value = None
-    if value is None or not max(abs(value.real), abs(value.imag)) <= limits.MAGNITUDE:
-        value = complex("nan")
-    if value != value:
+    value = complex("nan")
+    if isinstance(given, str):
+        with suppress(ValueError):
+            value = complex(given.replace("−", "-").replace(" ", "").replace("i", "j"))
+    elif isinstance(given, Number) and not isinstance(given, bool):
+        with suppress(ValueError, OverflowError):
+            value = complex(given)  # type: ignore[call-overload]
+    if not (abs(value.real) <= limits.MAGNITUDE and abs(value.imag) <= limits.MAGNITUDE):
         raise InputError(
             f"{name} = {shown(given)}, but it must be a finite number of size at most "
             f'{limits.MAGNITUDE:g}. Write a complex one as "0.5-2j".'

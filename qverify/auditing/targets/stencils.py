@@ -27,7 +27,7 @@ from qverify.problem.walls import Ends, describe, parse_ends
 MIRRORS = ("neumann", "dirichlet", "dirichlet-node")  # These fix any number of cells beyond them.
 USUAL_WALLS = ("periodic", *MIRRORS)
 _MOST_AXES_FOR_ALL_WALLS = 3  # There are 4^axes combinations.
-_MOST_ENTRIES = 2**26
+_MOST_ENTRIES = 2**26  # A sparse matrix with so many takes about a gigabyte.
 
 
 class StencilTarget(Target):
@@ -43,7 +43,7 @@ class StencilTarget(Target):
         self.weights = weights
         self.grid = grid
         self.points = grid.points
-        self.walled_axes = tuple(k for k, ends in enumerate(grid.boundaries) if ends is not None)
+        self.walled_axes = grid.walled_axes
         entries = grid.cells * int(np.count_nonzero(weights))
         self.has_matrix = grid.fits_in_arrays and entries <= _MOST_ENTRIES
         # Mirror images add weights up in one entry.
@@ -88,7 +88,7 @@ class StencilTarget(Target):
 
     @property
     def by_axis(self) -> list["StencilTarget"]:
-        """Stencils on one axis each, whose sum it is. With diagonal neighbours there are none."""
+        """Stencils on one axis each, which add up to this one. Diagonal neighbours allow none."""
         centre, parts = [width // 2 for width in self.weights.shape], []
         for axis, (cells, ends) in enumerate(zip(self.points, self.grid.boundaries, strict=True)):
             line = self.weights[(*centre[:axis], slice(None), *centre[axis + 1 :])].copy()
@@ -103,7 +103,7 @@ class StencilTarget(Target):
 
     @cached_property
     def eigenbasis(self) -> Eigenbasis | None:
-        """Its waves, if they are its eigenvectors and an array holds the grid."""
+        """The stencil's waves, if they are its eigenvectors and an array holds the grid."""
         return waves(self.weights, self.points, self._factors) if self.has_matrix else None
 
     @cached_property
@@ -189,7 +189,7 @@ def _neighbours(cells: int, factors: tuple[float, ...] | None, offset: int) -> S
 def _neighbours_diagram(
     axis: Index, cells: int, factors: tuple[float, ...] | None, offset: int
 ) -> Diagram:
-    """As `_neighbours`."""
+    """The matrix of `_neighbours`, as a diagram."""
     found, inside = axis.shift(offset), axis.within(0, cells)
     if offset and factors is None:
         found = found + axis.shift(offset - cells if offset > 0 else offset + cells)

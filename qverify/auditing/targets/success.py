@@ -45,7 +45,7 @@ class Success:
 def success_probability(
     case: AnyCase, block: Sparse | None, fit: Fit, epsilon: float, *, on_doubled_grid: bool
 ) -> Prediction:
-    """The p_c of a block that is within `epsilon` of the case's step, if it can be told."""
+    """The p_c of a block that is within `epsilon` of the case's step, if p_c can be told."""
     notes = [_NOT_IN_THE_CIRCUIT] if case.is_affine else []
     if isinstance(case, Case) and not case.grid.fits_in_arrays:
         return Prediction({}, [*notes, "No p_c is given: a grid of this size cannot be marched."])

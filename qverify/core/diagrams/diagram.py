@@ -26,7 +26,7 @@ class Diagram:
     """`weight` times the matrix of `node`. It supports +, −, @ and products with a number.
 
     Attributes:
-        error: A bound on the 2-norm of its distance from the matrix that exact arithmetic, with
+        error: A bound on the 2-norm of the distance from the matrix that exact arithmetic, with
             nothing merged or dropped, would have given.
     """
 
@@ -185,7 +185,7 @@ class Diagram:
     def norm_by_sums(self) -> float:
         """√(RC) of the matrix as computed, from its largest absolute row and column sums.
 
-        It bounds the 2-norm. For a sparse matrix it is tighter than `norm`, and slower.
+        √(RC) bounds the 2-norm. For a sparse matrix it is tighter than `norm`, and slower.
         """
         return math.sqrt(self._largest_sum((0, 1), (2, 3))) * math.sqrt(
             self._largest_sum((0, 2), (1, 3))

@@ -4,17 +4,18 @@ import random
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.diagrams.diagram import Diagram, Vector
 from qverify.core.diagrams.index import Index
 from qverify.core.diagrams.nodes import IDENTITY, Node, blocks_of
 from qverify.core.diagrams.table import TooLargeError
 
-_SUM_ERROR = 1e-9  # Relative to the terms' moduli: one rounding for each of 10^7 edges.
+_OVERLAP_ERROR = 9e6 * UNIT  # Relative to the terms' moduli: a rounding for each of so many edges.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +38,10 @@ class DiagramMatrix:
 
     def entries(self, rows: Iterable[int], columns: Iterable[int]) -> Array:
         """The dense submatrix of these rows and columns."""
-        places = sorted((level, place) for place, level in enumerate(reversed(self.levels)))
 
         def value(row: int, column: int) -> complex:
             weight, node = self.diagram.weight, self.diagram.node
-            for level, place in places:
+            for level, place in self._places.items():
                 block = 2 * (row >> place & 1) + (column >> place & 1)
                 weights, children = blocks_of(node, level)
                 weight *= weights[block]
@@ -67,12 +67,12 @@ class DiagramMatrix:
                         before, size_before = sums.get(child, (0.0, 0.0))
                         sums[child] = before + total * step, size_before + size * abs(step)
         total, size = sums.get(IDENTITY, (0.0, 0.0))
-        return total * max(0.0, 1 - _SUM_ERROR * size / abs(total)) if total else 0.0
+        return total * max(0.0, 1 - _OVERLAP_ERROR * size / abs(total)) if total else 0.0
 
     def column(self, column: int, most: int) -> dict[int, complex]:
         """Up to so many of a column's entries that are not 0, by row."""
         paths = [(0, self.diagram.weight, self.diagram.node)]
-        for level, place in sorted((level, k) for k, level in enumerate(reversed(self.levels))):
+        for level, place in self._places.items():
             longer = []
             for row, weight, node in paths:
                 weights, children = blocks_of(node, level)
@@ -84,7 +84,7 @@ class DiagramMatrix:
 
     def largest_in_row(self, row: int) -> float:
         """The largest modulus of an entry in this row."""
-        bits = {level: row >> place & 1 for place, level in enumerate(reversed(self.levels))}
+        bits = {level: row >> place & 1 for level, place in self._places.items()}
         known = {IDENTITY: 1.0}
 
         def below(node: Node) -> float:
@@ -106,7 +106,7 @@ class DiagramMatrix:
     def draw_entries(self, count: int, *, by_norm: bool) -> list[tuple[int, int]]:
         """The rows and columns of a seeded sample of the entries that are not 0.
 
-        All are equally likely. With `by_norm`, a block is instead chosen by its squared norm.
+        All entries are equally likely. With `by_norm`, a block is chosen by its squared norm.
         """
         counts, draw = self._entry_counts(), random.Random(0)
         sample = []
@@ -132,7 +132,7 @@ class DiagramMatrix:
         # An entry's key is its row, followed by its column.
         offsets = {
             level: [(block >> 1 << width | block & 1) << place for block in range(4)]
-            for place, level in enumerate(reversed(self.levels))
+            for level, place in self._places.items()
         }
         known: dict[Node, tuple[Array, Array]] = {IDENTITY: (np.zeros(1, np.int64), np.ones(1))}
 
@@ -156,6 +156,11 @@ class DiagramMatrix:
         known.clear()
         places = keys >> width, keys & (2**width - 1)
         return sparse.csr_array((values, places), shape=(2**width, 2**width))
+
+    @cached_property
+    def _places(self) -> dict[int, int]:
+        """For each level, from the top, the place of its bit in an index."""
+        return dict(sorted((level, place) for place, level in enumerate(reversed(self.levels))))
 
     def _between(self, upper: int, lower: int) -> list[int]:
         levels = sorted(self.levels)

@@ -13,6 +13,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
 from qverify.core import limits
+from qverify.core.arrays import UNIT
 from qverify.core.diagrams.nodes import (
     IDENTITY,
     IDENTITY_WEIGHTS,
@@ -31,14 +32,14 @@ from qverify.core.diagrams.nodes import (
 from qverify.core.diagrams.weights import distance, plus, special, times
 from qverify.core.memory import available_memory
 
-RESOLUTION = 1e-13  # About a thousand roundings, which lets equal weights meet after many gates.
+RESOLUTION = 900 * UNIT  # About 1e-13, which lets equal weights meet after many gates.
 WORK = 5_000_000  # Nodes that may be made for one purpose: about half a minute's work.
-_MOST_BYTES = 2**30
+_MOST_BYTES = 2**30  # A diagram that needs more has lost its structure.
 _BYTES_PER_ENTRY = 500  # A node takes about 400 with its key, and a stored result about 300.
 _CHECK_EVERY = 1024  # Nodes made between two looks at the budget.
 # With norms below this, whatever underflows has a norm below 1e-100 and can be neglected.
 _LARGEST_NORM = 1e100
-_CALLS_PER_QUBIT = 8
+_CALLS_PER_QUBIT = 8  # Nested calls for one level of a product, which also adds.
 
 
 class TooLargeError(Exception):
@@ -49,7 +50,7 @@ class TooLargeError(Exception):
 def deep_recursion() -> Iterator[None]:
     """Allow a few nested calls for each qubit. Diagrams must be used within this context.
 
-    It also pauses the garbage collector, which would only cost time, as nodes form no cycles.
+    The garbage collector is paused too. It would only cost time, as nodes form no cycles.
     """
     limit, was_collecting = sys.getrecursionlimit(), gc.isenabled()
     sys.setrecursionlimit(limit + _CALLS_PER_QUBIT * limits.CIRCUIT_QUBITS)
@@ -66,7 +67,7 @@ class NodeTable:
     """Makes the nodes of diagrams that are used together.
 
     Attributes:
-        work: How many more nodes it may make before it raises `TooLargeError`.
+        work: How many more nodes the table may make before it raises `TooLargeError`.
         resolution: The relative distance within which two weights are merged.
         constants: Matrices that are asked for often, by whatever key their maker gives them.
     """
@@ -144,7 +145,7 @@ class NodeTable:
         if left is right:
             total, rounding = plus(a, b)
             error += rounding * left.norm
-            if abs(total) <= self.resolution * abs(a):  # They cancel.
+            if abs(total) <= self.resolution * abs(a):  # The terms cancel.
                 return 0.0, IDENTITY, error + abs(total) * left.norm
             return total, left, error
         ratio, moved = self._ratio(b, a)
@@ -184,7 +185,7 @@ class NodeTable:
 
     @contextmanager
     def taking_input(self) -> Iterator[None]:
-        """Within this, weights are merged only with those of other inputs, such as gates.
+        """In this context, weights are merged only with those of other inputs, such as gates.
 
         A gate's weight that took on a computed one's rounding would pass it on, again and again.
         """
@@ -284,7 +285,7 @@ class _Ratios(dict[complex, complex]):
     def __init__(self, resolution: float) -> None:
         self.resolution = resolution
         self._cells: dict[tuple[int, int, int], complex] = {}
-        for half_powers in range(-12, 1):  # Ratios near these must become these, to be exact.
+        for half_powers in range(-12, 1):  # A ratio near a special number must become it.
             for eighths in range(8):
                 self.__missing__(special(half_powers, eighths))
 

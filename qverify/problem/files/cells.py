@@ -23,7 +23,7 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TRUTH = {"true": "1", "false": "0"}
 
 
-class Row(NamedTuple):
+class CellRow(NamedTuple):
     """One row of a table as text, which remembers its place in the file for error messages."""
 
     line: int
@@ -49,7 +49,7 @@ class Row(NamedTuple):
     def first(self) -> str:
         return self.cells[0] if self.cells else ""
 
-    def columns(self, start: int, stop: int | None = None) -> "Row":
+    def columns(self, start: int, stop: int | None = None) -> "CellRow":
         return self._replace(cells=self.cells[start:stop], skipped=self.skipped + start)
 
 
@@ -57,12 +57,12 @@ class Row(NamedTuple):
 class Sheet:
     """One way to split a file into cells. Empty rows and comments are left out."""
 
-    rows: list[Row]
+    rows: list[CellRow]
     commented_names: tuple[str, ...] = ()  # Column names, which may stand in a comment.
     semicolons: bool = False
     may_split_numbers: bool = False  # Cut at commas that may be decimal marks.
     refusal: str = ""  # Why this cut must not be used, even if it has the right shape.
-    warning: str = ""  # What to tell the user if it is used.
+    warning: str = ""  # What to tell the user if this cut is used.
 
 
 def tidy(cell: str) -> str:
@@ -92,7 +92,7 @@ def is_heading(filled: list[str]) -> bool:
     return is_word(filled[0]) and (words > 1 or len(filled) == 1 or counts_up(filled[1:]))
 
 
-def split_headings(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+def split_headings(rows: list[CellRow]) -> tuple[list[CellRow], list[CellRow]]:
     """Return the rows of titles and names on top of a table, and the rows below them."""
     for start, row in enumerate(rows):
         filled = row.filled
@@ -103,12 +103,12 @@ def split_headings(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     raise InputError("holds no row of numbers.")
 
 
-def has_decimals(rows: list[Row]) -> bool:
+def has_decimals(rows: list[CellRow]) -> bool:
     """Return whether each row has a decimal mark somewhere."""
     return bool(rows) and all(re.search("[.,]", "".join(row.cells)) for row in rows)
 
 
-def usual_width(rows: list[Row]) -> int:
+def usual_width(rows: list[CellRow]) -> int:
     """Return the most common number of cells in a row."""
     return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
 
@@ -118,7 +118,7 @@ def to_number(cell: str) -> float:
     return float(cell.lower().replace(",", ".").replace("d", "e"))
 
 
-def to_numbers(rows: list[Row], width: int, semicolons: bool) -> Array:
+def to_numbers(rows: list[CellRow], width: int, semicolons: bool) -> Array:
     """Convert the rows to an array of this width, and refuse any cell that is not a number."""
     values = []
     for row in rows:
@@ -142,7 +142,7 @@ def _fault(cell: str) -> str:
     return f"is {shown(cell) if cell else 'empty'}, but every cell needs a finite number."
 
 
-def _require_plain_marks(rows: list[Row], semicolons: bool) -> None:
+def _require_plain_marks(rows: list[CellRow], semicolons: bool) -> None:
     """Refuse a file in which 1,234 or 1.234 could be a thousand times larger."""
     commas, points = (
         [(row, cell) for row in rows for cell in row.cells if mark in cell] for mark in ",."

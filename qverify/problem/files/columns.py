@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from qverify.core.errors import InputError, shown, unknown
-from qverify.problem.files.cells import Row, Sheet, is_word, to_numbers, usual_width
+from qverify.problem.files.cells import CellRow, Sheet, is_word, to_numbers, usual_width
 from qverify.problem.files.choice import no_vector
 from qverify.problem.files.coordinates import INDEX_NAME, NAME_THE_AXES, axis_letters, named_axes
 from qverify.problem.files.tables import Points, split_table
@@ -91,7 +91,7 @@ def _component(key: str, names: list[str], axis_column: int) -> int | None:
     return next((place for place, name in enumerate(names) if name in spellings), None)
 
 
-def _axes_of_slice(names: list[str], rows: list[Row], axes: int) -> list[int] | None:
+def _axes_of_slice(names: list[str], rows: list[CellRow], axes: int) -> list[int] | None:
     """Return those of the columns x, y and z that vary, if the others hold one position."""
     letters = axis_letters(names)
     named = [letters.index(letter) for letter in "xyz" if letters.count(letter) == 1]
@@ -122,7 +122,7 @@ def _coordinates(
     return others
 
 
-def _with_only(sheet: Sheet, rows: list[Row], width: int, kept: list[int]) -> Sheet:
+def _with_only(sheet: Sheet, rows: list[CellRow], width: int, kept: list[int]) -> Sheet:
     """Keep these columns, the last of which holds the values, under a header that says so."""
     picked = []
     for row in rows:
@@ -132,5 +132,5 @@ def _with_only(sheet: Sheet, rows: list[Row], width: int, kept: list[int]) -> Sh
     to_numbers(picked, len(kept), sheet.semicolons)  # Names a hole, which could pass for a layout.
     axes = len(kept) - 1
     names = [*"xyz"[:axes], *["index"] * (axes - 3), "value"]
-    header = Row(0, names, origins=tuple(kept))
+    header = CellRow(0, names, origins=tuple(kept))
     return replace(sheet, rows=[header, *picked], commented_names=(), may_split_numbers=False)

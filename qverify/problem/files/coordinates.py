@@ -8,7 +8,7 @@ import numpy as np
 
 from qverify.core.arrays import Array
 from qverify.core.errors import InputError, shown
-from qverify.problem.files.cells import NUMBER, Row, is_word, to_number
+from qverify.problem.files.cells import NUMBER, CellRow, is_word, to_number
 
 _SAME_POSITION = 1e-9  # Of the axis's length: 0.1 + 0.2 and 0.3 are one position.
 # How far, in cells, a position may lie from even spacing: always, and if it has few decimals.
@@ -17,7 +17,7 @@ _ROUNDED_TOLERANCE = 0.1
 
 _LABELLED_POSITION = re.compile(rf"(?:\w+ ?= ?)?({NUMBER.pattern})(?: ?[cmµnk]?m)?")
 _AXIS_NAME = re.compile(r"([xyzijk])(?!.vel)(?:[ _/(\[].*|-coord.*)?|Points[:_]([012])", re.I)
-# These are surely coordinates, whereas x_flux is one only if there is no better.
+# Such names are surely coordinates, whereas x_flux is one only if there is no better.
 _PLAIN_AXIS = re.compile(r"[xyzijk](?: ?[(\[].*|[ _-]?coord.*)?|Points[:_][012]", re.I)
 INDEX_NAME = re.compile(r"|#|index|idx|id|row|cell|(cell|node)number|n[or]?\.?|unnamed: 0", re.I)
 NAME_THE_AXES = "Call the columns of coordinates x, y, z, in the order of the axes."
@@ -74,7 +74,7 @@ def named_axes(names: list[str], axes: int) -> list[int] | None:
 
 
 def from_list(
-    table: Array, rows: list[Row], names: list[str], points: tuple[int, ...]
+    table: Array, rows: list[CellRow], names: list[str], points: tuple[int, ...]
 ) -> tuple[Array, str]:
     """Return the field that rows of coordinates and a value describe, and any warning about it.
 
@@ -99,7 +99,9 @@ def from_list(
     return field, ""
 
 
-def _place_values(table: Array, rows: list[Row], axes: list[int], points: tuple[int, ...]) -> Array:
+def _place_values(
+    table: Array, rows: list[CellRow], axes: list[int], points: tuple[int, ...]
+) -> Array:
     """Put each row's value in the cell that its coordinates, in the columns `axes`, point to."""
     (value_column,) = set(range(len(points) + 1)) - set(axes)
     levels, indices = [], []
@@ -168,7 +170,7 @@ def _last_decimal(levels: Array) -> float:
     return 0.0
 
 
-def with_one_corner(rows: list[Row]) -> list[Row]:
+def with_one_corner(rows: list[CellRow]) -> list[CellRow]:
     r"""Return the rows with pandas's two lines of axis names joined into a corner such as y\x.
 
     pandas may write the name of the columns in the corner, and that of the rows on a line below.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qverify.core.errors import InputError, shown
-from qverify.problem.files.cells import SPREADSHEET_ERROR, Row, Sheet, is_heading, is_word, tidy
+from qverify.problem.files.cells import SPREADSHEET_ERROR, CellRow, Sheet, is_heading, is_word, tidy
 from qverify.problem.files.coordinates import axis_letter
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
@@ -92,9 +92,9 @@ def _one_column_or_more(lines: list[_Line], body: list[_Line], names: str) -> li
     if any("," in line.text and not _PAIR.fullmatch(line.text.strip()) for line in body):
         return [columns]  # That line is no number with a decimal comma.
     columns = replace(columns, may_split_numbers=True)
-    decimals = Sheet([Row(line.number, [tidy(line.text)]) for line in lines])
+    decimals = Sheet([CellRow(line.number, [tidy(line.text)]) for line in lines])
     if body[0].text.strip() in ("0", str(len(body) - 1)):
-        # It may be a header or a size, and so says nothing of the comma.
+        # That line may be a header or a size, and so says nothing of the comma.
         body, names = body[1:], ""
     pairs = [pair for line in body if (pair := _PAIR.fullmatch(line.text.strip()))]
     if len(pairs) < len(body):
@@ -136,7 +136,7 @@ def _may_be_positions(column: list[float]) -> bool:
 def _cut(lines: list[_Line], delimiter: str, names: str) -> Sheet:
     cells = _NAME.findall(names) if delimiter == " " else names.split(delimiter)
     return Sheet(
-        [Row(line.number, _split(line, delimiter)) for line in lines],
+        [CellRow(line.number, _split(line, delimiter)) for line in lines],
         commented_names=tuple(name.strip(' \t"') for name in cells if name.strip()),
         semicolons=delimiter == ";",
     )

@@ -18,7 +18,7 @@ class _MixedFolderError(InputError):
 
 
 @dataclass(frozen=True)
-class _Move:
+class _FileMove:
     target: Path
     staged: Path | None  # None removes the target.
     earlier: Path | None  # The target as it was, if there was one.
@@ -31,7 +31,7 @@ class _Move:
 
     def undo(self) -> None:
         if self.staged is not None and self.staged.exists():
-            return  # It was never made.
+            return  # The move was never made.
         if self.earlier is None:
             self.target.unlink(missing_ok=True)
         elif self.staged is not None or not self.target.exists():
@@ -39,7 +39,7 @@ class _Move:
 
 
 def require_writable(folder: Path) -> None:
-    """Find out before the work, not after it."""
+    """Refuse a folder that cannot be written, before any work is done."""
     with _staging(folder):
         pass
 
@@ -61,7 +61,7 @@ def write_files(folder: Path, files: Iterable[tuple[str, bytes | None]]) -> None
                 raise
 
 
-def _prepare(folder: Path, staging: Path, name: str, content: bytes | None) -> _Move:
+def _prepare(folder: Path, staging: Path, name: str, content: bytes | None) -> _FileMove:
     target = folder / name
     staged = staging / "new" / name
     earlier = staging / "old" / name
@@ -79,10 +79,10 @@ def _prepare(folder: Path, staging: Path, name: str, content: bytes | None) -> _
             earlier.hardlink_to(target)
         except (OSError, NotImplementedError):  # FAT and some network drives have no links.
             shutil.copy2(target, earlier)
-    return _Move(target, None if content is None else staged, earlier if existed else None)
+    return _FileMove(target, None if content is None else staged, earlier if existed else None)
 
 
-def _roll_back(moves: list[_Move], failed: Path, staging: Path) -> None:
+def _roll_back(moves: list[_FileMove], failed: Path, staging: Path) -> None:
     stuck = []
     for move in reversed(moves):
         try:
@@ -105,7 +105,7 @@ def _staging(folder: Path) -> Iterator[Path]:
         staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
         yield staging
     except _MixedFolderError:
-        staging = None  # Keep it: it holds the only copies.
+        staging = None  # The staging folder stays, since it holds the only copies.
         raise
     except OSError as error:
         raise InputError(

@@ -15,7 +15,14 @@ from scipy import sparse
 from qverify.core import limits
 from qverify.core.arrays import Array, Sparse
 from qverify.core.errors import InputError, shown, unknown
-from qverify.problem.files.cells import Row, Sheet, counts_up, is_word, split_headings, usual_width
+from qverify.problem.files.cells import (
+    CellRow,
+    Sheet,
+    counts_up,
+    is_word,
+    split_headings,
+    usual_width,
+)
 from qverify.problem.files.delimited import cut_text
 from qverify.problem.files.fields import as_numbers
 from qverify.problem.files.matlab_files import read_variable
@@ -28,7 +35,7 @@ from qverify.problem.files.workbooks import WORKBOOK_SUFFIXES, read_sheet
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _MARKET_SUFFIXES = (".mtx", ".mtx.gz", ".mtx.bz2")
 MATRIX_SUFFIXES = (*_MARKET_SUFFIXES, ".npz", ".npy", ".mat", *WORKBOOK_SUFFIXES, *TABLE_SUFFIXES)
-_COMMENT_LENGTH = 4000
+_COMMENT_LENGTH = 4000  # Enough for the header that states a layout.
 _FORMULA = re.compile(r"^[-+(.\d√]|\b(sqrt|pi|π)\b|[*/]\s*\d")  # Such as 1/2, -r or sqrt(2).
 
 
@@ -140,8 +147,8 @@ def _matrix_from_table(sheets: list[Sheet], path: Path) -> Array:
     return fit_table([sheet], shape if shape[1] > 1 else shape[:1], path, is_field=False)
 
 
-def _refuse_formulas(row: Row) -> None:
-    """They would pass for names, and be dropped."""
+def _refuse_formulas(row: CellRow) -> None:
+    """A formula would pass for a name, and be dropped."""
     for column, cell in enumerate(row.cells, start=1):
         if is_word(cell) and _FORMULA.search(cell):
             raise InputError(
@@ -150,7 +157,7 @@ def _refuse_formulas(row: Row) -> None:
             )
 
 
-def _require_to_stand_out(header: Row, rows: list[Row], path: Path) -> None:
+def _require_to_stand_out(header: CellRow, rows: list[CellRow], path: Path) -> None:
     """A row of whole numbers is a header only over cells that all have decimals."""
     remedy = "If it is data, give its numbers decimals."
     if not all(re.search("[.,eE]", cell) for row in rows for cell in row.filled):

@@ -35,7 +35,7 @@ _BY_ENDING = (
     ("VTK's multi-file", (".vtm", ".pvd", ".pvtu", ".pvti", ".pvtr", ".pvts"), _BY_PARAVIEW),
     ("VTKHDF", (".vtkhdf",), _BY_PARAVIEW),
 )
-# These have no ending of their own, or share one with plain tables.
+# These formats have no ending of their own, or share one with plain tables.
 _BY_FIRST_BYTES = (
     ("Tecplot's binary", (b"#!TDV", b"#!SZPLT"), _FROM_TECPLOT),
     ("Fluent's own", (b'(0 "', b"(1 ", b"(4 ("), _FROM_FLUENT),

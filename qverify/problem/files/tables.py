@@ -13,7 +13,7 @@ import numpy as np
 from qverify.core.arrays import Array
 from qverify.core.errors import InputError, shown
 from qverify.problem.files.cells import (
-    Row,
+    CellRow,
     Sheet,
     counts_up,
     has_decimals,
@@ -36,7 +36,7 @@ from qverify.problem.files.coordinates import (
 Points = tuple[int, ...]
 
 
-class _Reading(NamedTuple):
+class _Fitted(NamedTuple):
     """The values of a table, with its rows along axis 0, and the labels that stood beside them."""
 
     values: Array
@@ -61,20 +61,20 @@ def fit_table(sheets: list[Sheet], points: Points, source: object, is_field: boo
             refusals.append(refusal)
     if not fits:
         raise refusals[0]
-    sheet, reading = fits[0]
+    sheet, fitted = fits[0]
     if sheet.refusal:
         raise InputError(sheet.refusal)
-    if any(not np.array_equal(reading.values, other.values) for _, other in fits[1:]):
+    if any(not np.array_equal(fitted.values, other.values) for _, other in fits[1:]):
         raise InputError(
             "its commas may be decimal marks or separate columns. "
             "Put a header such as x,T over the columns, or save it with decimal points."
         )
-    for warning in filter(None, (sheet.warning, reading.warning)):
+    for warning in filter(None, (sheet.warning, fitted.warning)):
         warnings.warn(f"{source}: {warning}", stacklevel=2)
-    return reading.values
+    return fitted.values
 
 
-def split_table(rows: list[Row], points: Points) -> tuple[list[Row], list[Row]]:
+def split_table(rows: list[CellRow], points: Points) -> tuple[list[CellRow], list[CellRow]]:
     """Return the headings of a table and the rows below them, without any line for its size."""
     headings, rows = split_headings(rows)
     if _starts_with_size(rows, points):
@@ -90,35 +90,35 @@ def wrong_shape(shape: Points, points: Points) -> InputError:
     return InputError(f"has shape {shape}, but {points} is needed.{hint}")
 
 
-def _fit_field(sheet: Sheet, points: Points) -> _Reading:
+def _fit_field(sheet: Sheet, points: Points) -> _Fitted:
     """Fit a table to the grid, with its rows along the axis that its labels name."""
     if len(points) != 2:
         return _fit(sheet, points)
     sheet = replace(sheet, rows=with_one_corner(sheet.rows))
     try:
-        reading = _fit(sheet, points)
+        fitted = _fit(sheet, points)
     except InputError:
         with suppress(InputError):
-            reading = _fit(sheet, points[::-1])
-            if rows_are_axis_one(reading.corner, reading.row_labels, reading.column_labels):
-                return _Reading(reading.values.T)
+            fitted = _fit(sheet, points[::-1])
+            if rows_are_axis_one(fitted.corner, fitted.row_labels, fitted.column_labels):
+                return _Fitted(fitted.values.T)
         raise
-    if named_axes([reading.corner, *reading.column_labels], 2):
+    if named_axes([fitted.corner, *fitted.column_labels], 2):
         raise InputError(
             f"its header names two axes, so it needs a row for each of the {math.prod(points)} "
             f"cells, but it has {points[0]}."
         )
-    if not rows_are_axis_one(reading.corner, reading.row_labels, reading.column_labels):
-        return reading
+    if not rows_are_axis_one(fitted.corner, fitted.row_labels, fitted.column_labels):
+        return fitted
     if points[0] == points[1]:
-        return _Reading(reading.values.T)
-    return reading._replace(
+        return _Fitted(fitted.values.T)
+    return fitted._replace(
         warning="its labels say that the rows run along axis 1, but it fits the grid only with "
         f"them along axis 0, and was read so. Check the order of points = {list(points)}."
     )
 
 
-def _fit(sheet: Sheet, points: Points) -> _Reading:
+def _fit(sheet: Sheet, points: Points) -> _Fitted:
     headings, rows = split_table(sheet.rows, points)
     used = {column for row in rows for column, cell in enumerate(row.cells) if cell}
     left, right = min(used), max(used) + 1
@@ -176,10 +176,10 @@ def _fit(sheet: Sheet, points: Points) -> _Reading:
             hint = f" {headings[-1].place.capitalize()} ({cells}) was taken as a header."
         raise InputError(f"{wrong_shape(table.shape, points)}{hint}")
     values = _in_order(table, labelled, header).reshape(points)
-    return _Reading(values, corner, labels, header.cells if header else [""] * width)
+    return _Fitted(values, corner, labels, header.cells if header else [""] * width)
 
 
-def _in_order(table: Array, labelled: list[Row], header: Row | None) -> Array:
+def _in_order(table: Array, labelled: list[CellRow], header: CellRow | None) -> Array:
     """The table with its rows and columns sorted by their coordinates, where they have any."""
     index = [row.first for row in labelled]
     if (positions := positions_in(index)) is not None:
@@ -191,7 +191,7 @@ def _in_order(table: Array, labelled: list[Row], header: Row | None) -> Array:
     return table
 
 
-def _starts_with_size(rows: list[Row], points: Points) -> bool:
+def _starts_with_size(rows: list[CellRow], points: Points) -> bool:
     """Whether the first row states the shape, as Fortran and C programs often write it."""
     first, rest = rows[0], rows[1:]
     if not rest or not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in first.filled):
@@ -215,7 +215,7 @@ def _starts_with_size(rows: list[Row], points: Points) -> bool:
 
 
 def _starts_with_numeric_header(
-    rows: list[Row], shape: Points, points: Points, headed: bool
+    rows: list[CellRow], shape: Points, points: Points, headed: bool
 ) -> bool:
     """Whether the first row numbers the columns or gives their coordinates."""
     if len(rows) < 2:
@@ -253,7 +253,7 @@ def _starts_with_numeric_header(
     )
 
 
-def _as_list(rows: list[Row], names: list[str], sheet: Sheet, points: Points) -> _Reading | None:
+def _as_list(rows: list[CellRow], names: list[str], sheet: Sheet, points: Points) -> _Fitted | None:
     """The field, if each row holds one cell's coordinates and value; None for another layout."""
     axes, width = len(points), usual_width(rows)
     names = names if len(names) == width else []
@@ -286,10 +286,10 @@ def _as_list(rows: list[Row], names: list[str], sheet: Sheet, points: Points) ->
         raise InputError(
             f"{wrong_shape(table.shape, points)} Read as coordinates and a value, {fault}"
         ) from None
-    return _Reading(values, warning=warning)
+    return _Fitted(values, warning=warning)
 
 
-def _has_index(rows: list[Row], header: Row | None, columns: int) -> bool:
+def _has_index(rows: list[CellRow], header: CellRow | None, columns: int) -> bool:
     """Whether the first column labels the rows."""
     labels = [row.first for row in rows]
     width = max(len(row.cells) for row in rows)
@@ -298,7 +298,7 @@ def _has_index(rows: list[Row], header: Row | None, columns: int) -> bool:
         return True
     if header is None or width < 2:
         return False
-    # These mark an index even if dropping it spoils the shape.
+    # The signs below mark an index even if dropping that column spoils the shape.
     corner = header.first
     if positions_in([corner]) is None and positions_in(header.cells[1:]) is not None:
         return True

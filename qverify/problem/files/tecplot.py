@@ -4,7 +4,7 @@ import math
 import re
 
 from qverify.core.errors import InputError
-from qverify.problem.files.cells import Row, Sheet, is_word, tidy
+from qverify.problem.files.cells import CellRow, Sheet, is_word, tidy
 
 _RECORD = r"(?:TITLE|FILETYPE|VARIABLES)\s*=|(?:ZONE|DATASETAUXDATA|VARAUXDATA|TEXT|GEOMETRY)\b"
 _VARIABLES = re.compile(rf"^\s*VARIABLES\s*=(.*?)(?=^\s*(?:{_RECORD})|\Z)", re.I | re.M | re.S)
@@ -24,7 +24,7 @@ def tecplot_sheet(text: str) -> Sheet | None:
         for number, line in enumerate(text.split("\n"), start=1)
         if line.strip() and not line.lstrip().startswith("#")
     ]
-    rows = [Row(number, [*map(tidy, re.findall(r"[^\s,]+", line))]) for number, line in lines]
+    rows = [CellRow(number, [*map(tidy, re.findall(r"[^\s,]+", line))]) for number, line in lines]
     first = next((k for k, row in enumerate(rows) if row.first and not is_word(row.first)), 0)
     header = "\n".join(line for _, line in lines[:first])
     variables = _VARIABLES.search(header)
@@ -46,4 +46,4 @@ def tecplot_sheet(text: str) -> Sheet | None:
     for row in body:
         if len(row.cells) != len(names):
             raise InputError(f"{row.place} has {len(row.cells)} values for {len(names)} variables.")
-    return Sheet([Row(rows[first - 1].line, [name.strip("\"' ") for name in names]), *body])
+    return Sheet([CellRow(rows[first - 1].line, [name.strip("\"' ") for name in names]), *body])

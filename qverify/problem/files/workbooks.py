@@ -10,7 +10,7 @@ from typing import Any
 
 from qverify.core import limits
 from qverify.core.errors import InputError, shown
-from qverify.problem.files.cells import UNCOMPUTED, Row, Sheet, is_word, tidy
+from qverify.problem.files.cells import UNCOMPUTED, CellRow, Sheet, is_word, tidy
 from qverify.problem.files.choice import choose
 from qverify.problem.files.text import read_bytes
 
@@ -94,13 +94,13 @@ def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
         yield row
 
 
-def _rows(values: Any, formulas: Any, stale: bool) -> list[Row]:
+def _rows(values: Any, formulas: Any, stale: bool) -> list[CellRow]:
     rows = []
     pairs = zip(_cells(values), _cells(formulas), strict=True)
     for number, (saved, written) in enumerate(pairs, start=1):
         cells = [_text(*cell, stale) for cell in zip(saved, written, strict=True)]
         if any(cells):
-            rows.append(Row(number, cells, unit="row"))
+            rows.append(CellRow(number, cells, unit="row"))
     # A row ends at its last stored cell, which may be an empty one with a style.
     width = max((i + 1 for row in rows for i, cell in enumerate(row.cells) if cell), default=0)
     limits.require_at_most(width * len(rows), limits.CELLS, "cells in the sheet", _SMALLER)
