@@ -11,13 +11,13 @@ from qverify.classical.diagram import stencil_diagram
 from qverify.classical.stencil import assemble
 from qverify.operators import _reflection
 from qverify.quantum.circuits.paper import paper_circuit
+from qverify.quantum.encoding.build import transport_terms
 from qverify.quantum.encoding.dilations import (
     hamiltonian_dilation,
     qr_completion,
     square_root_dilation,
 )
 from qverify.quantum.encoding.lcu import prepare_matrix
-from qverify.quantum.encoding.transport import transport_terms
 from qverify.quantum.simulation.march import run_march
 
 

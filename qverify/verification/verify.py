@@ -29,11 +29,16 @@ from qverify.verification import march_checks
 from qverify.verification.alpha_checks import alpha_notes
 from qverify.verification.circuit_checks import by_axis_checks, lean_checks, paper_checks
 from qverify.verification.comparison import Comparison, Progress
-from qverify.verification.field_checks import FieldDigest, digest_field, saved_fields_check
+from qverify.verification.field_checks import (
+    FieldDigest,
+    Observed,
+    digest_field,
+    observe,
+    saved_fields_check,
+)
 from qverify.verification.march_checks import RoundingBounds
 from qverify.verification.matrix_case_checks import MatrixChecks
 from qverify.verification.matrix_checks import matrix_checks
-from qverify.verification.observable_check import Observed, observe
 from qverify.verification.problem_checks import checks_of
 
 if TYPE_CHECKING:

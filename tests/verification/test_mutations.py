@@ -22,7 +22,7 @@ from qverify.quantum.encoding.lcu import Combination
 from qverify.quantum.encoding.register import Register
 from qverify.quantum.simulation import engines, preparation
 from qverify.quantum.simulation.march import March, Stepper, run_march
-from qverify.verification import circuit_checks, unitarity_checks
+from qverify.verification import circuit_checks, matrix_checks
 from qverify.verification.models import model
 from qverify.verification.verify import verify_encoding
 
@@ -394,8 +394,8 @@ def test_one_wrong_entry_in_a_factor_that_is_never_multiplied_out(
 ):
     if not is_probed:
         # Only the rows' norms are left to notice the fault: they come just before the last probe.
-        right = unitarity_checks._probed_errors
-        monkeypatch.setattr(unitarity_checks, "_probed_errors", lambda *w: list(right(*w))[-2:-1])
+        right = matrix_checks._probed_errors
+        monkeypatch.setattr(matrix_checks, "_probed_errors", lambda *w: list(right(*w))[-2:-1])
     build = getattr(banded, builder)
 
     def faulty(*arguments):

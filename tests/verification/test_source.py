@@ -9,7 +9,7 @@ from helpers import QUICK, failed
 from numpy.testing import assert_allclose
 
 from qverify import Case, InputError, verify
-from qverify.quantum.encoding.encoder import GridEncoder
+from qverify.quantum.encoding.build import GridEncoder
 
 SPOT = {"kind": "gaussian", "center": [0.3, 0.6], "sharpness": 30, "amplitude": 50}
 PLATE = {"points": [8, 8], "r": 0.2, "steps": 30, "initial": SPOT | {"center": [0.6, 0.2]}}

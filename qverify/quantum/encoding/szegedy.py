@@ -18,6 +18,7 @@ from qverify.quantum.encoding.register import Register
 from qverify.quantum.encoding.weights import Amplitudes, weights_of
 
 LEAST_ALPHA = 1e-6  # Rounding is judged against entries of order 1.
+_ROUNDING = 2.0**-45  # Of the weights, as it shows in what a cell's shares lack of 1.
 
 
 def szegedy_amplitudes(case: Case) -> Amplitudes:
@@ -75,3 +76,18 @@ def weighted_amplitudes(by_row: Array, sources: Array, guess: Array) -> Amplitud
     columns = np.empty_like(sizes)
     np.put_along_axis(columns, sources, sizes / tilt / alpha, axis=1)
     return Amplitudes.from_shares(sizes * tilt / alpha, columns, alpha, None, weights)
+
+
+def circuit_amplitudes(case: Case) -> Amplitudes:
+    """Return the encoding's amplitudes, without the spare ones that are only rounding.
+
+    The root of a rounding error is near 1e-8. It would cost rotations that do nothing, and their
+    number would differ between machines.
+    """
+
+    def tidied(amplitudes: Array) -> Array:
+        terms, spare = amplitudes[:-2], amplitudes[-2:]
+        return np.concatenate([terms, np.where(spare**2 > _ROUNDING, spare, 0)])
+
+    found = szegedy_amplitudes(case)
+    return replace(found, of_rows=tidied(found.of_rows), of_columns=tidied(found.of_columns))

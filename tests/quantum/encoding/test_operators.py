@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qverify import InputError, encode, operators
+from qverify.quantum.encoding.build import term_as_printed, term_by_faces
 from qverify.quantum.encoding.step import describe_step
-from qverify.quantum.encoding.transport import term_as_printed, term_by_faces
 from qverify.verification.models import model
 
 

@@ -18,9 +18,9 @@ from qverify.core.arrays import Array
 from qverify.core.permutations import qubits_for
 from qverify.problem.case import Case
 from qverify.quantum.circuits.lean.builder import Bit, Builder, equal_to
-from qverify.quantum.circuits.lean.least_alpha import circuit_amplitudes
 from qverify.quantum.circuits.lean.moves import cross
 from qverify.quantum.circuits.lean.rotations import prepare_amplitudes
+from qverify.quantum.encoding.szegedy import circuit_amplitudes
 from qverify.quantum.encoding.weights import weights_of
 
 _ROTATIONS_PER_CELL = 6  # A tree with four leaves has three, and there is one for each side.

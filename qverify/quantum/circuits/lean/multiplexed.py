@@ -15,10 +15,10 @@ from qverify.core.permutations import qubits_for
 from qverify.problem.case import Case
 from qverify.problem.coefficients import Coefficients
 from qverify.quantum.circuits.lean.builder import Bit, Builder, equal_to
-from qverify.quantum.circuits.lean.least_alpha import circuit_amplitudes
 from qverify.quantum.circuits.lean.moves import cross
 from qverify.quantum.circuits.lean.rotations import prepare_amplitudes
 from qverify.quantum.encoding.kinds import encoding_kind
+from qverify.quantum.encoding.szegedy import circuit_amplitudes
 from qverify.quantum.encoding.weights import CellWeights, cell_weights
 
 _FIRST_INNER_LAST = 3  # Along an axis on which nothing varies, only these cells differ.
