@@ -37,8 +37,8 @@ from qverify.verification.field_checks import (
     saved_fields_check,
 )
 from qverify.verification.march_checks import RoundingBounds
-from qverify.verification.matrix_case_checks import MatrixChecks
 from qverify.verification.matrix_checks import matrix_checks
+from qverify.verification.matrix_notes import MatrixChecks
 from qverify.verification.problem_checks import checks_of
 
 if TYPE_CHECKING:
