@@ -1,7 +1,7 @@
 """What the referee knows of a linear problem: its step, and how that step magnifies an error."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property, singledispatch
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -92,13 +92,14 @@ class Referee(ABC):
         return 1 << sum(qubits_for(cells) for cells in self.problem.start.shape)
 
 
-@singledispatch
 def referee_of(problem: LinearProblem) -> Referee:
-    """Return the `Referee` that is registered for the problem's kind."""
-    raise TypeError(f"No Referee is registered for {type(problem).__name__}.")
+    """Return the referee of the problem's kind."""
+    if isinstance(problem, MatrixCase):
+        return MatrixReferee(problem)
+    assert isinstance(problem, Case)
+    return GridReferee(problem)
 
 
-@referee_of.register(Case)
 class GridReferee(Referee):
     """Finite differences with ghost cells, and closed forms where the coefficients are constant."""
 
@@ -134,7 +135,6 @@ class GridReferee(Referee):
         return super()._register_size << len(mirrored_axes(self.case))
 
 
-@referee_of.register(MatrixCase)
 class MatrixReferee(Referee):
     """The plain product with the case's own matrix, on the field in physical units."""
 

@@ -21,9 +21,9 @@ class LinearProblem(ABC):
 
     The march, the rounding model, `verify`, noise and cost ask no more of a problem than this.
     A kind describes A and b in its own way, and never hands them over as arrays: the quantum side
-    and the referee must each work them out, or comparing the two would prove nothing. So a kind
-    registers one class with each of `encoding.encoder.encoder_of`, `classical.referee.referee_of`
-    and `verification.problem_checks.checks_of`.
+    and the referee must each work them out, or comparing the two would prove nothing. So
+    `encoding.build.sparse_encoding`, `classical.referee.referee_of` and
+    `verification.problem_checks.checks_of` each have a branch for every kind.
 
     Attributes:
         name, title: What results call the problem.

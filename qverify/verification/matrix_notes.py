@@ -1,56 +1,29 @@
-"""What a case that gives its own matrix adds to the checks: above all, why its α exceeds 1."""
+"""Why the α of a case's own matrix exceeds 1."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
-from qverify.classical.stencil import Stencil
 from qverify.core.arrays import Array, Sparse
-from qverify.core.results.check import Check, not_applicable
-from qverify.problem.files.meshes import NEEDS_MESHIO
 from qverify.problem.matrix_case import MatrixCase
-from qverify.quantum.encoding.block import BlockEncoding
-from qverify.verification.problem_checks import ProblemChecks
 
 _ROUNDING = 1e-13  # A smaller excess cannot be why α fails its check.
 _FEW_DIGITS = 1e-5  # A smaller excess may come from a file with too few digits.
 
 
-class MatrixChecks(ProblemChecks):
-    """A matrix has no walls and no closed form, so nothing judges the referee's step itself."""
-
-    def __init__(self, case: MatrixCase) -> None:
-        super().__init__(case)
-        self.case = case
-
-    def count_terms(self) -> int:
-        between = abs(_between_cells(self.case.matrix)).sign()
-        colours = max(between.sum(axis=0).max(), between.sum(axis=1).max())
-        return int(colours) + 3  # The diagonal, and two spare values.
-
-    def check_referee(self, stencil: Stencil) -> Iterator[Check]:
-        for name in ("walls_as_given", "fd_closed_form"):
-            yield not_applicable(name, "the referee is the plain product with the case's matrix")
-
-    def why_alpha_is_not_one(self, encoding: BlockEncoding, operator: Sparse) -> str:
-        causes = list(_causes(self.case.matrix, self.case.volumes))
-        if not causes:
-            return " The matrix allows α = 1, so the fault is the encoding's."
-        if encoding.alpha - 1 < _FEW_DIGITS:
-            causes.append("So small an excess may be rounding in a file: save 17 digits.")
-        return "".join(f" {cause}" for cause in causes) + " Rows count from 0."
-
-    def notes(self) -> Iterator[str]:
-        yield (
-            "The step is the case's own matrix. The run checks its encoding against the plain "
-            "product, and not the matrix against any PDE. It has no circuit, and so no gate counts."
-        )
-        if self.case.mesh is None and self.case.given("mesh") is not None:
-            yield f"The mesh was not read, drawn or saved, as that needs meshio. {NEEDS_MESHIO}."
+def why_matrix_needs_alpha(case: MatrixCase, alpha: float) -> str:
+    """Return sentences, each after a space, on how the case's matrix forces α above 1."""
+    causes = list(_causes(case.matrix, case.volumes))
+    if not causes:
+        return " The matrix allows α = 1, so the fault is the encoding's."
+    if alpha - 1 < _FEW_DIGITS:
+        causes.append("So small an excess may be rounding in a file: save 17 digits.")
+    return "".join(f" {cause}" for cause in causes) + " Rows count from 0."
 
 
-def _between_cells(matrix: Sparse) -> Sparse:
+def between_cells(matrix: Sparse) -> Sparse:
+    """Return a matrix without its diagonal."""
     return sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
 
 
@@ -68,7 +41,7 @@ def _causes(matrix: Sparse, volumes: Array | None) -> Iterator[str]:
             f"The step is too long: row {row} has {stays[row]:.6g} on its diagonal. With the time "
             f"step divided by {1 - stays[row]:.6g} or more, no diagonal entry is negative."
         )
-    between = _between_cells(matrix).tocoo()
+    between = between_cells(matrix).tocoo()
     if between.data.min(initial=0) < -_ROUNDING:
         worst = between.data.argmin()
         yield (

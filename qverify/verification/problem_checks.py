@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import singledispatch
 
 import numpy as np
 from scipy import sparse
@@ -13,13 +12,16 @@ from qverify.classical.register import mirrored_axes, with_images
 from qverify.classical.stencil import Stencil
 from qverify.core.arrays import Array, Sparse
 from qverify.core.residuals import probes
-from qverify.core.results.check import Check, measured
+from qverify.core.results.check import Check, measured, not_applicable
 from qverify.problem.case import Case
+from qverify.problem.files.meshes import NEEDS_MESHIO
 from qverify.problem.linear import LinearProblem
+from qverify.problem.matrix_case import MatrixCase
 from qverify.quantum.encoding.block import BlockEncoding
 from qverify.quantum.encoding.kinds import encoding_kind
 from qverify.quantum.encoding.register import Register
 from qverify.verification.flow_notes import flow_figures, flow_notes, why_alpha_exceeds_one
+from qverify.verification.matrix_notes import between_cells, why_matrix_needs_alpha
 from qverify.verification.referee_checks import closed_form_check, conservation_check, walls_check
 from qverify.verification.size_checks import terms_on_grid
 
@@ -68,13 +70,14 @@ class ProblemChecks(ABC):
         return {}
 
 
-@singledispatch
 def checks_of(problem: LinearProblem) -> ProblemChecks:
-    """Return the `ProblemChecks` that are registered for the problem's kind."""
-    raise TypeError(f"No ProblemChecks are registered for {type(problem).__name__}.")
+    """Return the checks of the problem's kind."""
+    if isinstance(problem, MatrixCase):
+        return MatrixChecks(problem)
+    assert isinstance(problem, Case)
+    return GridChecks(problem)
 
 
-@checks_of.register(Case)
 class GridChecks(ProblemChecks):
     """The checks of a case's walls, closed forms, images and flow."""
 
@@ -135,3 +138,29 @@ class GridChecks(ProblemChecks):
     def figures(self) -> dict[str, float | None]:
         figures = flow_figures(self.case)
         return vars(figures) if figures else {}
+
+
+class MatrixChecks(ProblemChecks):
+    """A matrix has no walls and no closed form, so nothing judges the referee's step itself."""
+
+    problem: MatrixCase
+
+    def count_terms(self) -> int:
+        between = abs(between_cells(self.problem.matrix)).sign()
+        colours = max(between.sum(axis=0).max(), between.sum(axis=1).max())
+        return int(colours) + 3  # The diagonal, and two spare values.
+
+    def check_referee(self, stencil: Stencil) -> Iterator[Check]:
+        for name in ("walls_as_given", "fd_closed_form"):
+            yield not_applicable(name, "the referee is the plain product with the case's matrix")
+
+    def why_alpha_is_not_one(self, encoding: BlockEncoding, operator: Sparse) -> str:
+        return why_matrix_needs_alpha(self.problem, encoding.alpha)
+
+    def notes(self) -> Iterator[str]:
+        yield (
+            "The step is the case's own matrix. The run checks its encoding against the plain "
+            "product, and not the matrix against any PDE. It has no circuit, and so no gate counts."
+        )
+        if self.problem.mesh is None and self.problem.given("mesh") is not None:
+            yield f"The mesh was not read, drawn or saved, as that needs meshio. {NEEDS_MESHIO}."

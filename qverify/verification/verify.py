@@ -16,7 +16,6 @@ from qverify.core.results.sections.run import CASES
 from qverify.problem.case import Case
 from qverify.problem.casefiles import as_problem
 from qverify.problem.linear import LinearProblem
-from qverify.problem.matrix_case import MatrixCase
 from qverify.quantum.circuits.counts import TranspiledCounts
 from qverify.quantum.encoding.block import BlockEncoding
 from qverify.quantum.encoding.build import encode
@@ -38,13 +37,10 @@ from qverify.verification.field_checks import (
 )
 from qverify.verification.march_checks import RoundingBounds
 from qverify.verification.matrix_checks import matrix_checks
-from qverify.verification.matrix_notes import MatrixChecks
 from qverify.verification.problem_checks import checks_of
 
 if TYPE_CHECKING:
     import pandas as pd
-
-checks_of.register(MatrixCase, MatrixChecks)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from qverify import Case, InputError, march_noisy
 from qverify.core import limits, memory
-from qverify.quantum.encoding.encoder import encoder_of
+from qverify.quantum.encoding.support import require_encodable
 from qverify.verification.models import model
 
 GB = 2**30
@@ -77,7 +77,7 @@ def test_the_guard_heeds_a_cap(monkeypatch):
 
 def require_room(monkeypatch, case, gigabytes):
     monkeypatch.setattr(limits, "available_memory", lambda _: gigabytes * GB)
-    encoder_of(case).require_encodable()
+    require_encodable(case)
 
 
 @pytest.mark.parametrize(("points", "enough", "too_little"), [(2048, 5, 4), (4096, 20, 15)])

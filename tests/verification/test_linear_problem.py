@@ -10,14 +10,17 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from qverify import InputError, circuit, cost, lcu, march, march_noisy, verify
-from qverify.classical.referee import Referee, referee_of
+from qverify.classical import referee
+from qverify.classical.referee import Referee
 from qverify.classical.stencil import Stencil
 from qverify.problem.keys import ENCODINGS
 from qverify.problem.linear import LinearProblem
-from qverify.quantum.encoding.encoder import Encoder, SteadySystem, encoder_of
+from qverify.quantum.encoding import build
 from qverify.quantum.encoding.kinds import KINDS
 from qverify.quantum.encoding.register import Register
-from qverify.verification.problem_checks import ProblemChecks, checks_of
+from qverify.quantum.simulation import steady
+from qverify.verification import problem_checks
+from qverify.verification.problem_checks import ProblemChecks
 
 VOLUMES = np.array([1.0, 2.0, 0.5, 3.0, 1.5])
 ROOTS = np.sqrt(VOLUMES)
@@ -55,7 +58,6 @@ class Tanks(LinearProblem):
         return field + gain / VOLUMES + [-self.cooling * field[0], 0, 0, 0, self.heating]
 
 
-@referee_of.register(Tanks)
 class TankReferee(Referee):
     def assemble(self):
         source = self.problem.stepped(np.zeros(5))
@@ -63,40 +65,41 @@ class TankReferee(Referee):
         return Stencil(sparse.csr_array(np.transpose(columns)), ROOTS * source)
 
 
-@encoder_of.register(Tanks)
-class TankEncoder(Encoder):
+def tank_encoding(tanks, error=0.0):
     """Each pipe, and the cooling, is a weight times a Householder reflection."""
-
-    error = 0.0
-
-    def __init__(self, tanks):
-        self.tanks = tanks
-
-    def require_encodable(self):
-        pass
-
-    def sparse_encoding(self):
-        unit = np.eye(8)
-        normals = [unit[i] / ROOTS[i] - unit[j] / ROOTS[j] for i, j in PIPES] + [unit[0]]
-        rates = [*PIPES.values(), self.tanks.cooling + self.error]
-        weights = [rate * (u @ u) / 2 for rate, u in zip(rates, normals, strict=True)]
-        mirrors = [unit - 2 * np.outer(u, u) / (u @ u) for u in normals]
-        encoding = lcu([1 - math.fsum(weights), *weights], [unit, *mirrors])
-        return replace(encoding, register=Register((5,), (0,)))
-
-    def steady_system(self):
-        block = self.sparse_encoding().block.toarray()[:5, :5]
-        source = np.array([0, 0, 0, 0, self.tanks.heating])
-        return SteadySystem(sparse.csr_array(block * ROOTS / ROOTS[:, None]), source)
+    unit = np.eye(8)
+    normals = [unit[i] / ROOTS[i] - unit[j] / ROOTS[j] for i, j in PIPES] + [unit[0]]
+    rates = [*PIPES.values(), tanks.cooling + error]
+    weights = [rate * (u @ u) / 2 for rate, u in zip(rates, normals, strict=True)]
+    mirrors = [unit - 2 * np.outer(u, u) / (u @ u) for u in normals]
+    encoding = lcu([1 - math.fsum(weights), *weights], [unit, *mirrors])
+    return replace(encoding, register=Register((5,), (0,)))
 
 
-@checks_of.register(Tanks)
+def tank_system(tanks):
+    block = build.sparse_encoding(tanks).block.toarray()[:5, :5]
+    source = np.array([0, 0, 0, 0, tanks.heating])
+    return sparse.csr_array(block * ROOTS / ROOTS[:, None]), source, 2
+
+
 class TankChecks(ProblemChecks):
     def count_terms(self):
         return len(PIPES) + 2
 
     def notes(self):
         return ["These are tanks."]
+
+
+@pytest.fixture(autouse=True)
+def tanks_as_a_kind(monkeypatch):
+    """Put the tanks in the branches that a case's own matrix takes."""
+    for module in (referee, problem_checks):
+        monkeypatch.setattr(module, "MatrixCase", Tanks)
+    monkeypatch.setattr(referee, "MatrixReferee", TankReferee)
+    monkeypatch.setattr(problem_checks, "MatrixChecks", TankChecks)
+    monkeypatch.setattr(build, "require_encodable", lambda tanks: None)
+    monkeypatch.setattr(build, "sparse_encoding", tank_encoding)
+    monkeypatch.setattr(steady, "steady_system", tank_system)
 
 
 CLOSED = Tanks(name="tanks", title="Five tanks", steps=40, encoding="lcu")
@@ -127,7 +130,7 @@ def test_p_c_is_the_decay_of_the_norm_weighted_by_volume():
 
 
 def test_a_fault_in_its_encoding_is_caught(monkeypatch):
-    monkeypatch.setattr(TankEncoder, "error", 1e-9)
+    monkeypatch.setattr(build, "sparse_encoding", lambda tanks: tank_encoding(tanks, 1e-9))
     wanted = {"block_equals_fd", "field_error", "p_c", "particular_solution", "saved_fields"}
     assert wanted <= failed(verify(HEATED)).keys()
 

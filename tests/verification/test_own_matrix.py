@@ -16,7 +16,7 @@ from qverify import Case, InputError, audit, cost, encode, march, march_noisy, v
 from qverify.core import limits
 from qverify.core.linalg import norm_by_sums
 from qverify.problem.matrix_case import MatrixCase
-from qverify.quantum.encoding import matrix_encoder
+from qverify.quantum.encoding import build
 from qverify.quantum.encoding.colouring import as_permutations
 from qverify.quantum.simulation.engines import KernelEngine, error_against_w
 from qverify.verification.verify import verify_encoding
@@ -197,7 +197,7 @@ def test_needless_colours_fail_the_count_of_qubits(monkeypatch):
         entries, sources = as_permutations(matrix)
         return np.tile(entries / 2, (3, 1)) * 2 / 3, np.tile(sources, (3, 1))
 
-    monkeypatch.setattr(matrix_encoder, "as_permutations", doubled)
+    monkeypatch.setattr(build, "as_permutations", doubled)
     assert list(failed(verify(DISK))) == ["qubit_count"]
 
 

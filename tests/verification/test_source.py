@@ -1,6 +1,5 @@
 """A source that is constant in time, against exact solutions and through each command."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ from helpers import QUICK, failed
 from numpy.testing import assert_allclose
 
 from qverify import Case, InputError, verify
-from qverify.quantum.encoding.build import GridEncoder
+from qverify.quantum.simulation import steady
 
 SPOT = {"kind": "gaussian", "center": [0.3, 0.6], "sharpness": 30, "amplitude": 50}
 PLATE = {"points": [8, 8], "r": 0.2, "steps": 30, "initial": SPOT | {"center": [0.6, 0.2]}}
@@ -84,10 +83,11 @@ def test_a_source_combines_with_walls_flows_and_encodings(keys):
 
 
 def test_a_source_that_the_quantum_side_gets_wrong_fails(monkeypatch):
-    right = GridEncoder.steady_system
-    monkeypatch.setattr(
-        GridEncoder, "steady_system", lambda s: replace(right(s), source=right(s).source[::-1])
-    )
+    def reversed_source(problem, right=steady.steady_system):
+        operator, source, axes = right(problem)
+        return operator, source[::-1], axes
+
+    monkeypatch.setattr(steady, "steady_system", reversed_source)
     assert "particular_solution" in failed(
         verify(Case(**PLATE, boundaries=["neumann"] * 2, source=SPOT))
     )

@@ -23,7 +23,7 @@ from qverify.problem.casefiles import AnyCase
 from qverify.problem.files.results import Record
 from qverify.problem.keys import CaseKeys
 from qverify.problem.schema import tidy_keys
-from qverify.quantum.encoding.encoder import encoder_of
+from qverify.quantum.encoding.support import require_encodable
 from qverify.verification.verify import verify
 
 Status = Literal["passed", "failed", "refused", "error"]
@@ -78,7 +78,7 @@ class Point:
     def key(self) -> str:
         """A hash of all that decides the row. It refuses a point that cannot run."""
         case, channel = self.case(), self.channel
-        encoder_of(case).require_encodable()
+        require_encodable(case)
         noise = None
         if channel is not None:
             noise = [channel.name, channel.rate, channel.t2_over_t1, vars(self.options)]

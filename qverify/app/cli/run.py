@@ -19,8 +19,8 @@ from qverify.problem.casefiles import PAPER_CASES, AnyCase, expand_folders, load
 from qverify.problem.files.folder import require_writable
 from qverify.problem.files.results import RESULTS_FILE
 from qverify.quantum.encoding.build import encode
-from qverify.quantum.encoding.encoder import encoder_of
 from qverify.quantum.encoding.kinds import encoding_kind
+from qverify.quantum.encoding.support import require_encodable, sparse_qubits
 from qverify.quantum.simulation.engines import ENGINES, untried_engine
 from qverify.quantum.simulation.preparation import prepare
 from qverify.verification.verify import Verification, verify_encoding
@@ -102,7 +102,7 @@ def _gains_from_more_cores(cases: list[AnyCase]) -> bool:
         usable_cores() > 1
         and len(cases) > 1
         and sum(case.start.size * case.steps for case in cases) > _LEAST_SHARED_WORK
-        and all(encoder_of(case).qubits() <= _MOST_SHARED_QUBITS for case in cases)
+        and all(sparse_qubits(case) <= _MOST_SHARED_QUBITS for case in cases)
         and available_memory(0) > _LEAST_SHARED_MEMORY
     )
 
@@ -120,7 +120,7 @@ def _load_runnable(source: str, engine: str | None) -> AnyCase:
     """Every refusal comes before the first case is marched."""
     case = load_case(source)
     with located(source):
-        encoder_of(case).require_encodable()
+        require_encodable(case)
         _ = case.observable_vector
         kind = encoding_kind(case)
         may_have_too_many_terms = kind.is_dense and not kind.is_dilation

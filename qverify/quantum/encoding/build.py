@@ -1,7 +1,6 @@
-"""From a problem to its block encoding."""
+"""From a problem to its block encoding: the terms of its step as sparse matrices."""
 
 import os
-from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -14,19 +13,17 @@ from qverify.problem.casefiles import as_problem
 from qverify.problem.linear import LinearProblem
 from qverify.problem.matrix_case import MatrixCase
 from qverify.quantum.encoding.block import BlockEncoding
-from qverify.quantum.encoding.cellwise import cellwise_terms
-from qverify.quantum.encoding.encoder import _LOST_IN_ROUNDING, Encoder, SteadySystem, encoder_of
+from qverify.quantum.encoding.cellwise import Cellwise, cellwise_terms
+from qverify.quantum.encoding.colouring import as_permutations
 from qverify.quantum.encoding.faces import face_sets
 from qverify.quantum.encoding.kinds import encoding_kind
 from qverify.quantum.encoding.lcu import Combination
-from qverify.quantum.encoding.matrix_encoder import MatrixEncoder
+from qverify.quantum.encoding.register import Register
 from qverify.quantum.encoding.step import Move, Step, describe_step
 from qverify.quantum.encoding.support import require_encodable
-from qverify.quantum.encoding.szegedy import szegedy_amplitudes
+from qverify.quantum.encoding.szegedy import szegedy_amplitudes, volume_roots, weighted_amplitudes
 from qverify.quantum.encoding.unitary import Term
 from qverify.quantum.encoding.weights import weights_of
-
-encoder_of.register(MatrixCase, MatrixEncoder)
 
 
 def encode(case: LinearProblem | str | os.PathLike[str]) -> BlockEncoding:
@@ -50,13 +47,24 @@ def encode(case: LinearProblem | str | os.PathLike[str]) -> BlockEncoding:
      [0.  0.  0.2 0.8]]
     """
     problem = as_problem(case)
-    encoder = encoder_of(problem)
-    encoder.require_encodable()
-    encoding = encoder.sparse_encoding()
+    require_encodable(problem)
+    encoding = sparse_encoding(problem)
     from_dense = encoding_kind(problem).from_dense
     if from_dense is None:
         return encoding
     return BlockEncoding(from_dense(_dense_operator(encoding), problem.theta), encoding.register)
+
+
+def sparse_encoding(problem: LinearProblem) -> BlockEncoding:
+    """Return the LCU of a step, with one V or a V for each cell. Dense encodings start from it."""
+    if isinstance(problem, MatrixCase):
+        return _matrix_encoding(problem)
+    assert isinstance(problem, Case)
+    step = describe_step(problem)
+    if not step.has_v_per_cell:
+        return BlockEncoding(transport_terms(step), step.register, step)
+    amplitudes = szegedy_amplitudes(problem) if encoding_kind(problem).is_weighted else None
+    return BlockEncoding(cellwise_terms(step, weights_of(problem), amplitudes), step.register, step)
 
 
 def _dense_operator(encoding: BlockEncoding) -> Array:
@@ -72,7 +80,7 @@ def transport_terms(step: Step) -> Combination:
     terms: list[Term] = []
     for move in step.moves:
         matrix = build(step, move)
-        # Most terms differ in their columns alone. Sharing the rest saves three quarters of each.
+        # Most terms differ in their columns alone. Sharing the rest saves 3/4 of the memory.
         for part in ("data", "indptr") if terms else ():
             if np.array_equal(first := getattr(terms[0].unitary, part), getattr(matrix, part)):
                 setattr(matrix, part, first)
@@ -115,47 +123,22 @@ def term_by_faces(step: Step, move: Move) -> Sparse:
     return signed_permutation(sources, signs)
 
 
-@encoder_of.register(Case)
-class GridEncoder(Encoder):
-    """The paper's LCU of shifts and swaps, with one V or with a V for each cell."""
-
-    def __init__(self, case: Case) -> None:
-        self.case = case
-
-    def require_encodable(self) -> None:
-        require_encodable(self.case)
-
-    def qubits(self) -> int:
-        return describe_step(self.case).layout.qubits
-
-    def sparse_encoding(self) -> BlockEncoding:
-        step = describe_step(self.case)
-        if step.has_v_per_cell:
-            is_weighted = encoding_kind(self.case).is_weighted
-            amplitudes = szegedy_amplitudes(self.case) if is_weighted else None
-            parts = cellwise_terms(step, weights_of(self.case), amplitudes)
-            return BlockEncoding(parts, step.register, step)
-        return BlockEncoding(transport_terms(step), step.register, step)
-
-    def steady_system(self) -> SteadySystem:
-        case, encoding = self.case, self.sparse_encoding()
-        operator = encoding.register.fold(encoding.alpha * encoding.block)
-        if case.has_constant_coefficients and not case.has_source:
-            # The solution is uniform along any advected axis, so the symmetric part has it too.
-            operator = sparse.csr_array((operator + operator.T) / 2)
-        key = "source" if case.has_source else "boundaries"
-        refusal = " ".join([f"{key}: {_LOST_IN_ROUNDING}", *self._remedies()])
-        source = weights_of(case).source + case.dt * case.heating
-        return SteadySystem(operator, source.ravel(), len(case.points), refusal)
-
-    def _remedies(self) -> Iterator[str]:
-        """Yield those ways to a smaller steady state that the case leaves open."""
-        case = self.case
-        if any(1 < wall.extrapolation_length(case.dx) < np.inf for wall in case.walls):
-            yield "Where a wall nearly insulates, as with an h near 0, use a neumann wall."
-        if case.equation.flow is not None:
-            yield "Where the flow enters, give the wall a value."
-            if case.equation.flow.unprojected is None:
-                yield "If it runs into a dead end, set project = true."
-        if case.has_varying_diffusivity:
-            yield "Where a diffusivity is nearly 0, make it 0."
+def _matrix_encoding(case: MatrixCase) -> BlockEncoding:
+    """Build Szegedy's construction for √Ω·A/√Ω, with a term for each colour of the entries."""
+    register, roots = Register((case.rows,), (0,)), volume_roots(case)
+    entries, sources = as_permutations(case.matrix)
+    entries *= roots / roots[sources]
+    padding = np.arange(case.rows, register.size, dtype=sources.dtype)
+    entries = np.pad(entries, [(0, 0), (0, padding.size)])
+    sources = np.hstack([sources, np.tile(padding, (len(sources), 1))])
+    # A step that keeps a constant field keeps the roots of the volumes.
+    amplitudes = weighted_amplitudes(entries, sources, np.resize(roots, register.size))
+    terms = tuple(
+        Term(
+            f"colour {colour}" if colour else "I",
+            float(np.abs(values).max()),
+            signed_permutation(sources[colour], np.where(values < 0, -1.0, 1.0)),
+        )
+        for colour, values in enumerate(entries)
+    )
+    return BlockEncoding(Cellwise(terms, amplitudes), register)

@@ -20,7 +20,7 @@ class EncodingKind:
 
     Attributes:
         from_dense: Builds W from the dense step and the problem's θ. It is None for a sparse
-            encoding, which the problem's `Encoder` builds.
+            encoding, which `build.sparse_encoding` builds.
         has_circuit: Whether a case on a grid gets circuits.
         is_dilation: Whether W has one ancilla and no terms, and reaches α = ‖A‖₂.
         is_exponential: Whether W is exp(−iHθ), whose block is A only where A is unitary.

@@ -1,7 +1,7 @@
 """A Step: one time step's encoding, described without arrays.
 
-The matrices (encoding/transport.py) and the circuits (circuits/) are both made from it, by separate
-code, so that comparing them means something.
+The matrices (build.py) and the circuits (circuits/) are both made from a Step, by separate code, so
+that comparing the two means something.
 """
 
 import math

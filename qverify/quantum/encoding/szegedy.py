@@ -13,6 +13,7 @@ from scipy import sparse
 from qverify.core.arrays import Array
 from qverify.core.errors import InputError
 from qverify.problem.case import Case
+from qverify.problem.matrix_case import MatrixCase
 from qverify.quantum.encoding.perron import schur_weights
 from qverify.quantum.encoding.register import Register
 from qverify.quantum.encoding.weights import Amplitudes, weights_of
@@ -26,8 +27,8 @@ def szegedy_amplitudes(case: Case) -> Amplitudes:
 
     Returns:
         `Amplitudes`. `of_rows` and `of_columns` have a row for each term of
-        `CellWeights.by_term` and two spare ones, and each row has the register's shape. `weights`
-        holds p and q in that shape. The signs are not included: they are those of `by_term`.
+        `CellWeights.by_term` and two spare ones, and each row has the register's shape. The signs
+        are left out, and are those of `by_term`.
 
     >>> case = Case(points=[3], r=0.25, steps=1, initial=[1, 0, 0], boundaries=["dirichlet"])
     >>> amplitudes = szegedy_amplitudes(case)
@@ -43,12 +44,9 @@ def szegedy_amplitudes(case: Case) -> Amplitudes:
     sources = np.tile(np.arange(register.size), (len(entries), 1))
     sources[1:, cells] = [np.roll(cells, -reach, axis) for axis, reach in shifts]
     found = weighted_amplitudes(by_row, sources, np.ones(register.size))
-    assert found.weights is not None
+    shape = (-1, *register.shape)
     return replace(
-        found,
-        of_rows=found.of_rows.reshape(-1, *register.shape),
-        of_columns=found.of_columns.reshape(-1, *register.shape),
-        weights=found.weights.reshape(-1, *register.shape),
+        found, of_rows=found.of_rows.reshape(shape), of_columns=found.of_columns.reshape(shape)
     )
 
 
@@ -75,7 +73,13 @@ def weighted_amplitudes(by_row: Array, sources: Array, guess: Array) -> Amplitud
     tilt = weights[1][sources] / weights[0]
     columns = np.empty_like(sizes)
     np.put_along_axis(columns, sources, sizes / tilt / alpha, axis=1)
-    return Amplitudes.from_shares(sizes * tilt / alpha, columns, alpha, None, weights)
+    return Amplitudes.from_shares(sizes * tilt / alpha, columns, alpha, None)
+
+
+def volume_roots(case: MatrixCase) -> Array:
+    """Return √Ω, the roots of the cells' volumes relative to the largest."""
+    volumes = case.volumes
+    return np.ones(case.rows) if volumes is None else np.sqrt(volumes / volumes.max())
 
 
 def circuit_amplitudes(case: Case) -> Amplitudes:

@@ -66,23 +66,17 @@ class Amplitudes:
     of_rows: Array
     of_columns: Array
     alpha: float
-    ratio: float | None  # Of V_col's root of an entry of A to V_row's, if all entries share it.
-    weights: Array | None = None  # Otherwise it is p_i/q_j, and these are p and q.
+    ratio: float | None  # V_col's amplitude over V_row's, if it is the same for all entries of A.
 
     @classmethod
     def from_shares(
-        cls,
-        rows: Array,
-        columns: Array,
-        alpha: float,
-        ratio: float | None,
-        weights: Array | None = None,
+        cls, rows: Array, columns: Array, alpha: float, ratio: float | None
     ) -> "Amplitudes":
         """Take the roots of each term's share of a cell, and put what is left into the spares."""
         unused = np.zeros_like(rows[:1])
         of_rows = np.sqrt(np.vstack([rows, unused, _rest(rows)]))
         of_columns = np.sqrt(np.vstack([columns, _rest(columns), unused]))
-        return cls(of_rows, of_columns, alpha, ratio, weights)
+        return cls(of_rows, of_columns, alpha, ratio)
 
 
 def weights_of(case: Case) -> CellWeights:

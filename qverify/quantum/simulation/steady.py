@@ -3,19 +3,29 @@
 It is solved from the encoding's own block, which leaves finite differences free to judge it.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
 from qverify.core.errors import InputError
-from qverify.core.linalg import REFINEMENTS, solver
+from qverify.core.linalg import REFINEMENTS, effective_axes, solver
+from qverify.problem.case import Case
 from qverify.problem.linear import LinearProblem
-from qverify.quantum.encoding.encoder import encoder_of
+from qverify.problem.matrix_case import MatrixCase
+from qverify.quantum.encoding.build import sparse_encoding
+from qverify.quantum.encoding.szegedy import volume_roots
+from qverify.quantum.encoding.weights import weights_of
 
 _MOST_CANCELLATION = 1e8  # Keeps the bound on the field's relative error near 1e-6 at the worst.
 _NO_LOSS = 2.0**-48  # A row or column of I − A whose sum is below this sums to 0.
 # This share of I − A's largest entry makes it regular, and leaves its null vectors dominant.
 _REGULARISATION = 1e-8
+_LOST_IN_ROUNDING = (
+    "the steady state is so much larger than the field that the field would be lost in its "
+    "rounding. Something enters a region that it can hardly leave."
+)
 
 
 def particular_solution(problem: LinearProblem) -> tuple[Array, Array]:
@@ -23,24 +33,55 @@ def particular_solution(problem: LinearProblem) -> tuple[Array, Array]:
 
     The drift is 0 except in floating regions, where I − A is singular.
     """
-    system = encoder_of(problem).steady_system()
-    source = system.source
-    loss = sparse.csr_array(sparse.eye_array(source.size) - system.operator)
+    operator, source, axes = steady_system(problem)
+    loss = sparse.csr_array(sparse.eye_array(source.size) - operator)
     # Rounding in a velocity must not join a stagnant cell to the stream, or I − A is singular.
     loss.data[np.abs(loss.data) <= _NO_LOSS] = 0
     loss.eliminate_zeros()
     try:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            particular, drift = _solve(loss, source, system.axes)
+            particular, drift = _solve(loss, source, axes)
             size = np.linalg.norm(particular)
     except RuntimeError:
-        raise InputError(system.refusal) from None
+        raise InputError(" ".join(_refusal(problem))) from None
     # The field is the difference of two terms this large, whose rounding adds up over the steps.
     field_bound = np.linalg.norm(problem.start) + problem.steps * np.linalg.norm(source)
     if not problem.steps * size <= _MOST_CANCELLATION * field_bound:
-        raise InputError(system.refusal)
+        raise InputError(" ".join(_refusal(problem)))
     shape = problem.start.shape
     return problem.as_vector(particular.reshape(shape)), problem.as_vector(drift.reshape(shape))
+
+
+def steady_system(problem: LinearProblem) -> tuple[Sparse, Array, int]:
+    """Return the quantum side's A and b in physical units, and the number of the domain's axes."""
+    encoding = sparse_encoding(problem)
+    operator = encoding.register.fold(encoding.alpha * encoding.block)
+    if isinstance(problem, MatrixCase):
+        roots = volume_roots(problem)
+        unscaled = sparse.diags_array(1 / roots) @ operator @ sparse.diags_array(roots)
+        return sparse.csr_array(unscaled), problem.dt * problem.source, effective_axes(operator)
+    assert isinstance(problem, Case)
+    if problem.has_constant_coefficients and not problem.has_source:
+        # The solution is uniform along any advected axis, so A's symmetric part has it too.
+        operator = sparse.csr_array((operator + operator.T) / 2)
+    source = weights_of(problem).source + problem.dt * problem.heating
+    return operator, source.ravel(), len(problem.points)
+
+
+def _refusal(case: LinearProblem) -> Iterator[str]:
+    """Say that the steady state is too large, and yield each remedy that the case leaves open."""
+    if not isinstance(case, Case):
+        yield _LOST_IN_ROUNDING
+        return
+    yield f"{'source' if case.has_source else 'boundaries'}: {_LOST_IN_ROUNDING}"
+    if any(1 < wall.extrapolation_length(case.dx) < np.inf for wall in case.walls):
+        yield "Where a wall nearly insulates, as with an h near 0, use a neumann wall."
+    if case.equation.flow is not None:
+        yield "Where the flow enters, give the wall a value."
+        if case.equation.flow.unprojected is None:
+            yield "If it runs into a dead end, set project = true."
+    if case.has_varying_diffusivity:
+        yield "Where a diffusivity is nearly 0, make it 0."
 
 
 def _solve(loss: Sparse, source: Array, axes: int) -> tuple[Array, Array]:
