@@ -42,7 +42,7 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr("qverify.quantum.encoding.block.MOST_ENTRIES", 0)
     monkeypatch.setattr("qverify.quantum.encoding.register._MOST_PLAIN_STATES", 0)
     monkeypatch.setattr("qverify.core.bands._BAND_STATES", 64)
-    monkeypatch.setattr("qverify.verification.comparison._LEAST_THREADED_CELLS", 0)
+    monkeypatch.setattr("qverify.verification.fd_march._LEAST_THREADED_CELLS", 0)
 
 
 def dilation(corner, size=8):

@@ -10,7 +10,7 @@ from qverify.core.arrays import UNDERFLOW, UNIT, Array
 from qverify.core.results.check import Check, measured
 from qverify.quantum.simulation.march import March
 from qverify.rounding import sum_error
-from qverify.verification.comparison import Comparison
+from qverify.verification.fd_march import FdMarch
 from qverify.verification.march_checks import RoundingBounds
 from qverify.verification.problem_checks import ProblemChecks
 
@@ -37,7 +37,7 @@ def digest_field(field: Array, bounds: RoundingBounds) -> FieldDigest:
 
 
 def saved_fields_check(
-    own: ProblemChecks, march: March, fd: Comparison, bounds: RoundingBounds
+    own: ProblemChecks, march: March, fd: FdMarch, bounds: RoundingBounds
 ) -> Check:
     """Hold the fields that are saved or drawn against finite differences."""
     problem = own.problem

@@ -25,7 +25,7 @@ from qverify.rounding import (
     sum_error,
     tightened,
 )
-from qverify.verification.comparison import Comparison
+from qverify.verification.fd_march import FdMarch
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class RoundingBounds:
 
 
 def rounding_bounds(
-    referee: Referee, encoding: BlockEncoding, start: Preparation, march: March, fd: Comparison
+    referee: Referee, encoding: BlockEncoding, start: Preparation, march: March, fd: FdMarch
 ) -> RoundingBounds:
     """Return the bounds on rounding for a march that has run (docs/explanation/method.md)."""
     per_step = step_error(encoding)
@@ -95,7 +95,7 @@ def particular_check(
 
 
 def step_checks(
-    encoding: BlockEncoding, march: March, fd: Comparison, bounds: RoundingBounds
+    encoding: BlockEncoding, march: March, fd: FdMarch, bounds: RoundingBounds
 ) -> Iterator[Check]:
     """Check the field, p^t, p_c and the sum of all outcomes' probabilities, at every step."""
     yield _field(fd, bounds)
@@ -157,7 +157,7 @@ def image_checks(encoding: BlockEncoding, start: Preparation, march: March) -> I
         yield measured("image_qubits_return", march.removed, tolerance, detail)
 
 
-def _field(fd: Comparison, bounds: RoundingBounds) -> Check:
+def _field(fd: FdMarch, bounds: RoundingBounds) -> Check:
     with np.errstate(invalid="ignore", over="ignore"):
         excess = np.where(fd.log_error == -np.inf, -np.inf, fd.log_error - bounds.log_field)[1:]
         step = int(excess.argmax()) + 1

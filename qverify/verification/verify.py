@@ -27,7 +27,7 @@ from qverify.rounding import P_C_PER_STATE_ERROR
 from qverify.verification import march_checks
 from qverify.verification.alpha_checks import alpha_notes
 from qverify.verification.circuit_checks import by_axis_checks, lean_checks, paper_checks
-from qverify.verification.comparison import Comparison, Progress
+from qverify.verification.fd_march import FdMarch, Progress
 from qverify.verification.field_checks import (
     FieldDigest,
     Observed,
@@ -195,7 +195,7 @@ def verify_encoding(
         march_checks.kernel_check(encoding, stepper),
         *march_checks.particular_check(encoding, start, stencil),
     ]
-    fd = Comparison(problem, stencil, start, progress)
+    fd = FdMarch(problem, stencil, start, progress)
     with fd.alongside() as compare:
         march = run_march(problem, encoding, start, stepper, compare)
     bounds = march_checks.rounding_bounds(referee, encoding, start, march, fd)
@@ -265,7 +265,7 @@ def _notes(problem: LinearProblem, start: Preparation, bounds: RoundingBounds) -
 
 
 def _history(
-    problem: LinearProblem, march: March, fd: Comparison, bounds: RoundingBounds
+    problem: LinearProblem, march: March, fd: FdMarch, bounds: RoundingBounds
 ) -> dict[str, Array]:
     steps, log_norms = np.arange(1, problem.steps + 1), fd.log_register
     with np.errstate(invalid="ignore", over="ignore"):

@@ -23,12 +23,12 @@ PROJECTION_INTERVAL = 256
 PROJECTION_DECAY = 4
 
 LARGEST_LOG = 500  # A faulty encoding can grow without end. It must fail checks, not overflow.
-_SEGMENT_VALUES = 2**17  # Fields handed to an observer at once: they should stay in cache.
-_SEGMENT_GROWTH = 200  # In powers of two, so that an observer's squares stay finite.
+_BATCH_VALUES = 2**17  # Fields handed to an observer at once: they should stay in cache.
+_BATCH_GROWTH = 200  # In powers of two, so that an observer's squares stay finite.
 
 
 @dataclass(frozen=True, eq=False)
-class Segment:
+class Batch:
     """A run of consecutive steps. The register's share of a field is amplitudes·2^log2_scale."""
 
     steps: Array
@@ -165,20 +165,20 @@ def run_march(
     encoding: BlockEncoding,
     start: Preparation,
     engine: Engine,
-    observe: Callable[[Segment], None] | None = None,
+    observe: Callable[[Batch], None] | None = None,
 ) -> March:
     """March a prepared state through all of a problem's steps, and return the `March`.
 
-    `observe`, if given, is called with the fields of each `Segment` of steps as it ends.
+    `observe`, if given, is called with the fields of each `Batch` of steps as it ends.
     """
     register = encoding.register
     stepper = Stepper(engine, start.state, Sector(register, bool(start.shift)))
     cells = () if observe is None else (register.cells,)
-    longest = max(1, _SEGMENT_VALUES // register.cells.size) if observe else problem.steps
+    longest = max(1, _BATCH_VALUES // register.cells.size) if observe else problem.steps
     p_step, p_fail, log_p_c = np.empty((3, problem.steps))
     log2_alpha, times = math.log2(encoding.alpha), snapshot_steps(problem.steps)
     if observe is not None and log2_alpha:  # The field itself may change by α in every step.
-        longest = max(1, min(longest, int(_SEGMENT_GROWTH / abs(log2_alpha))))
+        longest = max(1, min(longest, int(_BATCH_GROWTH / abs(log2_alpha))))
     snapshots, mirrored, done = {}, None, 0
     for time in times:
         while done < time:
@@ -189,7 +189,7 @@ def run_march(
             if observe is not None:
                 steps = np.arange(span.start, span.stop) + 1
                 fields *= start.gain
-                observe(Segment(steps, fields, stepper.exponent + steps * log2_alpha))
+                observe(Batch(steps, fields, stepper.exponent + steps * log2_alpha))
         scale = np.exp2(min(stepper.exponent + done * log2_alpha, LARGEST_LOG))
         whole = engine.state.real * start.gain * scale
         flat = whole[register.cells] + start.set_aside(np.array([done]))

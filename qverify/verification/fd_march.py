@@ -11,7 +11,7 @@ from qverify.classical.stencil import Stencil, march_fields
 from qverify.core.arrays import Array
 from qverify.core.parallel import usable_cores
 from qverify.problem.linear import LinearProblem
-from qverify.quantum.simulation.march import Segment, snapshot_steps
+from qverify.quantum.simulation.march import Batch, snapshot_steps
 from qverify.quantum.simulation.preparation import Preparation
 
 Progress = Callable[[int], None]  # Told how many more units of work are done.
@@ -20,8 +20,8 @@ _MOST_DRIFT = 8  # Powers of two by which the stored field's norm may stray from
 _MOST_GAP = 100  # And by which the quantum side's scale may exceed FD's, with no overflow.
 
 
-class Comparison:
-    """Marches the referee's step beside the quantum march, which calls it with each segment.
+class FdMarch:
+    """Marches the referee's step beside the quantum march, which calls it with each batch.
 
     An affine problem has two fields marched: the whole field, which judges the quantum one, and its
     decaying part, whose norm judges the probabilities.
@@ -54,8 +54,8 @@ class Comparison:
         self._snapshot_steps = snapshot_steps(problem.steps)
         self.snapshots = {0: first}
 
-    def __call__(self, segment: Segment) -> None:
-        steps, operator = segment.steps, self._stencil.for_marching
+    def __call__(self, batch: Batch) -> None:
+        steps, operator = batch.steps, self._stencil.for_marching
         self._keep_in_range(self._log_decaying[steps[0] - 1])
         decaying = march_fields(operator, self._decaying, steps.size)
         self._decaying = decaying[-1].copy()
@@ -64,20 +64,20 @@ class Comparison:
             if self._whole is None:
                 self.log_field[steps] = self._log_decaying[steps]
                 self._keep_snapshots(steps, decaying, self._exponent)
-                self.log_error[steps] = _log_distance(segment, decaying, self._exponent)
+                self.log_error[steps] = _log_distance(batch, decaying, self._exponent)
             else:
                 whole = march_fields(operator, self._whole, steps.size, self._stencil.source)
                 self._whole = whole[-1]
                 self._keep_snapshots(steps, whole, 0)
-                quantum = segment.amplitudes * np.exp2(segment.log2_scale)[:, None]
+                quantum = batch.amplitudes * np.exp2(batch.log2_scale)[:, None]
                 self.log_field[steps] = _log_norms(whole)
                 self.log_error[steps] = _log_norms(quantum + self._start.set_aside(steps) - whole)
         if self._progress is not None:
             self._progress(steps.size)
 
     @contextmanager
-    def alongside(self) -> Iterator[Callable[[Segment], None]]:
-        """Give what the march should call with each segment. All are compared by the block's end.
+    def alongside(self) -> Iterator[Callable[[Batch], None]]:
+        """Give what the march should call with each batch. All are compared by the block's end.
 
         A large field is compared in a thread, while the march takes its next steps.
         """
@@ -87,10 +87,10 @@ class Comparison:
         with ThreadPoolExecutor(1) as thread:
             latest = thread.submit(lambda: None)
 
-            def hand_over(segment: Segment) -> None:
+            def hand_over(batch: Batch) -> None:
                 nonlocal latest
-                latest.result()  # Segments must not pile up in memory.
-                latest = thread.submit(self, segment)
+                latest.result()  # Batches must not pile up in memory.
+                latest = thread.submit(self, batch)
 
             yield hand_over
             latest.result()
@@ -116,17 +116,17 @@ class Comparison:
         return np.asarray(np.logaddexp(2 * self._log_decaying, 2 * log_constant) / 2)
 
 
-def _log_distance(segment: Segment, fields: Array, exponent: int) -> Array:
+def _log_distance(batch: Batch, fields: Array, exponent: int) -> Array:
     """Compared at a common scale, since either side may be far below 1e-308."""
-    whole = np.rint(segment.log2_scale)  # Taking the exponents apart keeps the fraction's digits.
+    whole = np.rint(batch.log2_scale)  # Taking the exponents apart keeps the fraction's digits.
     common = np.maximum(whole, exponent)
     # The scales are seldom far apart, and then one side can stay as it is.
     if (common - exponent).max() < _MOST_GAP:
         common = np.full(common.shape, exponent)
     else:
         fields *= np.exp2(exponent - common)[:, None]
-    scale = np.exp2(segment.log2_scale - whole) * np.exp2(whole - common)
-    difference = segment.amplitudes * scale[:, None]
+    scale = np.exp2(batch.log2_scale - whole) * np.exp2(whole - common)
+    difference = batch.amplitudes * scale[:, None]
     difference -= fields
     squares = np.einsum("ij,ij->i", difference, difference.conj()).real  # Few digits are needed.
     with np.errstate(divide="ignore"):
