@@ -12,7 +12,7 @@ from qverify.auditing.targets.inverses import InverseTarget
 from qverify.auditing.targets.reading import as_targets
 from qverify.auditing.targets.series import Exponential, series_of
 from qverify.auditing.targets.series_target import SeriesTarget
-from qverify.auditing.targets.stencil_keys import complex_number, parse_stencil
+from qverify.auditing.targets.stencils import complex_number, parse_stencil
 from qverify.core.errors import InputError, shown
 
 __all__ = ["exponential", "inverse", "polynomial", "stencil"]

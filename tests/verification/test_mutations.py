@@ -14,7 +14,7 @@ from qverify.classical import stencil
 from qverify.classical.ghosts import ghost
 from qverify.core.results.check import all_hold, measured, skipped
 from qverify.problem import grid as grid_module
-from qverify.problem.coefficients import Coefficients
+from qverify.problem.equation import Coefficients
 from qverify.quantum.circuits import paper
 from qverify.quantum.encoding import appendix, banded, kinds, lcu, step, weights
 from qverify.quantum.encoding.block import BlockEncoding

@@ -10,7 +10,7 @@ from qverify.app.cli.terminal import deliver, progress
 from qverify.app.reporting.audit_report import audit_report
 from qverify.auditing.audit import audit
 from qverify.auditing.targets.reading import as_targets
-from qverify.auditing.targets.stencil_keys import complex_number
+from qverify.auditing.targets.stencils import complex_number
 from qverify.core.errors import InputError, located
 from qverify.problem.files.folder import require_writable
 from qverify.targets import exponential, inverse, polynomial

@@ -12,7 +12,7 @@ from qverify.auditing.blocks.target import Target
 from qverify.auditing.targets.cases import DoubledStepTarget, OwnStepTarget, StepTarget
 from qverify.auditing.targets.evolutions import EvolutionTarget
 from qverify.auditing.targets.matrices import MatrixTarget
-from qverify.auditing.targets.stencil_keys import parse_stencil
+from qverify.auditing.targets.stencils import parse_stencil
 from qverify.classical.register import mirrored_axes
 from qverify.core import limits
 from qverify.core.arrays import Array, Sparse

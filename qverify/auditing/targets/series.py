@@ -15,7 +15,7 @@ import numpy as np
 from numpy import polynomial as kinds
 
 from qverify.auditing.targets.rounded import Rounded, Times
-from qverify.auditing.targets.stencil_keys import complex_number
+from qverify.auditing.targets.stencils import complex_number
 from qverify.core import limits
 from qverify.core.arrays import UNIT, Array, digest
 from qverify.core.diagrams.diagram import Diagram

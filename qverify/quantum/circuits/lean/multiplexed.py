@@ -13,7 +13,7 @@ from qverify.core import limits
 from qverify.core.arrays import Array
 from qverify.core.permutations import qubits_for
 from qverify.problem.case import Case
-from qverify.problem.coefficients import Coefficients
+from qverify.problem.equation import Coefficients
 from qverify.quantum.circuits.lean.builder import Bit, Builder, equal_to
 from qverify.quantum.circuits.lean.moves import cross
 from qverify.quantum.circuits.lean.rotations import prepare_amplitudes
