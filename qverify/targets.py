@@ -108,3 +108,7 @@ def polynomial(target: Any, polynomial: Any) -> Target:
     True
     """
     return SeriesTarget(as_targets(target)[0], series_of(polynomial))
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 
 from qverify.core.arrays import UNIT, Array
 
-_SPEED, _TURN_RATE = 4.0, 100.0
+_SPEED = 4.0  # Of the channel's flow: advection then matters about as much as diffusion.
+_TURN_RATE = 100.0  # The spot then turns by a tenth of a radian by the end time.
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ Result = TypeVar("Result")
 Rows: TypeAlias = Callable[[slice], Sparse]  # A matrix, as a function that builds a band of it.
 
 _BAND_STATES = 2**17  # So many doubles take 1 MB, which fits in the cache.
-_THREADS = 2  # Each takes memory of its own, and the estimates of memory count two.
-_PRODUCT_BANDS = 4
+_THREADS = 2  # A thread takes memory of its own, and the estimates of memory count two.
+_PRODUCT_BANDS = 4  # Two for each thread, so that half of a product is in memory at once.
 
 
 def over_bands(work: Callable[[slice], Result], size: int, states_per_row: int = 1) -> list[Result]:

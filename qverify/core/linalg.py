@@ -18,8 +18,8 @@ from qverify.core.bounds import Bounds
 from qverify.core.residuals import probes
 
 # The sizes up to which a matrix is decomposed as a dense one.
-QUICK_ROWS = 256  # That takes milliseconds, as setting up an iteration does.
-SMALL_ROWS = 1024  # That takes about a second, which is worth it for an exact answer.
+QUICK_ROWS = 256  # An SVD takes milliseconds, as setting up an iteration does.
+SMALL_ROWS = 1024  # An SVD takes about a second, which an exact answer is worth.
 
 REFINEMENTS = 3  # Solving again for the residual this often brings it down to rounding.
 _ITERATIVE_TOLERANCE = 9e5 * UNIT  # Well above where CG stalls. Refinements do the rest.

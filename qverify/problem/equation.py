@@ -1,4 +1,4 @@
-"""The equation's coefficients per time step and cell, and the `diffusivity` key."""
+"""The equation's coefficients per time step and cell, their stability, and `diffusivity`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -111,7 +111,7 @@ def parse_equation(
     varying = Coefficients(r * relative, tuple(u * (dt / grid.dx) for u in faces))
     is_open = obstacles.labels() == 0 if obstacles.walls else np.ones((1,) * axes, dtype=bool)
     if not keys.continuous:
-        require_stable(varying, grid, is_open, scheme, dt)
+        _require_stable(varying, grid, is_open, scheme, dt)
     is_obstructed = obstacles.walls and varying.has_flow
     if _is_constant(varying, grid) and not is_obstructed:
         courant = tuple(float(component.flat[0]) for component in varying.courant)
@@ -226,7 +226,7 @@ def _from_boxes(table: _Boxes, grid: Grid) -> Array:
     return values
 
 
-def require_stable(
+def _require_stable(
     coefficients: Coefficients, grid: Grid, is_open: Array, scheme: str, dt: float
 ) -> None:
     """Refuse a step that breaks von Neumann's conditions in any cell, with its own faces."""

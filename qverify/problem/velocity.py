@@ -30,6 +30,7 @@ from qverify.problem.schema import (
 Faces = tuple[Array, ...]  # Per axis, the velocity along it on the faces across it.
 _Axis = Annotated[Whole, Field(ge=0)]
 # With cell values, a wall is taken as open if this share of the largest flux crosses it.
+# The cells beside a closed wall can show a little flux, from a solver's own error.
 _OPEN_SHARE = 0.1
 
 

@@ -1,4 +1,4 @@
-"""A constant stencil on a grid, as a sparse matrix or as a decision diagram."""
+"""A constant stencil on a grid: its keys, its sparse matrix and its decision diagram."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -30,7 +30,7 @@ from qverify.problem.files.results import Record
 from qverify.problem.grid import Grid, parse_grid
 from qverify.problem.walls import Ends, describe, parse_ends
 
-MIRRORS = ("neumann", "dirichlet", "dirichlet-node")  # These fix any number of cells beyond them.
+MIRRORS = ("neumann", "dirichlet", "dirichlet-node")  # Such a wall fixes any number of ghosts.
 USUAL_WALLS = ("periodic", *MIRRORS)
 _MOST_AXES_FOR_ALL_WALLS = 3  # There are 4^axes combinations.
 _MOST_ENTRIES = 2**26  # A sparse matrix with so many takes about a gigabyte.

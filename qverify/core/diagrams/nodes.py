@@ -9,7 +9,7 @@ from qverify.core.arrays import UNIT
 from qverify.core.diagrams.weights import times
 
 # Norm bounds are made from one another, so one that rounding left too low would drag others down.
-# Each is raised by this factor, which is more than the few operations that give it can lose.
+# A bound is raised by this factor, which is more than the few operations that give it can lose.
 ROUND_UP = 1 + 32 * UNIT
 
 

@@ -33,7 +33,7 @@ def read_sheet(path: Path, key: str | None) -> tuple[str, Sheet]:
         ) from None
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They concern styles and other parts without values.
+            warnings.simplefilter("ignore")  # The warnings concern styles, and never values.
             stale = _inspect_archive(raw)
             # openpyxl gives either the formulas or their saved values.
             values, formulas = (
