@@ -27,8 +27,9 @@ from qverify.core import limits
 from qverify.core.arrays import Sparse
 from qverify.core.errors import InputError, located, unknown
 from qverify.core.gates import PAULI_X, Gate, GateList
+from qverify.core.linalg import PROBES
 from qverify.core.permutations import qubits_for
-from qverify.core.residuals import PROBES, probed_unitarity_error, unitarity_error, worst_entry
+from qverify.core.residuals import probed_unitarity_error, unitarity_error, worst_entry
 from qverify.problem.files.matrices import MATRIX_SUFFIXES, read_matrix, suffix_of
 from qverify.problem.files.text import read_text
 from qverify.quantum.circuits.header import stated_ancillas, stated_system

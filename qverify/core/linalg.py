@@ -5,7 +5,7 @@ it against NumPy's dense routines.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -15,12 +15,12 @@ from scipy import sparse
 
 from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.bounds import Bounds
-from qverify.core.residuals import probes
 
 # The sizes up to which a matrix is decomposed as a dense one.
 QUICK_ROWS = 256  # An SVD takes milliseconds, as setting up an iteration does.
 SMALL_ROWS = 1024  # An SVD takes about a second, which an exact answer is worth.
 
+PROBES = 4  # A wrong matrix shows on almost any one probe, so a few are ample.
 REFINEMENTS = 3  # Solving again for the residual this often brings it down to rounding.
 _ITERATIVE_TOLERANCE = 9e5 * UNIT  # Well above where CG stalls. Refinements do the rest.
 _MOST_FACTORISED_3D = 30_000  # Unknowns. Beyond 2-D, LU fills in too much for more.
@@ -189,3 +189,14 @@ def top_singular_vector(operator: Any, tolerance: float) -> Array | None:
         turned = returned - np.vdot(vector, returned) * vector
         is_kept = np.linalg.norm(turned) <= _KEPT * np.linalg.norm(returned)
         return vector if is_kept else None
+
+
+def probes(size: int, count: int = PROBES) -> Array:
+    """Seeded columns of independent standard normal entries."""
+    return np.array(list(each_probe(size, count))).T
+
+
+def each_probe(size: int, count: int = PROBES) -> Iterator[Array]:
+    """The columns of `probes`, one at a time."""
+    generator = np.random.default_rng(2511_04271)
+    return (generator.standard_normal(size) for _ in range(count))

@@ -1,6 +1,6 @@
 """How far matrices are from one another, and from unitary."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
@@ -8,8 +8,7 @@ from scipy import sparse
 
 from qverify.core.arrays import DENSE_SHARE, Array, Matrix, Sparse
 from qverify.core.bands import over_bands, over_tall_bands, rows_of
-
-PROBES = 4  # A wrong matrix shows on almost any one probe, so a few are ample.
+from qverify.core.linalg import each_probe
 
 
 def worst_entry(difference: Matrix) -> tuple[float, int, int]:
@@ -58,17 +57,6 @@ def _has_one_entry_per_row_and_column(matrix: Sparse) -> bool:
     is_used = np.zeros(size, dtype=bool)
     is_used[matrix.indices] = True
     return bool(is_used.all())
-
-
-def probes(size: int, count: int = PROBES) -> Array:
-    """Seeded columns of independent standard normal entries."""
-    return np.array(list(each_probe(size, count))).T
-
-
-def each_probe(size: int, count: int = PROBES) -> Iterator[Array]:
-    """The columns of `probes`, one at a time."""
-    generator = np.random.default_rng(2511_04271)
-    return (generator.standard_normal(size) for _ in range(count))
 
 
 def relative_max_error(found: Array, wanted: Array) -> float:

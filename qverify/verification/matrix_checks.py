@@ -10,7 +10,8 @@ import scipy
 from qverify.classical.referee import Referee
 from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.bands import Rows, over_bands, rows_of
-from qverify.core.residuals import PROBES, probes, unitarity_error, worst_entry
+from qverify.core.linalg import PROBES, probes
+from qverify.core.residuals import unitarity_error, worst_entry
 from qverify.core.results.check import Check, measured, not_applicable
 from qverify.quantum.encoding.banded import BandedW
 from qverify.quantum.encoding.block import BlockEncoding

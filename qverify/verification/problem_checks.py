@@ -11,7 +11,7 @@ from qverify.classical.ghosts import ghost
 from qverify.classical.register import mirrored_axes, with_images
 from qverify.classical.stencil import Stencil
 from qverify.core.arrays import Array, Sparse
-from qverify.core.residuals import probes
+from qverify.core.linalg import probes
 from qverify.core.results.check import Check, measured, not_applicable
 from qverify.problem.case import Case
 from qverify.problem.files.meshes import NEEDS_MESHIO

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from qverify.core.arrays import UNIT
 from qverify.core.bounds import Bounds
-from qverify.core.residuals import probes
+from qverify.core.linalg import probes
 
 CHANCE = 1e-14  # For a complex Gaussian v of length 1 in n dimensions, P(|γ| < δ) ≤ nδ².
 _MOST_STEPS = 1500  # At 2^20 rows, they decide a norm that is 0.005 % below the limit.

@@ -21,9 +21,8 @@ from qverify.core.bounds import Bounds, to_its_digits
 from qverify.core.diagrams.diagram import Diagram
 from qverify.core.diagrams.index import Index
 from qverify.core.errors import InputError
-from qverify.core.linalg import QUICK_ROWS
+from qverify.core.linalg import QUICK_ROWS, probes
 from qverify.core.permutations import identity
-from qverify.core.residuals import probes
 from qverify.problem.files.results import Record
 
 _DRAWN_NUMBERS = 2**24  # Eigenvectors times their length, which take under a second to make.

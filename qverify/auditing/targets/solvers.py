@@ -16,8 +16,7 @@ from qverify.core import limits
 from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.bounds import Bounds
 from qverify.core.errors import InputError
-from qverify.core.linalg import lu_solver, matrix_bounds
-from qverify.core.residuals import probes
+from qverify.core.linalg import lu_solver, matrix_bounds, probes
 
 Solve = Callable[[Array, bool], Array]  # Takes columns, and whether to solve with the adjoint.
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from qverify.auditing.blocks.certificates import certified
 from qverify.auditing.blocks.norms import iterated_norm
 from qverify.core.bounds import Bounds
-from qverify.core.residuals import probes
+from qverify.core.linalg import probes
 
 
 def with_singular_values(values):
