@@ -7,8 +7,7 @@ from dataclasses import replace
 from functools import cache
 
 from qverify.analysis.costing.copies import copy_rows
-from qverify.analysis.costing.curves import curves
-from qverify.analysis.costing.extrapolation import extrapolate
+from qverify.analysis.costing.extrapolation import curves, extrapolate
 from qverify.analysis.costing.forwarding import MARCH, Sums, checked_sums
 from qverify.analysis.costing.grid_error import GridError
 from qverify.analysis.costing.notes import cost_notes, grid_note, set_aside

@@ -248,7 +248,8 @@ def test_a_matrix_is_priced_in_steps(cli):
     assert [row["value"] for row in rows] == pytest.approx([1, 1], rel=1e-3)
 
 
-def test_a_finer_error_takes_a_finer_grid_and_says_where_that_is_extrapolated():
+def test_a_finer_error_takes_a_finer_grid_and_says_where_that_is_extrapolated(monkeypatch):
+    monkeypatch.setattr("qverify.analysis.costing.extrapolation._MOST_CELLS_PER_AXIS", 2**30)
     spot = {"kind": "gaussian", "center": [0.25], "sharpness": 50}
     case = tiny(points=[32], r=0.2, steps=400, initial=spot)
     result = cost(case, error=0.01)
@@ -286,8 +287,8 @@ def test_pure_advection_is_refined_at_its_own_courant_number():
 
 
 def test_a_curve_ends_where_the_case_has_no_finer_grid(monkeypatch):
-    monkeypatch.setattr("qverify.analysis.costing.curves._MOST_TIMED_CELLS", 2**10)
-    monkeypatch.setattr("qverify.analysis.costing.curves._MOST_ANGLES", 2**6)
+    monkeypatch.setattr("qverify.analysis.costing.extrapolation._MOST_TIMED_CELLS", 2**10)
+    monkeypatch.setattr("qverify.analysis.costing.extrapolation._MOST_ANGLES", 2**6)
     flow = {"velocity": {"kind": "taylor-green", "speed": 2}, "boundaries": ["periodic"] * 2}
     spot = {"kind": "gaussian", "center": [0.25, 0.25], "sharpness": 50}
     corner = {"kind": "mean", "low": [0, 0], "high": [0.5, 0.5]}
