@@ -198,12 +198,8 @@ def _on_other_grids(
     if not readout:
         return (), None, ""
     if grids is None:
-        is_grid = has_circuits(run.problem)
-        return (
-            (),
-            None,
-            grid_note("p_c may be rounding" if is_grid else "a matrix has no other grid"),
-        )
+        why = "p_c may be rounding" if has_circuits(run.problem) else "a matrix has no other grid"
+        return (), None, grid_note(why)
     if grids.case.r == 0:  # With no diffusion, nothing asks for steps that shrink as Δx².
         grids = Grids(grids.case, grids.own, power=1)
     error = GridError.of(grids)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from qverify.analysis.costing.refinement import ROUNDING, Grids
+from qverify.analysis.costing.refinement import NO_CHANGE, Grids
 from qverify.analysis.costing.run import Run
 from qverify.core.arrays import Array
 from qverify.core.errors import InputError
@@ -71,12 +71,12 @@ class GridError:
             return f"the case is refused with the shares of its boxes ({refusal})"
         if found is None:
             return f"the value is not seen to converge, and {grids.why_no_finer}"
-        logs, last = np.array(grids.figures(figure)), grids.runs[max(grids.runs)]
-        limits = logs[1:] + np.diff(logs) / (2**grids.order - 1)  # By Richardson's rule.
+        logs, last = grids.figures(figure), grids.runs[max(grids.runs)]
+        limits = grids.limits(logs)
         # Two limits can agree by chance, above all where the shares change from grid to grid.
         is_erratic = len(logs) == 3 or _offset(grids.case, _SHARED, grids.case.dx)
         least = found.remaining * (_MARGIN if is_erratic else _LEAST_DOUBT)
-        doubt = max(_MARGIN * abs(limits[-1] - limits[-2]), least, ROUNDING)
+        doubt = max(_MARGIN * abs(limits[-1] - limits[-2]), least, NO_CHANGE)
         slopes = [
             abs(run.value / value(run) - 1) / offset
             for level, run in grids.runs.items()
