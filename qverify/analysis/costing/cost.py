@@ -92,10 +92,9 @@ def cost(
     observed = verified.observed
     sums = _sums(run, [error, *([field_error_for(run, request)] if observed else [])])
     is_trusted = verified.p_c_resolved and verified.passed
-    rows = copy_rows(run, verified, sums, error)
     rows = [
         replace(row, trusted=row.trusted and is_trusted, field_share=run.field_share)
-        for row in rows
+        for row in copy_rows(run, verified, sums, error)
     ]
     readout = list(_readout(run, verified, sums, request))
     if readout:

@@ -59,11 +59,8 @@ class GridError:
         def figure(run: Run) -> float | None:
             if not _is_resolved(run.problem):
                 return None
-            return (
-                math.log(size)
-                if (size := value(run) / (value(grids.own) or math.nan)) > 0
-                else math.nan
-            )
+            size = value(run) / (value(grids.own) or math.nan)
+            return math.log(size) if size > 0 else math.nan
 
         try:
             found = grids.converged(figure)

@@ -106,10 +106,8 @@ def set_aside(run: Run, error: float) -> str:
         )
     else:
         return ""
-    asked, rest = (
-        "field",
-        field - np.ravel(start.set_aside(np.array([problem.steps]))) - start.shift,
-    )
+    asked = "field"
+    rest = field - np.ravel(start.set_aside(np.array([problem.steps]))) - start.shift
     if (weights := problem.observable_vector) is not None:
         asked, rest, field = "observable", weights @ rest, weights @ field
     if np.linalg.norm(rest) <= error * np.linalg.norm(field):

@@ -153,11 +153,8 @@ def physical_check(
     if not survived:
         return skipped("noisy_state_physical", "no run passes the first step")
     log_weights = np.append(0, history.log_p_c[:survived])
-    fidelity, purity, leak = (
-        history.fidelity[:survived],
-        history.purity[:survived],
-        history.leak[:survived],
-    )
+    measures = history.fidelity, history.purity, history.leak
+    fidelity, purity, leak = (values[:survived] for values in measures)
     most = 1.0 if history.sampling is None else _largest_growth(problem)
     with np.errstate(over="ignore", invalid="ignore"):
         p_excess = np.exp(np.diff(log_weights)) - most

@@ -2,7 +2,7 @@
 
 import os
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 from qverify.analysis.noise.checks import (
     TraceCheck,
@@ -23,7 +23,7 @@ from qverify.analysis.noise.engines.density import (
     per_gate_noise,
     per_step_noise,
 )
-from qverify.analysis.noise.engines.model import Advance, NoiseHistory, NoiseProblem
+from qverify.analysis.noise.engines.model import Advance, NoiseProblem
 from qverify.analysis.noise.engines.trajectories import march_trajectories
 from qverify.analysis.noise.reference import Reference
 from qverify.analysis.noise.result import NoiseOptions, NoisyMarch
@@ -36,8 +36,6 @@ from qverify.analysis.noise.trust import (
 )
 from qverify.core import limits
 from qverify.core.errors import InputError, one_of
-from qverify.core.gates import GateList
-from qverify.core.results.check import Check
 from qverify.problem.casefiles import as_problem
 from qverify.problem.linear import LinearProblem
 from qverify.quantum.circuits.step import ONLY_LCU, has_circuits, step_circuit
@@ -118,10 +116,8 @@ def plan_engine(
             f"trajectories = {options.trajectories} and seed = {options.seed}, but they must be "
             f"whole numbers, from 2 to {limits.TRAJECTORIES:,} and at least 0."
         )
-    if (
-        options.construction != "paper"
-        and one_of("engine", options.engine or "exact", _ENGINES) != "per-gate"
-    ):
+    is_paper = options.construction == "paper"
+    if not is_paper and one_of("engine", options.engine or "exact", _ENGINES) != "per-gate":
         raise InputError("a construction matters only between its gates. Use the per-gate engine.")
     working = encoding.qubits - encoding.ancillas
     if options.engine in (None, "trajectories"):
@@ -174,18 +170,30 @@ def run_noisy(
     state_error = marched_error(case, encoding, noiseless, step_error(encoding), start.state)[-1]
     circuit = noisy_gates(case, encoding, options.construction) if engine == "per-gate" else None
     if engine == "trajectories":
-        run = _run_trajectories(problem, options, advance)
+        of_engine = list(trajectory_checks(problem, Reference(problem)))
+        history = march_trajectories(problem, options.trajectories, options.seed, advance)
+        added = trajectory_rounding(problem, history)
     else:
-        run = _run_density(case, problem, circuit, options, advance)
-    rounding = float(P_C_PER_STATE_ERROR * state_error + run.rounding)
+        reference = Reference(problem)
+        if circuit is None:
+            step, trace = per_step_noise(problem), TraceCheck(reference)
+            history = march_density(problem, step, advance, observe=trace)
+            own_check = trace.check(problem)
+        else:  # Noise between the gates leaves no closed form for the trace.
+            step = per_gate_noise(problem, circuit)
+            history = march_density(problem, step, advance)
+            own_check = gates_check(reference, circuit, options.construction)
+        of_engine = [*density_checks(problem, reference, history, circuit), own_check]
+        added = density_rounding(case, problem, history, step)
+    rounding = float(P_C_PER_STATE_ERROR * state_error + added)
 
     gates = 0 if circuit is None else len(circuit.gates)
     checks = list(channel_checks(channel))
     if channel.is_identity:
-        checks.append(rate_zero_check(case, problem, run.history, noiseless, gates))
-    checks += [*run.checks, physical_check(case, problem, run.history, gates)]
+        checks.append(rate_zero_check(case, problem, history, noiseless, gates))
+    checks += [*of_engine, physical_check(case, problem, history, gates)]
 
-    doubts = list(sampling_doubts(case, problem, run.history, rounding))
+    doubts = list(sampling_doubts(case, problem, history, rounding))
     if not rounding < RESOLVED:
         doubts.append(Doubt(f"Do not trust this result. {BELOW_ROUNDING}"))
     if failed := [check.name for check in checks if check.status == "failed"]:
@@ -197,40 +205,8 @@ def run_noisy(
         engine=engine,
         qubits=encoding.qubits if circuit is None else circuit.qubits,
         transient_only=start.particular is not None,
-        series=run.history,
+        series=history,
         rounding=rounding,
         checks=tuple(checks),
         doubts=tuple(doubts),
     )
-
-
-class _EngineRun(NamedTuple):
-    history: NoiseHistory
-    rounding: float  # What this engine adds to the noiseless march's bound.
-    checks: list[Check]
-
-
-def _run_trajectories(problem: NoiseProblem, options: NoiseOptions, advance: Advance) -> _EngineRun:
-    checks = list(trajectory_checks(problem, Reference(problem)))
-    history = march_trajectories(problem, options.trajectories, options.seed, advance)
-    return _EngineRun(history, trajectory_rounding(problem, history), checks)
-
-
-def _run_density(
-    case: LinearProblem,
-    problem: NoiseProblem,
-    circuit: GateList | None,
-    options: NoiseOptions,
-    advance: Advance,
-) -> _EngineRun:
-    reference = Reference(problem)
-    if circuit is None:
-        step, trace = per_step_noise(problem), TraceCheck(reference)
-        history = march_density(problem, step, advance, observe=trace)
-        own_check = trace.check(problem)
-    else:  # Noise between the gates leaves no closed form for the trace.
-        step = per_gate_noise(problem, circuit)
-        history = march_density(problem, step, advance)
-        own_check = gates_check(reference, circuit, options.construction)
-    checks = [*density_checks(problem, reference, history, circuit), own_check]
-    return _EngineRun(history, density_rounding(case, problem, history, step), checks)

@@ -11,6 +11,7 @@ from qverify.analysis.regression.differences import (
     SAME,
     Difference,
     Judgement,
+    Kind,
     Pair,
     number_in,
     table_in,
@@ -22,8 +23,14 @@ from qverify.analysis.regression.fields import (
     summary_differences,
 )
 from qverify.analysis.regression.older_baselines import excuse_check
-from qverify.analysis.regression.quantities import KEYS, check_statuses, quantities, record_status
+from qverify.analysis.regression.quantities import (
+    KEYS,
+    check_statuses,
+    quantities_of,
+    record_status,
+)
 from qverify.analysis.regression.thresholds import judge_value
+from qverify.core.results.rules import Within
 from qverify.problem.files.results import Record, records_of, release_of
 
 Folders = tuple[Path | None, Path | None]  # Where the old and the new results' other files are.
@@ -37,14 +44,10 @@ def compare_results(old: Record, new: Record, folders: Folders = (None, None)) -
     """Return a table with a row for each comparison, whether or not it found a difference."""
     was, now = old.get("passed"), new.get("passed")
     rows = [_row("results", "all", "flag", Difference("passed", was, now, _judge_flag(was, now)))]
-    before = records_of(old)
-    after = records_of(new)
+    before, after = records_of(old), records_of(new)
     samplers_differ = _samplers(before) != _samplers(after)
     release = release_of(old)
-    table = _join(old, new)
-    # Grouped by the columns themselves, pandas would refuse a name that is not valid UTF-8.
-    keys = pd.Series(zip(table["section"], table["item"], strict=True), table.index, dtype=object)
-    for key, joined in table.groupby(keys, sort=False):
+    for key in before | after:  # The old order is kept, and what was added comes last.
         section, item = key
         if key not in after:
             rows.append(_row(section, item, "record", _missing(key, before, after)))
@@ -53,9 +56,7 @@ def compare_results(old: Record, new: Record, folders: Folders = (None, None)) -
         else:
             sampled = _is_sampled(before[key]) and _is_sampled(after[key])
             pair = Pair(section, before[key], after[key], release, sampled and samplers_differ)
-            for row in joined.itertuples():
-                if found := _difference(pair, row):
-                    rows.append(_row(section, item, row.kind, found))
+            rows += [_row(section, item, *found) for found in _differences(pair)]
             for found in _field_differences(pair, item, folders):
                 rows.append(_row(section, item, "field", found))
     return pd.DataFrame(rows, columns=_COLUMNS, dtype=object).astype({"regression": bool})
@@ -68,35 +69,32 @@ def changed_versions(old: Record, new: Record) -> list[Record]:
     return [{"name": name, "old": before.get(name), "new": after.get(name)} for name in names]
 
 
-def _join(old: Record, new: Record) -> pd.DataFrame:
-    """Join both results' quantities. They keep the old order, and the added ones come last."""
-    left = quantities(old).reset_index(names="place")
-    right = quantities(new).reset_index(names="place")
-    joined = left.merge(right, how="outer", on=KEYS, suffixes=("_old", "_new"), indicator="sides")
-    joined.loc[joined["sides"] == "right_only", "value_old"] = None
-    joined.loc[joined["sides"] == "left_only", "value_new"] = None
-    return joined.sort_values(["place_old", "place_new"])
-
-
 def _row(section: str, item: str, kind: str, found: Difference) -> Record:
     return {"section": section, "item": item, "kind": kind, **vars(found), **vars(found.judgement)}
 
 
-def _difference(pair: Pair, row: Any) -> Difference | None:
-    """Judge one row of the joined table. An undeclared number is listed only if it changed."""
-    name, old, new = row.quantity, row.value_old, row.value_new
-    if row.kind == "record":
-        return Difference(name, old, new, _judge_record(pair, old, new))
-    if row.kind == "check":
-        excuse = None if old == new else excuse_check(pair, name, old)
-        return Difference(f"check {name}", old, new, excuse or _judge_status(pair, old, new))
-    if row.kind == "flag":
-        return Difference(name, old, new, _judge_flag(old, new))
-    if row.kind == "undeclared":
-        return None if old == new else Difference(name, old, new, _NO_RULE)
-    if row.sides == "right_only":
-        return Difference(name, old, new, NEW)
-    return Difference(name, old, new, judge_value(pair, name, row.rule_old, old, new))
+def _differences(pair: Pair) -> Iterator[tuple[Kind, Difference]]:
+    """Judge each quantity that either side has. An undeclared one is listed only if it changed."""
+    before, after = (
+        {(kind, name): (value, rule) for kind, name, value, rule in quantities_of(pair.section, r)}
+        for r in (pair.old, pair.new)
+    )
+    for kind, name in before | after:
+        (old, rule), (new, _) = (side.get((kind, name), (None, None)) for side in (before, after))
+        if kind == "record":
+            yield kind, Difference(name, old, new, _judge_record(pair, old, new))
+        elif kind == "check":
+            excuse = None if old == new else excuse_check(pair, name, old)
+            judgement = excuse or _judge_status(pair, old, new)
+            yield kind, Difference(f"check {name}", old, new, judgement)
+        elif kind == "flag":
+            yield kind, Difference(name, old, new, _judge_flag(old, new))
+        elif isinstance(rule, Within):
+            yield kind, Difference(name, old, new, judge_value(pair, name, rule, old, new))
+        elif kind == "value":
+            yield kind, Difference(name, old, new, NEW)
+        elif old != new:
+            yield kind, Difference(name, old, new, _NO_RULE)
 
 
 def _field_differences(pair: Pair, item: str, folders: Folders) -> Iterator[Difference]:
@@ -107,7 +105,7 @@ def _field_differences(pair: Pair, item: str, folders: Folders) -> Iterator[Diff
             yield from entry_differences(pair, load_fields(old), load_fields(new))
 
 
-def _judge_record(pair: Pair, old: str, new: str) -> Judgement:
+def _judge_record(pair: Pair, old: str | None, new: str | None) -> Judgement:
     judgement = _judge_status(pair, old, new)
     if not judgement.regression and pair.changed_inputs:
         return Judgement("input changed", detail=pair.moved().detail)

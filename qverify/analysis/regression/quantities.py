@@ -12,8 +12,8 @@ from qverify.core.results.schema import Field
 from qverify.core.results.sections import SECTIONS
 from qverify.problem.files.results import Record, records_of
 
+Quantity = tuple[Kind, str, Any, Rule | None]
 KEYS = ["section", "item", "kind", "quantity"]
-_Quantity = tuple[Kind, str, Any, Rule | None]
 
 
 def quantities(results: Record) -> pd.DataFrame:
@@ -24,7 +24,7 @@ def quantities(results: Record) -> pd.DataFrame:
     rows = [
         (section, item, *quantity)
         for (section, item), record in records_of(results).items()
-        for quantity in _quantities_of(section, record)
+        for quantity in quantities_of(section, record)
     ]
     return pd.DataFrame(rows, columns=[*KEYS, "value", "rule"], dtype=object)
 
@@ -51,7 +51,8 @@ def check_statuses(record: Record) -> dict[str, str]:
     return statuses
 
 
-def _quantities_of(section: str, record: Record) -> Iterator[_Quantity]:
+def quantities_of(section: str, record: Record) -> Iterator[Quantity]:
+    """Yield the kind, name, value and declared rule of each of a record's quantities."""
     yield "record", "record", record_status(record), None
     declared = SECTIONS[section].by_name if section in SECTIONS else {}
     for name, value in record.items():
@@ -67,7 +68,7 @@ def _quantities_of(section: str, record: Record) -> Iterator[_Quantity]:
         yield "check", name, status, None
 
 
-def _by_rule(quantity: str, value: Any, field: Field | None) -> Iterator[_Quantity]:
+def _by_rule(quantity: str, value: Any, field: Field | None) -> Iterator[Quantity]:
     """Yield the quantity, unless its rule leaves it out or leaves it to other code."""
     cell = json.dumps(value) if isinstance(value, list | dict) else value
     if field is None:

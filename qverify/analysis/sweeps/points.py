@@ -47,6 +47,12 @@ class Outcome:
     def record(self) -> Record:
         return {"status": self.status, "reason": self.reason, **self.values}
 
+    @classmethod
+    def read(cls, record: Record) -> "Outcome":
+        """Return the outcome that has this record."""
+        values = dict(record)
+        return cls(values.pop("status"), values.pop("reason"), values)
+
 
 WORKER_DIED = Outcome("error", "Its worker died, perhaps for want of memory.")
 

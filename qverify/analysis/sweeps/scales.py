@@ -50,12 +50,7 @@ def scales_of(case: LinearProblem) -> Scales:
     times: Scales = {"dt": case.dt, "steps": case.steps, "t_end": case.steps * case.dt}
     if not isinstance(case, Case):
         return times
-    scales: Scales = {
-        "dx": case.dx,
-        "diffusivity": _diffusivity(case),
-        "r": case.r,
-        **times,
-    }
+    scales: Scales = {"dx": case.dx, "diffusivity": _diffusivity(case), "r": case.r, **times}
     if any(case.courant):
         scales["courant"] = list(case.courant)
         scales["velocity"] = [_ratio(courant * case.dx, case.dt) for courant in case.courant]

@@ -25,7 +25,7 @@ class Journal:
 
     def load(self, key: str) -> Outcome | None:
         try:
-            outcome = _from_record(json.loads((self._folder / f"{key}.json").read_bytes()))
+            outcome = Outcome.read(json.loads((self._folder / f"{key}.json").read_bytes()))
         except (OSError, ValueError, TypeError, KeyError):
             return None
         return outcome if outcome.ran else None
@@ -35,40 +35,23 @@ class Journal:
         text = to_json(outcome.record())
         if outcome.ran:
             write_files(self._folder, [(f"{key}.json", text.encode())])
-        return _from_record(json.loads(text))
-
-
-def _from_record(record: Record) -> Outcome:
-    values = dict(record)
-    return Outcome(values.pop("status"), values.pop("reason"), values)
-
-
-@dataclass(frozen=True, eq=False)
-class KeyedPoint:
-    """A point of a sweep before it is run, with the key under which it is saved."""
-
-    point: Point
-    key: str
-    scales: Scales  # Empty if the point was refused.
+        return Outcome.read(json.loads(text))
 
 
 @dataclass(frozen=True, eq=False)
 class SweepRow:
     """One row of a sweep's table: a point, and how it ended."""
 
-    entry: KeyedPoint
+    point: Point
+    key: str  # The journal saves the outcome under this name.
+    scales: Scales  # Empty if the point was refused.
     outcome: Outcome
 
-    @property
-    def name(self) -> str:
-        return self.entry.point.name
-
     def record(self, follows: list[str]) -> Record:
-        """`follows` names the scales that moved with the varied keys."""
-        entry = self.entry
-        head = {"name": self.name, **entry.point.parameters}
-        moved = {name: entry.scales[name] for name in follows if name in entry.scales}
-        return {**head, **self.outcome.record(), "key": entry.key, **moved}
+        """Return the row for results.json. `follows` names the scales that the keys moved."""
+        head = {"name": self.point.name, **self.point.parameters}
+        moved = {name: self.scales[name] for name in follows if name in self.scales}
+        return {**head, **self.outcome.record(), "key": self.key, **moved}
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +77,18 @@ def run_sweep(
     processes. `advance` is told what further fraction of the missing points is done.
     """
     journal = Journal(folder)
-    entries, outcomes = _look_up(points, journal)
-    reused = sum(outcomes[entry.key].ran for entry in entries if entry.key in outcomes)
-    missing = {entry.key: entry.point for entry in entries if entry.key not in outcomes}
+    keyed, outcomes = [], {}
+    for number, point in enumerate(points):
+        try:
+            key, scales = point.key(), scales_of(point.case())
+            outcome = journal.load(key)
+        except InputError as refusal:
+            key, scales, outcome = f"refused-{number}", {}, Outcome("refused", str(refusal))
+        keyed.append((point, key, scales))
+        if outcome is not None:
+            outcomes[key] = outcome
+    reused = sum(outcomes[key].ran for _, key, _ in keyed if key in outcomes)
+    missing = {key: point for point, key, _ in keyed if key not in outcomes}
     if scheduler and missing:
         finished = on_cluster(missing, scheduler)
     else:
@@ -106,12 +98,12 @@ def run_sweep(
             outcomes[key] = journal.save(key, outcome)
             advance(1 / len(missing))
 
-    rows = [SweepRow(entry, outcomes[entry.key]) for entry in entries]
+    rows = [SweepRow(point, key, scales, outcomes[key]) for point, key, scales in keyed]
     if all(row.outcome.status == "refused" for row in rows):
-        raise InputError(f"every point was refused. {rows[0].name}: {rows[0].outcome.reason}")
+        raise InputError(f"every point was refused. {points[0].name}: {rows[0].outcome.reason}")
     parameters = list(points[0].parameters)
-    scales = [entry.scales for entry in entries if entry.scales]
-    effects = effects_of(parameters, scales, [row.record([]) for row in rows if row.outcome.ran])
+    ran = [row.record([]) for row in rows if row.outcome.ran]
+    effects = effects_of(parameters, [row.scales for row in rows if row.scales], ran)
     return Sweep(parameters, rows, effects, reused)
 
 
@@ -135,19 +127,3 @@ def on_local_cores(
                 lost[key] = points[key]
     if lost:
         yield from on_local_cores(lost, 1, is_retry=True)
-
-
-def _look_up(points: list[Point], journal: Journal) -> tuple[list[KeyedPoint], dict[str, Outcome]]:
-    """Each point's entry, and the outcomes that need no work: those saved, and those refused."""
-    entries, outcomes = [], {}
-    for number, point in enumerate(points):
-        try:
-            entry = KeyedPoint(point, point.key(), scales_of(point.case()))
-            outcome = journal.load(entry.key)
-        except InputError as refusal:
-            entry = KeyedPoint(point, f"refused-{number}", {})
-            outcome = Outcome("refused", str(refusal))
-        entries.append(entry)
-        if outcome is not None:
-            outcomes[entry.key] = outcome
-    return entries, outcomes

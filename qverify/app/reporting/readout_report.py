@@ -40,10 +40,8 @@ def sentence(result: Cost) -> str:
         f"For the observable of {name}, to a relative error of {request.error:g} at "
         f"{100 * request.confidence:g} % confidence"
     )
-    rival, best = (
-        min(result.rivals, key=lambda each: each.seconds),
-        min(result.readout, key=_effort),
-    )
+    rival = min(result.rivals, key=lambda each: each.seconds)
+    best = min(result.readout, key=_effort)
     classical = f"{duration_text(rival.seconds)} by {rival.name} on this machine"
     if best.seconds is None:
         quantum = "no quantum strategy could be priced"
@@ -51,8 +49,7 @@ def sentence(result: Cost) -> str:
             steps = count_text(best.expected_steps, _SAMPLED)
             quantum = f"{best.method} takes {steps} applications of W"
         return f"{asked}, {quantum}, against {classical}. No quantum time is given: {best.reason}."
-    qubits = _over(best) + count_text(best.physical_qubits)
-    quantum = f"{_time_text(best)} by {best.method} on {qubits} physical qubits"
+    quantum = "{time} by {method} on {physical qubits} physical qubits".format_map(_cells(best))
     winner, times, bound = "classical", f"{classical}, against {quantum}", "at least "
     if best.seconds < rival.seconds:
         winner, times, bound = "quantum", f"{quantum}, against {classical}", "at most "
@@ -63,15 +60,9 @@ def sentence(result: Cost) -> str:
 
 def summary(result: Cost) -> pd.DataFrame:
     """Return the small table: each strategy with its best circuit, and the classical methods."""
+    columns = ["method", "time", "physical qubits", "T gates", "passes"]
     quantum = [
-        {
-            "method": row.method,
-            "time": _time_text(row),
-            "physical qubits": _over(row) + count_text(row.physical_qubits),
-            "T gates": count_text(row.t_gates, _SAMPLED),
-            "passes": count_text(row.passes, _SAMPLED),
-            "observable": _value_text(row.value),
-        }
+        {name: _cells(row)[name] for name in columns} | {"observable": _value_text(row.value)}
         for row in _best_circuits(result)
     ]
     classical = [
@@ -97,22 +88,22 @@ def sections(result: Cost) -> Iterator[Section]:
     machine = _MACHINE.format(
         physical_error=request.physical_error, cycle=duration_text(request.cycle_time)
     )
-    rows = [
-        {
-            "method": row.method,
-            "circuit": row.construction,
-            "amplitude": _value_text(row.amplitude),
-            "W per pass": count_text(row.steps_per_pass, 8),
-            "passes": count_text(row.passes, _SAMPLED),
-            "for the sign": count_text(row.sign_passes, _SAMPLED),
-            "qubits": row.qubits,
-            "T gates": count_text(row.t_gates, _SAMPLED),
-            "physical qubits": _over(row) + count_text(row.physical_qubits),
-            "time": _time_text(row),
-        }
-        for row in result.readout
-    ]
-    yield Section("The readout", [_METHOD, machine], table_of(rows))
+    yield Section("The readout", [_METHOD, machine], table_of(map(_cells, result.readout)))
+
+
+def _cells(row: ReadoutRow) -> dict[str, object]:
+    return {
+        "method": row.method,
+        "circuit": row.construction,
+        "amplitude": _value_text(row.amplitude),
+        "W per pass": count_text(row.steps_per_pass, 8),
+        "passes": count_text(row.passes, _SAMPLED),
+        "for the sign": count_text(row.sign_passes, _SAMPLED),
+        "qubits": row.qubits,
+        "T gates": count_text(row.t_gates, _SAMPLED),
+        "physical qubits": _over(row) + count_text(row.physical_qubits),
+        "time": "" if row.seconds is None else _over(row) + duration_text(row.seconds),
+    }
 
 
 def picture(result: Cost) -> Picture:
@@ -195,12 +186,6 @@ def _best_circuits(result: Cost) -> list[ReadoutRow]:
         min((row for row in result.readout if row.method == each), key=_effort) for each in labels
     ]
     return [row for row in best if row.amplitude is not None]
-
-
-def _time_text(row: ReadoutRow) -> str:
-    if row.seconds is None:
-        return ""
-    return _over(row) + duration_text(row.seconds)
 
 
 def _over(row: ReadoutRow) -> str:

@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Protocol
 
 import numpy as np
 
@@ -41,15 +40,11 @@ class Runs:
     states: Array  # The states after the last step, which are normalised or 0.
 
 
-class Runner(Protocol):
-    """Marches trajectories whose jumps have already been drawn."""
+def choose_runner(unravelling: Unravelling) -> "DenseRunner | KernelRunner":
+    """Return the faster runner for a register of this size.
 
-    def march(self, starts: Array, jumps: Sequence[Sequence[Jumps]], segment: RunPart) -> Runs:
-        """March from each normalised row of `starts` the trajectories that `jumps` lists for it."""
-
-
-def choose_runner(unravelling: Unravelling) -> Runner:
-    """Return the faster runner for a register of this size."""
+    A runner marches, from each normalised row of `starts`, the runs that `jumps` lists for it.
+    """
     is_small = unravelling.problem.start.state.size <= _DENSE_SIZE
     return DenseRunner(unravelling) if is_small else KernelRunner(unravelling)
 

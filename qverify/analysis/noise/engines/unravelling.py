@@ -45,12 +45,9 @@ class Unravelling:
         weights = np.array([found[key][0] for key in keys])
         self.log_gain = math.log(weights.sum())  # Per step, as the weights need not sum to 1.
 
-        self.probabilities = [weights / weights.sum()] + [
-            probabilities / probabilities.sum()
-        ] * self._qubits
-        self.is_real = not any(
-            np.iscomplexobj(operator) for operator in self.kraus + self._branches
-        )
+        of_a_qubit = probabilities / probabilities.sum()
+        self.probabilities = [weights / weights.sum(), *[of_a_qubit] * self._qubits]
+        self.is_real = not any(map(np.iscomplexobj, self.kraus + self._branches))
 
     def step(self, states: Array, choices: Sequence[int] | None = None) -> Array:
         """Apply one step to a state, or to each column. Without `choices`, no site jumps."""
