@@ -51,8 +51,8 @@ class _Cell:
 @dataclass(frozen=True)
 class _Unsupported(_Cell):
     nearest: list[Any]  # The nearest walls that the paper's construction does give.
-    further: list[Any]  # The walls to try beyond the paper,
-    means: str  # and by what means.
+    further: list[Any]  # The walls to try beyond the paper.
+    means: str  # The construction by which those walls are tried.
 
 
 _SUPPORTED = (

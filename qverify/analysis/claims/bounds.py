@@ -17,7 +17,7 @@ from qverify.verification.measures import EncodedStep, fd_operator
 from qverify.verification.models import model
 
 _DIMENSIONS = (1, 2, 3)
-_PAST = 1.01  # A multiple of the bound.
+_PAST = 1.01  # The multiple of a bound at which the bound must be seen to fail.
 
 
 def weights_and_bounds() -> Iterator[PaperClaim]:

@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 from qverify.problem.case import Case
 from qverify.quantum.simulation.march import March, march
 from qverify.verification.measures import fd_field
 
-EXACT = 1e-13  # What counts as equal, for matrices with entries of order 1.
+EXACT = 900 * UNIT  # About 1e-13. It counts as equal, for matrices with entries of order 1.
 
 Verdict = Literal["confirmed", "qualified", "not-reproduced", "not-evaluated"]
 # "arithmetic": the statement follows from its premises, so only those can be put to a test.
@@ -73,7 +73,7 @@ class CheckedMarch:
 
     case: Case
     result: March
-    error: float  # The largest difference between its last field and FD's.
+    error: float
 
     @property
     def works(self) -> bool:

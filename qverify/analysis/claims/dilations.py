@@ -30,12 +30,12 @@ from qverify.verification.measures import EncodedStep, fd_operator
 from qverify.verification.models import model
 
 _CELLS = 4
-_VANISHED = 1e-9  # As a share of the p_c that α = 1 gives.
+_VANISHED = 1e-9  # Our choice of a vanished p_c, as a share of the p_c that α = 1 gives.
 
 
 def other_encodings() -> Iterator[PaperClaim]:
     """Judge the claims about the dilations, Hamiltonian simulation and the Pauli sum."""
-    # Both have ‖A‖₂ = 1, so no scaling stands between A and a block.
+    # Both steps have ‖A‖₂ = 1, so no scaling stands between A and a block.
     heat = fd_operator(model([_CELLS], "neumann")).toarray()
     flow = model([_CELLS], "periodic", r=0, courant=[0.3], scheme="upwind")
     upwind = fd_operator(flow).toarray()

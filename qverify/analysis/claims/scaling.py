@@ -28,7 +28,7 @@ _INDEX_QUBITS = (2, 4, 6, 8, 10, 12, 14, 16)
 
 
 def _exponent(sizes: Sequence[float], counts: Sequence[float]) -> float:
-    """The slope of a straight line through their logarithms; NaN unless all counts are positive."""
+    """Return the slope of log count against log size, or NaN unless all counts are positive."""
     if not all(0 < count < math.inf for count in counts):
         return math.nan
     return float(np.polyfit(np.log(sizes), np.log(counts), 1)[0])
@@ -79,13 +79,13 @@ def steps() -> Iterator[PaperClaim]:
 
 def _decaying_cosine(axes: int, points: int) -> CheckedMarch:
     cosine = {"kind": "mode", "index": [1] + [0] * (axes - 1)}
-    # Its p_c is exp(−2π²t), which halves at t = 0.035.
+    # The cosine's p_c is exp(−2π²t), which halves at t = 0.035.
     case = model([points] * axes, "neumann", r=1 / (2 * axes), t_end=0.05, initial=cosine)
     return checked_march(case)
 
 
 def _steps_to_halve(run: CheckedMarch) -> float:
-    """Interpolated between steps; NaN if p_c never halves."""
+    """Return the steps after which p_c has halved, interpolated, or NaN if p_c never halves."""
     losses = np.append(0, -run.result.log_p_c)
     return float(np.interp(math.log(2), losses, np.arange(losses.size), right=math.nan))
 

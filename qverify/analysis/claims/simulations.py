@@ -4,19 +4,21 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from qverify.analysis.claims.claim import NOT_FD, PaperClaim, checked_march, verdict
+from qverify.analysis.claims.claim import EXACT, NOT_FD, PaperClaim, checked_march, verdict
 from qverify.analysis.claims.readings import PUBLISHED_P_C, neumann_readings
 from qverify.classical.spectrum import largest_moduli
+from qverify.core.arrays import UNIT
 from qverify.problem.casefiles import PAPER_CASES, load_grid_case
 from qverify.problem.keys import WEIGHTED
 from qverify.quantum.encoding.build import encode
 from qverify.verification.models import model
 from qverify.verification.verify import Verification, verify
 
-_SAME_ALPHA = 1e-12
-_SAME_P_C = 1e-6  # In log₁₀. It is far above the rounding of 12,000 steps.
-_PRINTED_DIGIT = 1e-3  # The last one of the published p_c.
+_EIGENVALUE_ROUNDING = 9000 * UNIT  # About 1e-12, for an eigenvalue near 1 that is iterated.
+_SAME_P_C = 1e-6  # In log₁₀ p_c, whose rounding over 12,000 steps is far smaller.
+_PRINTED_DIGIT = 1e-3  # The last digit of the published p_c.
 _SETTLED = 1e-5  # How near p^t must have come to its limit.
+_SETTLED_P_C = 5e-10  # A tenth of the rounding of the eight decimals that are shown.
 # These two are our own choices of what counts as a p^t near 1, and as a p_c that has vanished.
 _NEARLY_ONE = 0.99
 _VANISHED = 1e-6
@@ -24,7 +26,7 @@ _VANISHED = 1e-6
 
 @dataclass(frozen=True)
 class AtLeastAlpha:
-    """What a run gives with `encoding = "szegedy"`. It `works` if that is still FD's field."""
+    """What a run gives with `encoding = "szegedy"`. The run `works` if its field is FD's."""
 
     alpha: float
     p_last: float
@@ -34,7 +36,7 @@ class AtLeastAlpha:
 
 def at_least_alpha(run: Verification) -> AtLeastAlpha | None:
     """March a run's case again at the least α, or return None if its own α is already ‖A‖₂."""
-    if abs(run.alpha - largest_moduli(run.case)[0]) <= _SAME_ALPHA:
+    if abs(run.alpha - largest_moduli(run.case)[0]) <= _EIGENVALUE_ROUNDING:
         return None
     case = run.case.replace(encoding=WEIGHTED)
     alpha, marched = encode(case).alpha, checked_march(case)
@@ -127,7 +129,7 @@ def simulations() -> Iterator[PaperClaim]:
 def _is_ratio_of_norms(run: Verification, check_name: str) -> bool:
     """The checks allow for α, and stop where the state sinks into rounding. The paper does not."""
     passed = any(check.name == check_name and check.passed for check in run.checks)
-    return passed and math.isclose(run.alpha, 1, rel_tol=1e-13) and run.p_c_resolved
+    return passed and math.isclose(run.alpha, 1, rel_tol=EXACT) and run.p_c_resolved
 
 
 def _of_a_verified_run(claim: PaperClaim, run: Verification) -> PaperClaim:
@@ -170,7 +172,7 @@ def _p_step_limit(name: str, run: Verification, least: AtLeastAlpha | None) -> P
         f"p^t tends to one in the {name} run.",
         "1",
         f"{run.p_last:.6f} at the last step; the squared top eigenvalue is {limit:.6f}{remedy}",
-        verdict(reached and abs(limit - 1) < 1e-12, reached and limit > _NEARLY_ONE),
+        verdict(reached and abs(limit - 1) < _EIGENVALUE_ROUNDING, reached and limit > _NEARLY_ONE),
     )
     return _of_a_verified_run(claim, run)
 
@@ -224,5 +226,5 @@ def time_step_independence() -> Iterator[PaperClaim]:
         "no change",
         f"16 cells, r = 0.4, 0.2 and 0.05: {listed}; the mean's share of ‖φ⁰‖² is "
         f"{share_of_mean:.8f}",
-        verdict(all(abs(value - share_of_mean) < 5e-10 for value in values)),
+        verdict(all(abs(value - share_of_mean) < _SETTLED_P_C for value in values)),
     ).provided(all(run.works for run in runs), NOT_FD)

@@ -14,7 +14,7 @@ class ChebyshevSum:
     """Σ weights[j]·P_{2j + parity}(A/α)·ψ, which stands for (A/scale)^N·ψ.
 
     Attributes:
-        goal, allowed: If given, the sum is cut off as soon as it is this near to that state.
+        goal, allowed: The sum is cut off once it is within `allowed` of the goal, if there is one.
         state: The sum so far.
     """
 
@@ -34,7 +34,7 @@ class ChebyshevSum:
 
     @property
     def alpha(self) -> float:
-        """The α of its LCU."""
+        """The α of the sum's LCU."""
         return float(np.abs(self.weights).sum())
 
     @property
@@ -65,7 +65,7 @@ def carry_out(
 def chebyshev_states(encoding: BlockEncoding, state: Array, shrink: float = 1) -> Iterator[Array]:
     """Yield P_0(A/α)·ψ, P_1(A/α)·ψ, …, each read off the register after one more W or W†.
 
-    A circuit whose block is `shrink` times the encoding's has no W here, so for it the terms come
+    A circuit whose block is `shrink` times the encoding's has no W here, so its terms come
     from Chebyshev's recurrence with that block.
     """
     if shrink != 1:

@@ -36,7 +36,7 @@ from qverify.quantum.simulation.preparation import prepare
 from qverify.rounding import P_C_PER_STATE_ERROR, step_error
 from qverify.verification.verify import Verification, verify_encoding
 
-_NOTABLE_GAIN = math.log(1.01)  # In the amplitude. With less, the least α is not priced apart.
+_NOTABLE_GAIN = math.log(1.01)  # The least α is priced apart if the amplitude gains this much.
 
 
 def cost(
@@ -153,7 +153,7 @@ def _require_within_reach(run: Run, verified: Verification, error: float) -> Non
 
 
 def _sums(run: Run, errors: Sequence[float]) -> dict[str, Sums]:
-    """Return each construction's sums. Those with one α share them."""
+    """Return each construction's sums. Constructions with one α share their sums."""
     at_alpha = cache(lambda alpha: checked_sums(run, alpha, errors))
     return {name: at_alpha(run.alpha(name)) for name in run.circuits}
 
@@ -193,7 +193,7 @@ def _at_the_least_alpha(run: Run, request: Request) -> list[ReadoutRow]:
 def _on_other_grids(
     run: Run, grids: Grids | None, readout: Sequence[ReadoutRow], request: Request
 ) -> tuple[tuple[CurvePoint, ...], float | None, str]:
-    """Return the figure's points, the most that the own grid's error may be, and a note on that."""
+    """Return the figure's points, the most that the own grid's error may be, and a note on it."""
     if not readout:
         return (), None, ""
     if grids is None:

@@ -14,10 +14,10 @@ from scipy.special import betaincinv
 from qverify.core.arrays import Array
 
 LEAST_ERROR = 1e-13  # A double cannot hold a narrower interval around an amplitude of ½.
-_SHOTS = 100  # At a time, until the interval is nearly narrow enough. From then on, one at a time.
+_SHOTS = 100  # Shots come in such batches until the interval is nearly narrow enough, then singly.
 _NEARLY = 8  # The authors' ν.
-_GROWTH = 2  # Their r: a new d must be more than this many times the last.
-_CANDIDATES = np.linspace(1, 0, 64)  # The search for the highest d looks at this many.
+_GROWTH = 2  # The authors' r: a new d must be more than this many times the last.
+_CANDIDATES = np.linspace(1, 0, 64)  # The search for the highest d looks at 64 candidates.
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +25,8 @@ class Estimates:
     """Each trial's estimate of a signed amplitude, and the passes that it took on average."""
 
     amplitudes: Array
-    passes: float  # For |a|.
-    sign_passes: float  # Of the Hadamard test.
+    passes: float  # The passes that find |a|.
+    sign_passes: float  # The passes of the Hadamard test.
 
 
 def estimate_signed(
@@ -57,7 +57,9 @@ def estimate(
     angle = np.arcsin(min(amplitude, 1.0)) / (np.pi / 2)
     stages = np.maximum(1, np.ceil(np.log(1 / (2 * errors)) / np.log(_GROWTH)))
     # ChebAE looks at its interval after every shot, so it can miss more often than it is asked to.
-    # We measured 6.3 % for 5 %, and 0.47 % for 0.2 %. It is therefore asked for fewer misses.
+    # We measured 6.3 % for 5 %, and 0.47 % for 0.2 %: an excess of 1.3 and 2.4 times. The chance
+    # is divided by 2 and 3.7 there, which is 1.6 times that excess at both points. The form is a
+    # fit and no bound, so `readout_coverage` counts the misses of every estimate that is priced.
     failures = failure / max(2, -0.6 * np.log(failure)) / stages
     widest = np.diff(_clopper_pearson(np.array(_SHOTS / 2), _SHOTS, failures), axis=0)[0] / 2
     ends = np.array([np.zeros(errors.size), np.ones(errors.size)])
@@ -84,7 +86,7 @@ def estimate(
 
 
 def _heads(degree: Array, angle: Array | float) -> Array:
-    """Return P_d(a)² for an odd d. For an even one it is 1 − P_d(a)²: the coin is turned over."""
+    """Return P_d(a)² for an odd d. For an even d the coin is turned over, to 1 − P_d(a)²."""
     return np.asarray(np.sin(degree * angle * np.pi / 2) ** 2)
 
 

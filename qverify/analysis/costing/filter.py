@@ -15,11 +15,11 @@ from qverify.core.arrays import Array
 _SHAPES = 48  # The polynomials in l from which the weights' envelope is made.
 # The degrees that are tried, as multiples of the usual one.
 _LENGTHS = (0.7, 0.85, 1.0, 1.25, 1.6, 2.0, 3.0)
-_RIDGES = 2.0 ** np.arange(-12, 6, 0.5)  # As multiples of the tolerance.
+_RIDGES = 2.0 ** np.arange(-12, 6, 0.5)  # The ridges tried, as multiples of the tolerance.
 _DEPENDENT = 1e-7  # Shapes this near to the others' span differ between machines, and are dropped.
 _POINTS_PER_DEGREE = 8
-_BETWEEN_POINTS = 0.95  # With that many, the error between two points is at most 2 % above theirs.
-_FITTED_POINTS = 600
+_BETWEEN_POINTS = 0.95  # With 8 points a degree, the error between points is at most 2 % larger.
+_FITTED_POINTS = 600  # About six angles for each of the shapes' cosines and sines.
 
 
 def usual_degree(steps: int, bound: float, tolerance: float) -> float:
@@ -31,8 +31,8 @@ def usual_degree(steps: int, bound: float, tolerance: float) -> float:
 def filter_weights(steps: int, bound: float, tolerance: float) -> Array | None:
     """Return the weights of a filter that is within `tolerance` of (x/bound)^steps.
 
-    They belong to the Chebyshev polynomials whose degree has the parity of `steps`. Of the filters
-    that were tried, this one has the least degree times α. It is None if none was good enough.
+    The weights belong to the Chebyshev polynomials whose degree has the parity of `steps`. Of the
+    filters tried, this one has the least degree times α. Return None if none was good enough.
 
     >>> weights = filter_weights(200, 0.98, 1e-4)
     >>> round(float(np.cos(2 * np.arange(weights.size) * math.acos(0.98)) @ weights), 3)
@@ -55,7 +55,7 @@ def _fits(steps: int, bound: float, tolerance: float, degree: int) -> Iterator[A
     """Yield the least-squares fits of one degree that are good enough, the most damped first.
 
     With x = cos θ the sum is a cosine series. Its fit on θ ≥ arccos λ is damped by a ridge, which
-    keeps the weights small. They oscillate like cos(l·arccos λ), under a smooth envelope.
+    keeps the weights small. The weights oscillate as cos(l·arccos λ), under a smooth envelope.
     """
     edge, degrees = math.acos(bound), np.arange(steps % 2, degree + 1, 2)
     envelopes = np.polynomial.chebyshev.chebvander(2 * degrees / degree - 1, _SHAPES)

@@ -20,7 +20,7 @@ MARCH, FAST_FORWARD, FILTER = "march", "fast-forward", "filter"
 LEFT_FOR_SYNTHESIS = 1e-3  # The least share of the error that truncation leaves to the rotations.
 _ROUNDING_SHARE = 0.1  # With more of the error spent on rounding, the check would mean little.
 _MOST_FILTER_DEGREE = 2**16  # A limit on time.
-_BELOW_ROUNDING = "its terms would have to cancel to below rounding, so it cannot be verified here"
+_CANCELS_TOO_FAR = "its terms would have to cancel to below rounding, so it cannot be verified here"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ def _fast_forward(run: Run, alpha: float, error: float) -> ChebyshevSum | str:
         return reason
     steps, log_norm = run.problem.steps, run.log_norm(alpha)
     if _is_lost_in_rounding(run, degree_bound(steps, math.log(error) + log_norm), error, log_norm):
-        return _BELOW_ROUNDING
+        return _CANCELS_TOO_FAR
     goal = math.exp(log_norm) * run.direction
     allowed = (1 - LEFT_FOR_SYNTHESIS) * error * math.exp(log_norm)
     weights = walk_chances(steps, degree_bound(steps, math.log(allowed / 2)))
@@ -77,12 +77,12 @@ def _filter(run: Run, alpha: float, error: float) -> ChebyshevSum | str:
     assert run.bound is not None
     steps, log_norm = run.problem.steps, run.log_norm(run.bound)
     if _is_lost_in_rounding(run, 1, error, log_norm):
-        return _BELOW_ROUNDING
+        return _CANCELS_TOO_FAR
     design = steps, run.bound / alpha, (1 - LEFT_FOR_SYNTHESIS) * error * math.exp(log_norm)
     if (degree := usual_degree(*design)) > _MOST_FILTER_DEGREE:
         return f"its degree would be near {degree:.2g}, and {_MOST_FILTER_DEGREE:,} is the limit"
     if _is_lost_in_rounding(run, degree, error, log_norm):
-        return _BELOW_ROUNDING
+        return _CANCELS_TOO_FAR
     if (weights := filter_weights(*design)) is None:
         return "no filter was found that is so accurate"
     return ChebyshevSum(weights, steps % 2, run.bound, np.zeros(run.start.state.size))

@@ -24,8 +24,8 @@ from qverify.problem.schema import as_list, as_number, tidy_keys
 _SHARED = ("initial", "source", "observable")  # The value is linear in these keys' boxes.
 _WHOLE = ("obstacles", "diffusivity")  # A cell cannot hold a share of these keys' boxes.
 _ON_A_FACE = 6  # The decimals to which an edge, in cells, is a whole number if it lies on a face.
-_FEWEST_STEPS = 4  # In fewer, the stencil may not reach the cells that the heat does.
-_SHARPEST = 4  # In sharpness·Δx². A sharper Gaussian can hide between two centres.
+_FEWEST_STEPS = 4  # In fewer steps, the stencil may not reach the cells that the heat does.
+_SHARPEST = 4  # The most sharpness·Δx². A sharper Gaussian can hide between two centres.
 # The limit's doubt is twice its last change, and at least a quarter of Richardson's correction.
 # These are round numbers, and the trial against exact solutions is their test.
 _MARGIN, _LEAST_DOUBT = 2, 0.25
@@ -36,7 +36,7 @@ class GridError:
     """The relative error of the observable on each grid.
 
     Attributes:
-        limit, doubt: The continuous problem's value, and the relative error that it may have.
+        limit, doubt: The continuous problem's value, and that value's possible relative error.
         finest, ratio: The error on the finest grid, but for its boxes, and its fall on the next.
         per_offset: The error for each unit of length by which a grid moves the edge of a box.
     """
@@ -91,7 +91,7 @@ class GridError:
         return max(0.0, error - doubt), error + doubt
 
     def at(self, level: int) -> float:
-        """Return the error on the grid that is 2^level times as fine. No finer one has more."""
+        """Return the error on the grid that is 2^level times as fine. No finer grid has more."""
         runs, case = self.grids.runs, self.grids.case
         beyond = max(1, level - max(runs))
         offset = _offset(case, _SHARED, case.dx / 2.0 ** (max(runs) + beyond))
@@ -133,7 +133,7 @@ def _is_resolved(case: LinearProblem) -> bool:
     formulas = case.initial, case.source
     sharpness = max(getattr(each, "sharpness", 0) for each in formulas) * case.dx**2
     periods = max(np.abs(getattr(each, "periods", 0)).max() for each in formulas)
-    angle = 2 * math.pi * max(1, periods) / max(case.points)  # Of the start's wave, for each cell.
+    angle = 2 * math.pi * max(1, periods) / max(case.points)  # The wave's phase per cell.
     # The upwind scheme's own diffusion can flatten that wave on several grids alike.
     speed = max(np.abs(each).max() for each in case.equation.coefficients.courant)
     flattening = (case.scheme == "upwind") * case.steps * speed * (1 - speed) / 2 * angle**2

@@ -14,7 +14,7 @@ from qverify.quantum.circuits.step import has_circuits
 from qverify.rounding import BELOW_ROUNDING
 from qverify.verification.verify import Verification
 
-_WIDEST_RANGE = 3  # If its ends differ by a larger factor, only the upper one tells anything.
+_WIDEST_RANGE = 3  # If a range's ends differ by a larger factor, only the upper end is given.
 _STEPS_ALONE = "Only the applications of W are counted, and not the preparation of any state."
 _SOURCES = (
     "Steps, controls and reflections are counted on circuits that were built, and {start}. A "
@@ -52,12 +52,12 @@ def cost_notes(
     sums: Mapping[str, Sums],
     error: float,
 ) -> Iterator[str]:
-    """Yield the notes of a `Cost`. One that says not to trust it comes first."""
+    """Yield the notes of a `Cost`. A warning not to trust the cost comes first."""
     has_gates = has_circuits(run.problem)
     if not verified.p_c_resolved:
         yield f"Do not trust these costs. {BELOW_ROUNDING}"
     for row in rows:
-        if row.reason and row.reason != NO_CIRCUIT:  # The run's own notes say that.
+        if row.reason and row.reason != NO_CIRCUIT:  # The run's own notes give that reason.
             name = f"{row.strategy}, {row.construction}" if has_gates else row.strategy
             missing = "gates are" if row.expected_steps else "cost is"
             yield f"No {missing} given for {name}: {row.reason}."

@@ -7,7 +7,7 @@ from functools import cache, reduce
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 from qverify.core.errors import InputError
 from qverify.core.permutations import qubits_for
 from qverify.quantum.circuits.counts import GateCounts, gate_counts
@@ -18,9 +18,9 @@ from qverify.quantum.circuits.readout import coherent_march
 from qverify.quantum.circuits.step import StepCircuit
 
 _T_PER_BIT = 3  # Ross and Selinger, arXiv:1403.2975: typically 3·log₂(1/δ) T gates for a rotation.
-_MOST_BUILT_AMPLITUDES = 2**14  # A limit on time: the circuit has a rotation for each.
-_PRODUCT = 1e-13  # A state this near a product over the axes is one, but for rounding.
-_SAMPLE_DEGREE = 64  # Of the circuit from which the overhead for each application of W is taken.
+_MOST_BUILT_AMPLITUDES = 2**14  # A limit on time: the circuit has a rotation per amplitude.
+_PRODUCT_ROUNDING = 900 * UNIT  # A state this near a product over the axes counts as that product.
+_SAMPLE_DEGREE = 64  # A sum of this degree gives the overhead for each application of W.
 
 
 def t_per_rotation(log_accuracy: float) -> int:
@@ -33,8 +33,8 @@ class PreparedState:
     """A real state that is prepared by multiplexed rotations, axis by axis if it is a product.
 
     Attributes:
-        points: Its amplitudes per axis.
-        circuit: Prepares the state times `sign`. Without it, the gates are counted by a formula.
+        points: The number of amplitudes on each axis.
+        circuit: Prepares the state times `sign`. If None, gates go by a formula.
     """
 
     points: tuple[int, ...]
@@ -43,7 +43,7 @@ class PreparedState:
     sign: float = 1.0
 
     def gates(self, controlled: bool = False) -> GateCounts:
-        """Count its gates. The formula has one rotation for each amplitude but the first."""
+        """Count the preparation's gates. The formula has one rotation for each amplitude but the first."""
         if self.circuit is not None:
             return gate_counts(self.circuit, controlled)
         sizes = [2 ** qubits_for(cells) for cells in self.points]
@@ -56,7 +56,7 @@ def prepared_state(amplitudes: Array) -> PreparedState:
     peak = np.unravel_index(np.abs(amplitudes).argmax(), amplitudes.shape)
     scaled = amplitudes / amplitudes[peak]
     lines = [scaled[(*peak[:axis], slice(None), *peak[axis + 1 :])] for axis in range(scaled.ndim)]
-    is_product = bool(np.abs(reduce(np.multiply.outer, lines) - scaled).max() < _PRODUCT)
+    is_product = bool(np.abs(reduce(np.multiply.outer, lines) - scaled).max() < _PRODUCT_ROUNDING)
     factors = lines if is_product else [scaled.ravel()]
     if max(factor.size for factor in factors) > _MOST_BUILT_AMPLITUDES:
         return PreparedState(scaled.shape, is_product)
@@ -80,8 +80,8 @@ class Pass:
     """So many applications of a step, and the gates around them.
 
     Attributes:
-        overhead: Those gates, which come `repeats` times.
-        ancillas: All that are post-selected at the end, the step's own included.
+        overhead: The gates around the steps, which come `repeats` times.
+        ancillas: All the qubits that are post-selected at the end, the step's own included.
         work: The work qubits that are needed at once.
     """
 
@@ -98,7 +98,7 @@ class Pass:
         return self.ancillas + self.step.layout.field.qubits
 
     def gates(self, *states: PreparedState, controlled: bool = False) -> GateCounts:
-        """Count its gates, with those that prepare these states."""
+        """Count the pass's gates, with those that prepare these states."""
         total = sum((state.gates(controlled) for state in states), GateCounts())
         total += gate_counts(self.overhead, controlled).times(self.repeats)
         return total + gate_counts(self.step.circuit, controlled).times(self.applications)
@@ -112,7 +112,7 @@ def march_pass(step: StepCircuit, steps: int) -> Pass:
 
 
 def sum_pass(step: StepCircuit, weights: Array, degree: int) -> Pass:
-    """Return the pass of a Chebyshev sum. Its overhead is built, unless it is too long for that."""
+    """Return the pass of a Chebyshev sum. Its overhead is built, unless the sum is too long."""
     try:
         frame = chebyshev_sum(step, weights, degree % 2, overhead_only=True)
     except InputError:
@@ -123,7 +123,7 @@ def sum_pass(step: StepCircuit, weights: Array, degree: int) -> Pass:
 
 def sampled_sum_pass(step: StepCircuit, degree: int) -> Pass:
     """Return the pass of a Chebyshev sum, with its overhead scaled from that of a short one."""
-    weights = walk_chances(_SAMPLE_DEGREE**2, _SAMPLE_DEGREE - 2)  # They fill their counter.
+    weights = walk_chances(_SAMPLE_DEGREE**2, _SAMPLE_DEGREE - 2)  # The terms fill the counter.
     frame = chebyshev_sum(step, weights, 0, overhead_only=True)
     ancillas = step.layout.ancillas + qubits_for(degree)
     work = frame.layout.work + _borrowed(step) + max(0, ancillas - frame.layout.ancillas)

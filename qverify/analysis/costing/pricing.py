@@ -15,8 +15,8 @@ from qverify.analysis.costing.passes import Pass, PreparedState, reflection, t_p
 from qverify.core.arrays import Array
 from qverify.core.errors import InputError, shown
 
-THRESHOLD = 0.01
-_ERROR_AT_THRESHOLD = 0.1  # Of a tile in one cycle.
+THRESHOLD = 0.01  # The physical error rate above which a larger code no longer helps.
+_ERROR_AT_THRESHOLD = 0.1  # The chance that a tile then fails in one cycle.
 _TILES_PER_QUBIT = 1.5  # The half is for routing.
 _FACTORY_TILES, _FIRST_LEVEL_FACTORIES = 32, 6
 _DISTANCES_PER_STATE = 6.5  # A CCZ state takes 5.5·d cycles, and making two T states of it d more.

@@ -31,11 +31,11 @@ from qverify.quantum.circuits.fast_forward import chebyshev_sum
 from qverify.quantum.circuits.readout import amplified, coherent_march, hadamard_test, overlap
 from qverify.quantum.circuits.step import StepCircuit
 
-TRIALS = 1000
+TRIALS = 1000  # The simulated estimates. Their mean number of passes is then good to about 1 %.
 COARSEST = 0.1  # No amplitude, and no field, is asked for more roughly than this.
 _FALSE_ALARM = 1e-4  # The chance that the coverage check fails an estimate that is as claimed.
 _PASSES_TRIED = (1, 2, 3, 5)
-# The whole circuit is simulated if a pass is within these. It then takes a few seconds.
+# The whole circuit is simulated if a pass is within these limits, which takes a few seconds.
 _MOST_GATES, _MOST_STATE_QUBITS = 2500, 11
 
 

@@ -16,7 +16,7 @@ from qverify.quantum.circuits.step import StepCircuit, step_circuit
 # Limits on time, in cells times steps: for the grid twice as fine, and for those beyond it.
 _MOST_WORK_NEXT, _MOST_WORK_BEYOND = 2**31, 2**27
 _COARSER_GRIDS = 3  # They cost little, and give the three changes that `convergence` looks at.
-_FEWEST_CELLS = 4  # On fewer, every cell lies at a wall.
+_FEWEST_CELLS = 4  # On fewer cells, most lie at a wall.
 NO_CHANGE = 1e-8  # A relative change below this, which is about √u, may be a march's rounding.
 _SMALL_CHANGE = 0.02  # Changes below this need not fall at every refinement: a box's edge jumps.
 _LEAST_RATIO = 1.5  # Of one change to the next. It is 2 for a method of first order.

@@ -59,7 +59,7 @@ class Cost(Result):
     extrapolated: tuple[ExtrapolatedCost, ...] = field(repr=False)
     extrapolation_note: str = field(repr=False)
     curves: tuple[CurvePoint, ...] = field(repr=False)
-    grid_error: float | None = field(repr=False)  # The most that it may be, if that is known.
+    grid_error: float | None = field(repr=False)  # An upper estimate, if there is one.
     grid_note: str = field(repr=False)
 
     @property

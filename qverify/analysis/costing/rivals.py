@@ -20,7 +20,7 @@ from qverify.quantum.circuits.fast_forward import degree_bound, walk_chances
 
 FD, CHEBYSHEV, TRANSFORM = "finite differences", "Chebyshev sum", "fast transform"
 _TIMING_SECONDS = 0.03  # A quicker method is repeated for this long, and its best time counts.
-_SAFE_ROUNDING = 64 * UNIT  # For each term of a sum, with room to spare.
+_SAFE_ROUNDING = 64 * UNIT  # The rounding of one term of a sum, with room to spare.
 
 
 @dataclass(frozen=True)

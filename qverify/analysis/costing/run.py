@@ -29,8 +29,8 @@ from qverify.quantum.simulation.preparation import Preparation, prepare
 from qverify.quantum.simulation.sector import Sector
 
 NO_CIRCUIT = "a matrix has no circuit"
-_NOTABLE_DECAY = math.log(0.99)  # With less over the whole run, a filter has nothing to gain.
-_FACTORISING_BYTES = 1500  # For each cell, to find λ.
+_NOTABLE_DECAY = math.log(0.99)  # A run that decays by less leaves a filter nothing to gain.
+_FACTORISING_BYTES = 1500  # The memory for each cell that finding λ takes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +52,13 @@ class Run:
 
     @cached_property
     def circuits(self) -> dict[str, StepCircuit | str]:
-        """The step by each construction, or the reason why that has none."""
+        """The step by each construction, or the reason why the construction has none."""
         if not has_circuits(self.problem):
             return {"none": NO_CIRCUIT}
         return {name: self._circuit(name) for name in constructions_of(self.problem)}
 
     def alpha(self, construction: str) -> float:
-        """Return the α of a construction. Only the one that goes axis by axis has its own."""
+        """Return the α of a construction. Only `axes` has an α of its own."""
         step = self.circuits[construction]
         if construction == BY_AXIS and isinstance(step, StepCircuit):
             return step.alpha
@@ -157,7 +157,7 @@ class Run:
             return refusal.cause
 
     def _prepared(self, state: Array) -> PreparedState:
-        """The circuits do their own reflecting, so it is the state before that."""
+        """Return the preparation of a state before its reflection, which the circuits make."""
         register = self.encoding.register
         amplitudes = (register.reflection().T @ state).reshape(register.shape)
         if not self.start.shift:  # The image qubits are then 0.

@@ -19,7 +19,7 @@ _BEST_TURN = 1.1655611852072112
 class Work:
     """The work that one success takes on average."""
 
-    log_attempts: float  # Each prepares the start, and begins the steps.
+    log_attempts: float  # Each attempt prepares the start, and begins the steps.
     log_steps: float
     gates: GateCounts
     t_per_rotation: int
@@ -79,9 +79,9 @@ def amplifying(
 
 
 def best_amplification(log_p: float) -> tuple[int, float]:
-    """The rounds that need the fewest passes for a success, and the log of its chance then.
+    """Return the rounds that need the fewest passes for a success, and the log of its chance.
 
-    That is short of certainty: the last rounds add less than they cost.
+    The chance is short of certainty: the last rounds add less than they cost.
 
     >>> best_amplification(math.log(0.5))[0], best_amplification(math.log(0.03))[0]
     (0, 3)

@@ -11,9 +11,9 @@ from qverify.analysis.noise.result import NoisyMarch
 from qverify.core.errors import InputError
 from qverify.core.results.sections.noise import BUDGET
 
-# Below the first of these, a channel's effect is lost in rounding.
+# Below the first of these rates, a channel's effect is lost in rounding.
 _RATES = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 0.1, 0.5)
-_PRECISION = 1.01
+_PRECISION = 1.01  # The search ends when the two rates that bracket the target are within 1 %.
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +21,8 @@ class ErrorBudget:
     """The outcome of a search for the largest rate that reaches a target fidelity."""
 
     target: float
-    reached: NoisyMarch | None  # At the largest rate found to reach the target.
-    missed: NoisyMarch | None  # At the next rate tried above it.
+    reached: NoisyMarch | None  # The run at the largest rate found to reach the target.
+    missed: NoisyMarch | None  # The run at the next higher rate that was tried.
     failed: tuple[NoisyMarch, ...]  # The runs of the search that failed a check.
 
     @property

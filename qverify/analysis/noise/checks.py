@@ -24,7 +24,7 @@ from qverify.rounding import (
 from qverify.verification.march_checks import worst_step
 
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-# The literal march is slow, so these limit its time. Two steps are the fewest that meet a mixed ρ.
+# The literal march is slow, so its work is limited. Two steps are the fewest that meet a mixed ρ.
 _MOST_LITERAL_STEPS = 32
 _LEAST_LITERAL_STEPS = 2
 _LITERAL_WORK = 2**21  # Entries of ρ, times the steps or gates that act on it.
@@ -117,7 +117,7 @@ def density_checks(
     for found, literal in zip(
         (history.fidelity, history.purity, history.leak), wanted, strict=True
     ):
-        # NaN is wrong, unless the literal march has it too or nothing survives.
+        # NaN is wrong, unless the literal march has NaN too or nothing survives.
         gaps = np.abs(np.nan_to_num(found[:steps], nan=2.0) - np.nan_to_num(literal, nan=2.0))
         # An error e in ρ moves a ratio to its trace, such as the purity, by up to 4e/p_c.
         errors = np.maximum(errors, gaps * p_c / 4)

@@ -53,7 +53,7 @@ from qverify.rounding import (
 )
 
 _ENGINES = ("exact", "trajectories", "per-gate")
-_ALWAYS_EXACT_QUBITS = 8  # Up to here ρ takes at most 1 MB.
+_ALWAYS_EXACT_QUBITS = 8  # On so few qubits, ρ takes at most 1 MB.
 _EXACT_WORK = 2**28  # Steps times entries of ρ: about a minute.
 
 
@@ -131,7 +131,7 @@ def plan_engine(
     if engine == "exact":
         what, remedy = "field qubits for the exact engine", "Use the trajectories engine."
         limits.require_at_most(working, limits.EXACT_NOISE_WORKING_QUBITS, what, remedy)
-        # This allows for ten complex matrices of the size of ρ.
+        # 160 bytes an entry allow for ten complex matrices of the size of ρ.
         limits.require_memory(160 * 4**working, "the exact engine", remedy)
     if engine == "per-gate":
         if not has_circuits(case):
@@ -147,7 +147,7 @@ def plan_engine(
 
 
 def _require_room_for_trajectories(encoding: BlockEncoding) -> None:
-    """They hold every factor of W and every branch whole, which a noiseless march does not."""
+    """Trajectories hold every factor of W and every branch whole, unlike a noiseless march."""
     terms = encoding.outcomes
     per_state = 16 * terms * 2**encoding.ancillas + 45 * terms**2 + 500
     what = f"a noisy march on {encoding.qubits} qubits"
@@ -161,7 +161,7 @@ def run_noisy(
 
     `advance` is called with each further fraction of the work that is done.
     """
-    if options.construction == "lean":  # It needs no images.
+    if options.construction == "lean":  # The lean step needs no images.
         case = case.without_images()
     encoding = encode(case)
     engine, start = plan_engine(case, encoding, channel, options), prepare(case, encoding)

@@ -1,6 +1,6 @@
 """The noise model as it is defined: the literal W, then the Kraus operators, in plain NumPy.
 
-The engines are held against this, so it calls nothing of theirs.
+The engines are held against this module, so it calls none of their code.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,6 +1,6 @@
 """Checks of the trajectories engine. None needs a density matrix of the case's size.
 
-They form a chain: a step's choices add up to the literal noisy step; the march, compiled kernel and
+The checks form a chain: a step's choices add up to the literal noisy step; the march, kernel and
 all, takes those steps; and the sampler's weights and intervals are right where the answer is known.
 """
 
@@ -27,7 +27,7 @@ from qverify.verification.models import model
 
 _REPLAYED_STEPS = 5
 _KNOWN_RUNS = (("depolarizing", 2e-3), ("amplitude-damping", 4e-2))  # Few errors, and several.
-# Every sampled march waits for these samples, so they are small. They show the tests' faults.
+# Every sampled march waits for these samples, which are just large enough to show the tests' faults.
 _KNOWN_STEPS = 30
 _KNOWN_SEEDS = 16
 _KNOWN_TRAJECTORIES = 200
@@ -35,7 +35,7 @@ _KNOWN_PROBABILITIES = ((0.999, 0.0009, 0.0001), (0.997, 0.003), (0.9995, 0.0001
 _WEIGHED_STEPS = 200
 _WEIGHED_DRAWS = 6000
 _STANDARD_ERRORS = 6  # With 16 seeds, chance alone takes one mean in 40,000 beyond this.
-_WIDTH_FACTOR = 2.0  # By which an interval may be too narrow. It may be too wide by twice that.
+_WIDTH_FACTOR = 2.0  # An interval may be too narrow by this factor, or too wide by twice that.
 
 
 def trajectory_checks(problem: NoiseProblem, reference: Reference) -> Iterator[Check]:
@@ -78,7 +78,7 @@ def _choices_error(
     patterns += [kind * row for kind in range(1, len(kraus)) for row in single]
     branches, errors = reference.branches(state), []
     for pattern in patterns:
-        # Entries of size 1, so that its overlap with any normalised state is about 1 too.
+        # Entries of size 1, so that the probe's overlap with a normalised state is about 1 too.
         probe = np.exp(2j * np.pi * random.random(reference.size))
         back = reference.inside(probe) if problem.projects else probe
         factor = math.exp(unravelling.log_gain)
@@ -164,7 +164,7 @@ def sampler_checks() -> tuple[Check, ...]:
         with np.errstate(divide="ignore", invalid="ignore"):
             z_scores.append(np.abs(bias) / scatter * math.sqrt(_KNOWN_SEEDS))
             ratios = np.mean(half_widths, axis=0) / (2 * scatter[:, -1])  # 95 % is about 2σ.
-            # This exceeds _WIDTH_FACTOR below 1/2, and above 4.
+            # The measure exceeds _WIDTH_FACTOR for a ratio below 1/2, or above 4.
             widths.append(np.maximum(1 / ratios, ratios / 2))
     runs = f"from {_KNOWN_SEEDS} seeds on {len(_KNOWN_RUNS)} four-cell runs"
     of_mean = f"The mean history {runs} against the literal march, in standard errors."
@@ -185,7 +185,7 @@ def weights_check() -> Check:
     weights = softmax(log_weights)
     no_jump = math.prod(site[0] for site in probabilities)
     any_jump = 1 - no_jump**steps
-    pairs = []  # Each holds a value for every run, and its true mean over the runs that jump.
+    pairs = []  # Each pair holds a value for every run, and its true mean over the runs that jump.
     for site, kinds in enumerate(probabilities):
         for kind in range(1, kinds.size):
             counts = [sum(choices[site] == kind for choices in run.values()) for run in runs]

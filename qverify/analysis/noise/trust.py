@@ -19,7 +19,7 @@ QUANTITIES = ("p_c", "fidelity", "leak")
 _LEAST_TRAJECTORIES = 30
 _LEAST_EFFECTIVE_SIZE = 15
 _LARGE_PART = 0.1  # If jumps add more than this part of p_c, a doubt of p_c extends to the ratios.
-_ROUND_OFF = 1e-15  # What one step's rounding can add to ρ, relative to its trace.
+_ROUND_OFF = 1e-15  # About 9u: what one step's rounding can add to ρ, relative to its trace.
 _NEGLIGIBLE = 1e-9  # A bound below this is too small to be worth a second march.
 
 Interval = tuple[float, float]
@@ -45,7 +45,7 @@ class Intervals:
 def slowest_decay(case: LinearProblem, problem: NoiseProblem) -> float:
     """Return the largest factor by which a step can multiply the norm of a noisy state.
 
-    Outside the sector nothing need decay. Inside it, nothing outlasts the slowest mode.
+    Outside the sector nothing need decay. Inside the sector, nothing outlasts the slowest mode.
     """
     confined = problem.symmetry_check or problem.sector.is_everything
     return min(1.0, referee_of(case).norm() / problem.encoding.alpha) if confined else 1.0
@@ -56,7 +56,7 @@ def density_rounding(
 ) -> float:
     """Return the relative change that rounding in ρ could make to p_c or the fidelity.
 
-    Where no bound shows it to be small, the march is repeated with that much added on purpose.
+    Where no bound shows the change to be small, the march is repeated with rounding added.
     """
     if problem.channel.is_identity or history.log_p_c[0] == -np.inf:  # ρ stays pure, or is 0.
         return 0.0
@@ -75,8 +75,8 @@ def density_rounding(
 def trajectory_rounding(problem: NoiseProblem, history: NoiseHistory) -> float:
     """Return the rounding that trajectories add to the noiseless march's, relative to p_c.
 
-    It comes from the weights' logarithms, and from rounding outside the sector, which nothing
-    projects away. That part is orthogonal to the noiseless state, so it counts by its weight.
+    One part comes from the weights' logarithms. The other is rounding outside the sector, which is
+    not projected away. Being orthogonal to the noiseless state, it counts by its weight.
     """
     if history.log_p_c[-1] == -np.inf:
         return 0.0
@@ -118,8 +118,8 @@ def sampling_doubts(
             f"Run at least {_LEAST_TRAJECTORIES}."
         )
         return
-    # Fidelity and leak are ratios to p_c: too few trajectories for that are too few for them,
-    # unless they add too little to p_c to matter.
+    # Fidelity and leak are ratios to p_c, so too few trajectories for p_c are too few for both,
+    # unless the sampled runs add too little to p_c to matter.
     uncertainties = {"p_c": sampling.p_c, "fidelity": sampling.fidelity, "leak": sampling.leak}
     for quantity, uncertainty in uncertainties.items():
         if _rests_on_few(uncertainty, rounding):

@@ -159,5 +159,5 @@ def _is_sampled(record: Record) -> bool:
 
 
 def _samplers(records: _Records) -> set[str]:
-    """Return the samplers that a file names. One made all its draws, but a budget may not say."""
+    """Return the samplers that a file names. One sampler made all the file's draws."""
     return {str(record["sampler"]) for record in records.values() if "sampler" in record}

@@ -25,7 +25,7 @@ class Judgement:
 
 SAME = Judgement("same")
 NEW = Judgement("new")
-_OPTIONAL = ("diffusivity", "velocity", "source", "observable")  # Only some cases save these.
+_OPTIONAL = ("diffusivity", "velocity", "source", "observable")  # Inputs that few cases save.
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Pair:
     old: Record
     new: Record
     old_release: tuple[int, int]  # The major and minor version that saved the old results.
-    samplers_differ: bool = False  # Both are sampled, but by different versions of the sampler.
+    samplers_differ: bool = False  # Different versions of the sampler drew the two records.
 
     @property
     def changed_inputs(self) -> list[str]:

@@ -16,13 +16,13 @@ from qverify.analysis.regression.differences import (
     number_in,
     table_in,
 )
-from qverify.core.arrays import UNDERFLOW, Array
+from qverify.core.arrays import UNDERFLOW, UNIT, Array
 from qverify.core.errors import InputError, located
 from qverify.problem.files.numpy_files import read_arrays
 
-_RELATIVE = 1e-8
+_RELATIVE = 1e-8  # A field may move by as much of its size as a probability may.
 _ERROR_MARGIN = 10  # max_error is measured against FD, which has a rounding of its own.
-_LEAST_ERROR = 1e-15  # Of the largest value: max_error is 0 where both sides round alike.
+_LEAST_ERROR = 9 * UNIT  # Times the largest value. max_error is 0 where both sides round alike.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ def load_fields(path: Path) -> Fields:
 
 
 def summary_differences(pair: Pair) -> Iterator[Difference]:
-    """Compare the final field's norm, and the projection of it that moved most."""
+    """Compare the final field's norm, and the projection that moved most."""
     old, new = table_in(pair.old, "field"), table_in(pair.new, "field")
     if not old:
         return
@@ -118,7 +118,7 @@ def _worst_entry(pair: Pair, quantity: str, old: Array, new: Array, rounding: fl
 def _resolved_rounding(pair: Pair, field: Array) -> float:
     """Return a bound on the distance that rounding can put between two runs' fields.
 
-    It follows from p_c_rounding, and holds only if the register holds the whole field.
+    The bound follows from p_c_rounding, and holds only if the register holds the whole field.
     """
     record = pair.old if pair.old.get("p_c_resolved") is True else pair.new
     if record.get("p_c_resolved") is not True or record.get("transient_only"):

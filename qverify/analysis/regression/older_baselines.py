@@ -90,9 +90,9 @@ def excuse_check(pair: Pair, name: str, old: str | None) -> Judgement | None:
     """Return the judgement on a check whose status was expected to change, or else None."""
     had_failed = any(check["status"] == "failed" for check in pair.old.get("checks", ()))
     if old is None and had_failed and pair.old_release < LATER_CHECKS.get(name, (0, 0)):
-        return NEW  # If it fails where others failed already, that is no news.
+        return NEW  # A new check that fails where others failed already is no news.
     if old is None and name == "epsilon" and _is_audit_without_layout(pair):
-        return NEW  # If it fails an audit that passed, the record's status shows that.
+        return NEW  # If this check fails an audit that passed, the record's status shows that.
     if name in _CHECKS_OF_THE_FIT and _failed_at_another_fit(pair):
         return _OTHER_FIT
     return None
@@ -111,7 +111,7 @@ def _failed_at_another_fit(pair: Pair) -> bool:
 def _was_at_another_fit(pair: Pair) -> bool:
     """Return whether an older audit gave its figures at another α or layout, for the same block.
 
-    It may have, if it failed. If it passed with an error, it gave the fitted α in place of the
+    An audit that failed may have. One that passed with an error gave the fitted α in place of the
     claimed one, and other probes fitted that α.
     """
     if not (_lacks_fitted_alpha(pair) and pair.old.get("passed")):

@@ -19,21 +19,23 @@ from qverify.analysis.regression.differences import (
     table_in,
 )
 from qverify.analysis.regression.older_baselines import excuse_value
-from qverify.core.arrays import UNDERFLOW
+from qverify.core.arrays import UNDERFLOW, UNIT
 from qverify.core.results.rules import Within
 from qverify.problem.files.results import Record
 
 # Two 95 % intervals fail to meet now and then. Stretched so, they reach about six standard errors.
 _INTERVAL_STRETCH = 3
-_NO_WIDTH = 1e-12  # Relative. So narrow an interval only says that no draw held an error.
+_NO_WIDTH = 9000 * UNIT  # A smaller relative width only says that no draw held an error.
 _OTHER_DRAWS = "The two come from different samplers"
-_STEP_ERROR = 1e-12  # Above `rounding.step_error` for the largest encoding that runs.
+_STEP_ERROR = 9000 * UNIT  # Above `rounding.step_error` for the largest encoding that runs.
 _REAL_SHARE = -12  # log10 of a share of the start that rounding, at about 1e-30, cannot give.
-_ANNIHILATED = 1e-12  # A step that leaves less of the state may leave only its own rounding.
+_ANNIHILATED = _STEP_ERROR  # A step that leaves less of the state may leave only its own rounding.
 _LUCKY_DECADES = 12  # Two roundings in one mode differ by more about once in a million runs.
 _MIXED_DECADES = 1  # The most that rounding adds to p_c while the start's own mode still leads.
 
-ROUNDING = Judgement("not compared", detail="p_c is not resolved, and rounding could do this.")
+_MAY_BE_ROUNDING = Judgement(
+    "not compared", detail="p_c is not resolved, and rounding could do this."
+)
 _TOO_FAR = "p_c is not resolved, but rounding cannot move it so far."
 
 
@@ -80,7 +82,7 @@ def _against_intervals(pair: Pair, quantity: str, old: Any, new: Any) -> Judgeme
 
 
 def _half_width(record: Record, quantity: str) -> float | None:
-    """Return how far an estimate's interval reaches from it, or None if it cannot be relied on."""
+    """Return how far an interval reaches from its estimate, or None if that is not reliable."""
     name = "p_c" if quantity == "log10_p_c" else quantity
     value, interval = record.get(name), record.get(f"{name}_interval")
     if record.get(f"{name}_trusted", record.get("trusted")) is False:
@@ -135,7 +137,7 @@ def judge_unresolved(pair: Pair, quantity: str) -> Judgement:
     """Judge a value past its usual threshold, where p_c is unresolved and no input changed."""
     if quantity in ("p_c", "log10_p_c"):
         old, new = _run(pair.old, quantity), _run(pair.new, quantity)
-        return ROUNDING if _p_c_could_be_rounding(old, new) else pair.moved(_TOO_FAR)
+        return _MAY_BE_ROUNDING if _p_c_could_be_rounding(old, new) else pair.moved(_TOO_FAR)
     if quantity == "p_last":
         old, new = _run(pair.old, "log10_p_c"), _run(pair.new, "log10_p_c")
         if old.is_real:
@@ -144,7 +146,7 @@ def judge_unresolved(pair: Pair, quantity: str) -> Judgement:
             change = number_in(pair.new, quantity) - number_in(pair.old, quantity)
             if abs(change) > 2 * allowed:
                 return pair.moved(_TOO_FAR)
-    return ROUNDING
+    return _MAY_BE_ROUNDING
 
 
 def _p_c_could_be_rounding(old: _SavedMarch, new: _SavedMarch) -> bool:

@@ -13,7 +13,7 @@ from qverify.classical.solutions import (
     varying_solutions,
 )
 from qverify.core import limits
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 from qverify.core.results.check import measured
 from qverify.core.results.sections.study import ObservedOrder, Refinement
 from qverify.problem.case import Case
@@ -28,7 +28,7 @@ _R = 0.2  # Not 1/6, where the errors in time and space cancel and the order ris
 _T_END = 0.05
 _ORDER_TOLERANCE = 0.1  # Room for higher-order terms, yet far below the gap between two orders.
 _REFINEMENTS = (1, 2, 4, 8)
-_SETTLED = 1e-9  # Changes in log10 p_c below this are rounding.
+_SETTLED = 9e6 * UNIT  # Changes in log10 p_c below this are rounding.
 _HIGHER_ORDERS = 1.25  # Room for the terms past the leading one.
 _SHRINKING = 0.75  # Where no order is asked: the last change over the largest before it.
 _LEAST_DRAWN = 1e-16  # A logarithmic axis has no place for a change of 0.
@@ -97,7 +97,7 @@ def intrinsic_probability(case: Case) -> list[Refinement]:
     refinable = case.steps * _REFINEMENTS[-1] <= limits.STEPS and not encoding_kind(case).is_dense
     if refinable and verify(case).p_c_resolved:
         refined = [_with_shorter_steps(case, factor) for factor in _REFINEMENTS]
-        # A user's r may be too coarse for the asymptotic order, so only shrinking is asked of it.
+        # A user's r may be too coarse for the asymptotic order, so the change need only shrink.
         rows.append(refinement("this case, as r shrinks", refined, order=0))
     for wall in ("neumann", "dirichlet"):
         refined = [model([16], wall, t_end=0.05, r=0.2 / factor) for factor in _REFINEMENTS]
@@ -109,7 +109,7 @@ def intrinsic_probability(case: Case) -> list[Refinement]:
 
 def _with_shorter_steps(case: Case, factor: int) -> Case:
     shorter: dict[str, Any] = {"r": case.r / factor}
-    if case.given("velocity") is not None:  # It is in physical units, so dt itself must shrink.
+    if case.given("velocity") is not None:  # A velocity is physical, so dt itself must shrink.
         times = [key for key in ("r", "dt") if case.given(key) is not None]
         shorter = {key: getattr(case, key) / factor for key in times}
     elif case.given("courant") is not None:

@@ -40,7 +40,7 @@ class Variant(StudyRow):
     """The result of the problem under one kind of wall and method, with its spectrum's figures."""
 
     case: Case
-    run: dict[str, Any]  # Its record as `qverify run` would write it.
+    run: dict[str, Any]  # The variant's record as `qverify run` would write it.
     p_c: float
     log10_p_c: float
     transient_only: bool
@@ -76,7 +76,7 @@ class Refusal(StudyRow):
 def boundary_variants(case: Case) -> list[Variant | Refusal]:
     """Verify the case as given, and with each kind of wall on the axes that no flow crosses."""
     rows: list[Variant | Refusal] = [_variant("as given", case, case)]
-    encoding = "lcu" if encoding_kind(case).is_weighted else case.encoding  # That has its own part.
+    encoding = "lcu" if encoding_kind(case).is_weighted else case.encoding  # Szegedy has a part.
     for name, (wall, method) in _VARIANTS.items():
         boundaries = [
             ends if _is_crossed(case, axis) else wall for axis, ends in enumerate(case.boundaries)

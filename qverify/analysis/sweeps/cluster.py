@@ -75,20 +75,20 @@ def _next_finished(client: Any, finished: SimpleQueue[Any], address: str) -> Any
 
 
 def _count_workers(client: Any) -> int | None:
-    """None if the scheduler cannot be asked."""
+    """Return the number of workers, or None if the scheduler cannot be asked."""
     try:
         return len(client.nthreads())
-    except Exception:  # Which one depends on how far the client has got with closing.
+    except Exception:  # The kind of exception depends on how far the client has got with closing.
         return None
 
 
 def _row_of(future: Any, client: Any) -> Outcome | None:
-    """None if the scheduler is lost."""
+    """Return a finished future's outcome, or None if the scheduler is lost."""
     from distributed import KilledWorker
 
     try:
         outcome: Outcome = future.result()
-    except KilledWorker:  # Dask has already tried it on other workers.
+    except KilledWorker:  # Dask has already tried the point on other workers.
         return WORKER_DIED
     except Exception as error:
         if client.status != "running" or _count_workers(client) is None:
@@ -99,7 +99,7 @@ def _row_of(future: Any, client: Any) -> Outcome | None:
 
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """The client logs a traceback for each lost connection; the rows say it once."""
+    """The client logs a traceback for each lost connection; the rows report the loss once."""
     logger = logging.getLogger("distributed.client")
     was_disabled, logger.disabled = logger.disabled, True
     try:

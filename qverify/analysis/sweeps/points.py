@@ -38,7 +38,7 @@ class Outcome:
 
     status: Status
     reason: str = ""
-    values: Record = field(default_factory=dict)  # Of a point that ran, as `run` or `noise` saves.
+    values: Record = field(default_factory=dict)  # The results, as `run` or `noise` saves them.
 
     @property
     def ran(self) -> bool:
@@ -82,7 +82,7 @@ class Point:
         return self.base.replace(**keys | time_keys(self.base, keys))
 
     def key(self) -> str:
-        """A hash of all that decides the row. It refuses a point that cannot run."""
+        """Return a hash of all that decides the row, or refuse a point that cannot run."""
         case, channel = self.case(), self.channel
         require_encodable(case)
         noise = None
@@ -145,7 +145,7 @@ def sweep_points(
 
 
 def evaluate(point: Point) -> Outcome:
-    """Never raises: whatever goes wrong becomes the row's reason."""
+    """Run a point. Whatever goes wrong becomes the outcome's reason, and is not raised."""
     if point.code != code_version():
         return Outcome("error", "The worker runs another version of qverify.")
     try:

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qverify.core.arrays import UNIT
 from qverify.problem.case import Case
 from qverify.problem.files.results import Record
 from qverify.problem.linear import LinearProblem
 
-Scales = dict[str, float | list[float]]  # By the name of the column that shows it.
+Scales = dict[str, float | list[float]]  # Each scale is named as its column is.
 _TIME_KEYS = ("r", "diffusivity", "dt")
 _RESULTS = ("qubits", "alpha", "p_c", "log10_p_c", "p_last", "fidelity")
-_EQUAL = 1e-12
+_SAME_RESULT = 9000 * UNIT  # Results that differ by less, relatively, differ by rounding.
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Effects:
 def time_keys(base: Case, changes: dict[str, Any]) -> dict[str, Any]:
     """The keys to replace, so that a varied dt or diffusivity does not just move the other.
 
-    None takes a key out of the case, and so lets it follow.
+    None takes a key out of the case, so that the key follows the others.
     """
     keys = {key: changes[key] for key in _TIME_KEYS if key in changes}
     if "diffusivity" not in keys and isinstance(base.given("diffusivity"), Mapping | np.ndarray):
@@ -99,5 +100,5 @@ def _equal(first: Any, second: Any) -> bool:
     if isinstance(first, list) and isinstance(second, list):
         return len(first) == len(second) and all(map(_equal, first, second))
     if isinstance(first, float) and isinstance(second, float):
-        return math.isclose(first, second, rel_tol=_EQUAL)
+        return math.isclose(first, second, rel_tol=_SAME_RESULT)
     return bool(first == second)

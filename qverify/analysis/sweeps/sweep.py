@@ -18,7 +18,10 @@ from qverify.problem.files.results import Record, to_json
 
 
 class Journal:
-    """It keeps points that ran. A refusal or an error may have been the machine's."""
+    """A sweep's finished rows, one file each, so that a rerun does only what is missing.
+
+    Only points that ran are kept, since a refusal or an error may have been the machine's.
+    """
 
     def __init__(self, out: Path) -> None:
         self._folder = out / "rows"
@@ -31,7 +34,7 @@ class Journal:
         return outcome if outcome.ran else None
 
     def save(self, key: str, outcome: Outcome) -> Outcome:
-        """Returns it as it will be read back, so that a resumed table is the same."""
+        """Save an outcome, and return it as it is read back, so that a resumed table is alike."""
         text = to_json(outcome.record())
         if outcome.ran:
             write_files(self._folder, [(f"{key}.json", text.encode())])

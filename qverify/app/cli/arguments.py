@@ -16,7 +16,7 @@ class ExitCode(IntEnum):
     """The exit codes of the command line."""
 
     HELD = 0
-    CHECK_FAILED = 1  # And nothing else: CI reads it as a verdict on the encoding.
+    CHECK_FAILED = 1  # Nothing else gives 1, which CI reads as a verdict on the encoding.
     REFUSED = 2
     BROKEN = 3  # qverify or its machine broke, so there is no verdict.
     INTERRUPTED = 130
@@ -38,7 +38,7 @@ def ending(text: str) -> tuple[int, int]:
 
 
 def number(text: str) -> Decimal:
-    """As written: its trailing zeros say how exact it is meant to be."""
+    """A number as written, whose trailing zeros say how exact it is meant to be."""
     float(text)  # Raises the ValueError that argparse reports.
     return Decimal(text)
 

@@ -17,7 +17,7 @@ from qverify.app.cli.arguments import ExitCode, build_parser
 from qverify.core.errors import InputError
 
 _TRACEBACK = "QVERIFY_TRACEBACK"
-_LONGEST_CAUSE = 300
+_LONGEST_CAUSE = 300  # Characters: a few lines of a terminal.
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,14 +38,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return int(ExitCode.PIPE_CLOSED)
     except OSError as error:
-        # One that names no file, such as a shared library that will not load, is not the input's.
+        # An error that names no file, as when a shared library will not load, is not the input's.
         return _stop(f"error: {error}", ExitCode.REFUSED) if error.filename else _broke(error)
     except BaseException as error:  # Neither a panic in Qiskit's Rust nor sys.exit is an Exception.
         return _broke(error)
 
 
 def _run(arguments: Namespace) -> int:
-    # Each collection walks every object of the large libraries, so make them rare.
+    # Each collection walks every object of the large libraries, so make collections rare.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     # OpenBLAS's idle threads spin for 2^26 cycles by default, on cores that we have work for.

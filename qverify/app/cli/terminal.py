@@ -16,7 +16,7 @@ from qverify.app.reporting.report import Report, results_text
 from qverify.app.reporting.saving import PAGE_FILE, save_report
 from qverify.app.reporting.tables import printable, readable
 
-_MOST_ROWS = 60
+_MOST_ROWS = 60  # About a screenful. The saved files have every row.
 
 
 @contextmanager

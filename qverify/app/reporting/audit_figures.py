@@ -97,7 +97,7 @@ def _cells(errors: Array, first: tuple[int, ...], allowed: float) -> Picture:
 
 
 def _errors(values: Array, allowed: float) -> dict[str, Any]:
-    """What is within the tolerance stays pale."""
+    """Return the colours of errors, in which an error within the tolerance stays pale."""
     return {"cmap": "Reds", "vmin": 0, "vmax": max(float(values.max()), allowed)}
 
 

@@ -1,4 +1,4 @@
-"""Lines and facets, drawn by seaborn. It is slow to import, so reports import this module late."""
+"""Lines and facets, drawn by seaborn. Seaborn loads slowly, so reports import this module late."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -14,7 +14,7 @@ from qverify.problem.matrix_case import MatrixCase
 
 _CAPTION = "The quantum march's field"
 _MAPS = {"left": 0.07, "right": 0.89, "bottom": 0.09, "top": 0.95, "wspace": 0.3, "hspace": 0.18}
-_MOST_TRIANGLES = 100_000  # More are smaller than a pixel, and are drawn as dots.
+_MOST_TRIANGLES = 100_000  # In a finer mesh a triangle is below a pixel, so dots are drawn.
 _MOST_OUTLINED = 3000
 _MOST_DOTS = 100_000
 

@@ -1,4 +1,4 @@
-"""What all figures share. Importing this loads Matplotlib, so reports import it late."""
+"""What all figures share. This module loads Matplotlib, so reports import it late."""
 
 import io
 import warnings

@@ -32,10 +32,10 @@ def save_report(report: Report, folder: Path, with_page: bool = True) -> None:
         yield from ((name, csv_bytes(table)) for name, table in report.tables.items())
         if with_page:
             yield PAGE_FILE, render_page(report).encode(errors="replace")
-        elif (folder / PAGE_FILE).is_file():  # Its verdict is another run's.
+        elif (folder / PAGE_FILE).is_file():  # That page has another run's verdict.
             yield OLD_PAGE_FILE, (folder / PAGE_FILE).read_bytes()
             yield PAGE_FILE, None
-        yield RESULTS_FILE, results_text(report).encode()  # Last: it vouches for the rest.
+        yield RESULTS_FILE, results_text(report).encode()  # Last, to vouch for the rest.
 
     write_files(folder, files())
 

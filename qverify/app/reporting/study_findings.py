@@ -11,9 +11,10 @@ import pandas as pd
 from qverify.analysis.studies.study import Study
 from qverify.analysis.studies.variants import Variant
 from qverify.app.reporting.tables import probability_text, table_of
+from qverify.core.arrays import UNIT
 from qverify.core.results.sections.study import LeastAlpha, ObservedOrder, Refinement, StudyRow
 
-_ROUNDING = 1e-10  # An entry's error, or an excess of α over 1, below this is only rounding.
+_ENTRY_ROUNDING = 9e5 * UNIT  # A smaller error in an entry, or change in α, is only rounding.
 _AS_WELL = 1.1  # Our choice: up to this many times the infidelity counts as bearing noise as well.
 
 
@@ -61,7 +62,7 @@ def _least_alpha(rows: Sequence[LeastAlpha]) -> Iterator[str]:
     good = [row for row in rows if row.passed and row.p_c_resolved]
     if not good:
         yield "No variant has a verified and resolved p_c by both encodings."
-    if gaining := [row for row in good if row.variant_alpha - row.alpha > _ROUNDING]:
+    if gaining := [row for row in good if row.variant_alpha - row.alpha > _ENTRY_ROUNDING]:
         best = max(gaining, key=lambda row: row.log10_p_c - row.variant_log10_p_c)
         before = probability_text(best.variant_p_c, best.variant_log10_p_c)
         yield (
@@ -123,13 +124,15 @@ def encoding_findings(rows: Sequence[StudyRow]) -> list[str]:
 def _on_one_problem(problem: str, table: pd.DataFrame) -> Iterator[str]:
     own = table["log10_p_c_fd"].iloc[0]
     yield f"For {problem}, FD's norms give p_c = {probability_text(10**own, own)}."
-    is_optimal = (table["encoding_error"] <= _ROUNDING) & (table["alpha"] <= 1 + _ROUNDING)
+    is_optimal = (table["encoding_error"] <= _ENTRY_ROUNDING) & (
+        table["alpha"] <= 1 + _ENTRY_ROUNDING
+    )
     if is_optimal.any():
         optimal = table[is_optimal]
         names = ", ".join(optimal["encoding"])
         yield f"Exact with α ≤ 1, and p_c = {_span(optimal['p_c'], '.6g')}: {names}."
     for row in table[~is_optimal].itertuples():
-        if row.encoding_error <= _ROUNDING:
+        if row.encoding_error <= _ENTRY_ROUNDING:
             yield f"{row.encoding} is exact, but α = {row.alpha:.4g} leaves p_c = {_p_c(row)}."
         else:
             yield (

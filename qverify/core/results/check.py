@@ -32,7 +32,7 @@ class Check:
     tolerance: float | None
     status: Status
     detail: str = ""
-    applies: bool = True  # False if it was skipped because there is nothing for it to check.
+    applies: bool = True  # False if the check was skipped for having nothing to check.
 
     @property
     def passed(self) -> bool:

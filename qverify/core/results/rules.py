@@ -1,6 +1,6 @@
 """The rules by which `qverify compare` may treat a saved field.
 
-Each prints as the words that docs/reference/results.md shows for it.
+Each rule prints as the words that docs/reference/results.md shows for it.
 """
 
 from dataclasses import dataclass

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import qutip
 
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.errors import InputError, one_of, shown
 from qverify.core.permutations import kron
 from qverify.quantum.encoding.block import BlockEncoding
 
 CHANNELS = ("depolarizing", "dephasing", "bit-flip", "amplitude-damping", "thermal", "readout")
 # What an eigensolver's rounding leaves in place of 0, in a Choi matrix's vectors and values.
-_VECTOR_ROUND_OFF = 1e-15
-_WEIGHT_ROUND_OFF = 4e-16
-CHANNEL_TOLERANCE = 1e-13  # Some hundreds of round-offs, for a channel that was itself computed.
+_VECTOR_ROUND_OFF = 9 * UNIT
+_WEIGHT_ROUND_OFF = 3.6 * UNIT
+CHANNEL_TOLERANCE = 900 * UNIT  # About 1e-13, which suits a channel that was itself computed.
 _QUTIP_OPTIONS = {
     "auto_tidyup": False,
     "auto_tidyup_atol": 0.0,
@@ -38,7 +38,7 @@ _LOWER = np.array([[0.0, 1.0], [0.0, 0.0]])
 @contextmanager
 def plain_qutip() -> Iterator[None]:
     """Make QuTiP keep small entries, and ignore the options that the user's program has set."""
-    # Only those that differ: qutip.CoreOptions rebuilds QuTiP's dispatch tables each time.
+    # Only options that differ are set, since qutip.CoreOptions rebuilds the dispatch tables.
     core = qutip.settings.core
     theirs = {key: core[key] for key, ours in _QUTIP_OPTIONS.items() if core[key] != ours}
     try:
@@ -131,7 +131,7 @@ def named_channel(name: str, rate: float, relaxation: Relaxation | None = None) 
 def custom_channel(given: Any) -> Channel:
     """Return a user's channel, or raise InputError if it is not physical.
 
-    It is given as Kraus operators, or as a superoperator: a Qobj, or a 4 × 4 array that acts on
+    `given` is Kraus operators, or a superoperator: a Qobj, or a 4 × 4 array that acts on
     stacked columns.
     """
     if isinstance(given, qutip.Qobj) and given.issuper and given.shape == (4, 4):
@@ -222,5 +222,5 @@ def _require_physical(superoperator: Any) -> None:
         if not defect <= CHANNEL_TOLERANCE:
             raise InputError(
                 f"the channel is not {name}: it misses by {defect:.3g}, "
-                f"and at most {CHANNEL_TOLERANCE:g} is allowed."
+                f"and at most {CHANNEL_TOLERANCE:.2g} is allowed."
             )

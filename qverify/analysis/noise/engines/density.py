@@ -22,7 +22,7 @@ from qverify.quantum.circuits.step import step_circuit
 from qverify.quantum.encoding.block import BlockEncoding
 
 DensityMap = Callable[[Array], Array]  # From the field register's ρ to the next, unnormalised.
-# Up to here one superoperator does a whole step. Beyond, none is_noisy on more than two qubits.
+# On so few qubits, one superoperator does a whole step. On more, the channel acts qubit by qubit.
 _SMALL_QUBITS = 4
 
 
@@ -99,7 +99,7 @@ def noisy_gates(case: LinearProblem, encoding: BlockEncoding, construction: str)
     """Return a step without its reflections, in CX and one-qubit gates, with the field last."""
     if construction == "paper" and encoding.step is not None:
         circuit = paper_circuit(encoding.step, reflections=False)
-    else:  # Its work qubits join the ancillas, and are post-selected with them.
+    else:  # The lean step's work qubits join the ancillas, and are post-selected with them.
         lean = step_circuit(case, construction)
         order = [*lean.post_selected, *lean.index_qubits]
         places = [order.index(qubit) for qubit in range(len(order))]

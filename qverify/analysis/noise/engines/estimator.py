@@ -22,8 +22,8 @@ _MOSTLY_SAMPLED = 0.9
 class Group:
     """A self-normalised sum over prefixes, or over suffixes that continue a `parent` group.
 
-    Either every member jumps or none does, and `log_probability` is the known probability of that.
-    The members' weights are scaled so that they add up to it at the start of the segment.
+    Either every member jumps or none does, and `log_probability` is known for that event.
+    The members' weights are scaled so that they add up to that probability at the segment's start.
     """
 
     def __init__(
@@ -131,7 +131,7 @@ def uncertainties(
             log_ends, infidelities, leaks = np.concatenate(suffixes.finals).T
             weights = np.exp(log_ends + suffixes.log_scale - log_p_c)
             values = weights[:, None] * np.column_stack([np.ones_like(leaks), infidelities, leaks])
-            # Fidelity and leak are ratios to p_c, so a run moves them by its difference from them.
+            # Fidelity and leak are ratios to p_c, so a run moves each by its own difference.
             effects = values - weights[:, None] * [0, infidelity, leak]
             total = effects.sum(axis=0)
             samples = np.concatenate(suffixes.samples)

@@ -30,15 +30,15 @@ class NoiseProblem:
 
     @cached_property
     def sector(self) -> Sector:
-        """The subspace in which the noiseless state stays. Weight outside it is the leak."""
+        """The subspace in which the noiseless state stays. Weight outside is the leak."""
         return Sector(self.encoding.register, bool(self.start.shift))
 
     @property
     def projects(self) -> bool:
         """Whether each step ends with a projection onto the sector.
 
-        The symmetry check is one. Without noise, projecting only removes rounding that would
-        otherwise grow.
+        The symmetry check is such a projection. Without noise, projecting only removes rounding
+        that would otherwise grow.
         """
         return self.symmetry_check or self.channel.is_identity
 
@@ -55,10 +55,10 @@ class NoiseProblem:
 class Uncertainty:
     """The sampling error of one quantity at the last step."""
 
-    half_width: float  # Of its 95 % interval.
+    half_width: float  # Half the width of the 95 % interval.
     effective_size: float  # How many trajectories carry the sampled part.
-    effective_runs: float  # How many runs do. Each trajectory brings several that are independent.
-    sampled_part: float  # What the trajectories with jumps add to it.
+    effective_runs: float  # How many runs carry that part. A trajectory brings several runs.
+    sampled_part: float  # What the trajectories with jumps add to the quantity.
 
 
 @dataclass(frozen=True)
@@ -68,13 +68,13 @@ class Sampling:
     trajectories: int
     jump_probability: float  # The probability that a run has any jump.
     p_c: Uncertainty  # Relative to the estimate, since p_c may underflow.
-    fidelity: Uncertainty  # Its sampled part is that of 1 − fidelity.
+    fidelity: Uncertainty  # Here the sampled part is that of 1 − fidelity.
     leak: Uncertainty
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseHistory:
-    """A noisy march's values after each step. They are NaN where the engine measures nothing."""
+    """A noisy march's values after each step. NaN stands where the engine measures nothing."""
 
     log_p_c: Array
     fidelity: Array

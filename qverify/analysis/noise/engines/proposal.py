@@ -20,10 +20,10 @@ Jumps = dict[int, tuple[int, ...]]
 
 # Each share weights one part of a mixture. They are round numbers with no derivation. The weights
 # allow for any value, so a share sets only the variance, and the coverage trial is its test.
-_DOUBLE_SHARE = 0.25  # Of forced steps have two forced jumps.
-_UNIFORM_KIND_SHARE = 0.25  # Of forced jumps draw their kind uniformly, so rare kinds are seen.
-_TRUE_RATE_SHARE = 0.5  # Of trajectories jump at the true rate in their other steps.
-_PILOT_SHARE = 0.6  # Of an adapted proposal follows the pilot. The rest covers what that missed.
+_DOUBLE_SHARE = 0.25  # The forced steps that have two forced jumps.
+_UNIFORM_KIND_SHARE = 0.25  # The forced jumps whose kind is uniform, so that rare kinds are seen.
+_TRUE_RATE_SHARE = 0.5  # The trajectories that jump at the true rate in their other steps.
+_PILOT_SHARE = 0.6  # The pilot's part in an adapted proposal. The rest covers the pilot's gaps.
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class JumpModel:
         ]
         self.log_no_jump = float(np.log1p(-self._site_rates).sum())  # In one step, on any site.
         self._step_rate = -math.expm1(self.log_no_jump)
-        # These are relative to their sum, so that products of two cannot underflow.
+        # The rates are taken relative to their sum, so that products of two cannot underflow.
         self._site_shares = self._site_rates / (self._site_rates.sum() or 1)
         self._pairs = np.triu(np.outer(self._site_shares, self._site_shares), 1)
         self._double_share = _DOUBLE_SHARE if self._pairs.any() else 0.0

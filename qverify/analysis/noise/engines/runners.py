@@ -15,7 +15,7 @@ from qverify.core.arrays import Array
 from qverify.quantum.simulation.march import Stepper
 from qverify.quantum.simulation.sector import Sector
 
-_DENSE_SIZE = 64  # Up to here, calling the kernel costs more than a dense product.
+_DENSE_SIZE = 64  # Up to this size, calling the kernel costs more than a dense product.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ class RunPart:
 class Runs:
     """The record of trajectories over a segment, with a row for each trajectory."""
 
-    log_norms: Array  # The log of the squared norm after each step. It starts at 0.
-    infidelities: Array  # These and the leaks are measured at each checkpoint.
+    log_norms: Array  # The log of the squared norm after each step. The log starts at 0.
+    infidelities: Array  # Infidelities and leaks are measured at each checkpoint.
     leaks: Array
     states: Array  # The states after the last step, which are normalised or 0.
 

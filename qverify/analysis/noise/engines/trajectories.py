@@ -19,9 +19,9 @@ from qverify.analysis.noise.engines.runners import DenseRunner, RunPart, choose_
 from qverify.analysis.noise.engines.unravelling import Unravelling
 from qverify.core.arrays import Array
 
-SAMPLER = 3  # Each result records this. Raise it whenever a seed would give other draws.
+SAMPLER = 3  # The sampler's version. Raise it whenever a seed would give other draws.
 
-_CHECKPOINTS = 100  # Fidelity and leak cost more than a step, so are measured at this many.
+_CHECKPOINTS = 100  # Fidelity and leak cost more than a step, so only 100 steps measure them.
 _STORED_AMPLITUDES = 2**25  # The checkpoints' noiseless states take at most 256 MB if real.
 _BATCH_VALUES = 2**23  # A batch's states and norms take about 64 MB.
 # The rest are round numbers that set the variance and the time, and not what is estimated. The
@@ -32,7 +32,7 @@ _PREFIX_EARLY_SHARE = 0.25
 _PREFIX_LATE_SHARE = 0.15
 _PILOT_BELOW = math.log(1e-3)  # Below this p_c, a leak can be amplified over a thousandfold.
 _SUFFIXES = 2  # Suffixes with jumps, for each sampled prefix.
-_DENSE_SUFFIXES = 6  # The dense runner marches them together, so it can afford more.
+_DENSE_SUFFIXES = 6  # The dense runner marches suffixes together, so it can afford more.
 
 
 def march_trajectories(

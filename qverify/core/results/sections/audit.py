@@ -12,7 +12,7 @@ _ANGLE = Within(absolute=1e-8, scale="angle", strict_null=True)
 _EPSILON = replace(rules.ROUNDING_ERROR, strict_null=True)
 _ITERATED_NORM = Within(1e-6)  # The norm of a large matrix is found by iteration.
 _SUCCESS = Within(1e-6, 1e-20)  # An amplitude below 1e-10 is not known to that many digits.
-_CONDITION = Within(1e-2)  # Both of its singular values may come from an iteration.
+_CONDITION = Within(1e-2)  # Both singular values may come from an iteration.
 
 _OF_A_MATCHING_CASE = (
     common.P_C,

@@ -14,7 +14,7 @@ _CONSTRUCTION = saved("`paper`, `lean` or `axes`; `none` for a matrix", TEXT)
 _T_PER_ROTATION = saved("the T gates for each rotation", EQUAL)
 # A mean over simulated estimates. Rounding can change their draws, and so move it by about 1 %.
 _SIMULATED = Within(0.05)
-# A code's distance goes in steps of 2, so that a small change in the gates can move these further.
+# A code's distance goes in steps of 2, so a small change in the gates can move a footprint far.
 _BY_DISTANCE = Within(0.25)
 _SKIPPED = Field(
     "skipped_per_operation",
