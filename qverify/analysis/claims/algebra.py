@@ -7,16 +7,9 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.stats import unitary_group
 
-from qverify.analysis.claims.claim import (
-    EXACT,
-    PaperClaim,
-    distance,
-    gap,
-    identity_claim,
-    verdict,
-    worst,
-)
+from qverify.analysis.claims.claim import EXACT, distance, gap, identity_claim, verdict, worst
 from qverify.core.residuals import unitarity_error
+from qverify.core.results.sections.others import PaperClaim
 from qverify.quantum.encoding.block import lcu
 from qverify.verification.measures import EncodedStep, fd_operator
 from qverify.verification.models import model

@@ -5,16 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from qverify.analysis.claims.claim import (
-    EXACT,
-    PaperClaim,
-    Verdict,
-    checked_march,
-    distance,
-    gap,
-    verdict,
-)
+from qverify.analysis.claims.claim import EXACT, checked_march, distance, gap, verdict
 from qverify.core.errors import InputError
+from qverify.core.results.sections.others import PaperClaim, Verdict
 from qverify.problem.case import Case
 from qverify.verification.measures import EncodedStep, fd_field
 from qverify.verification.models import model

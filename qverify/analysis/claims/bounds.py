@@ -8,8 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qverify.analysis.claims.claim import EXACT, PaperClaim, distance, gap, verdict, worst
+from qverify.analysis.claims.claim import EXACT, distance, gap, verdict, worst
 from qverify.core.arrays import Array
+from qverify.core.results.sections.others import PaperClaim
 from qverify.problem.case import Case
 from qverify.quantum.encoding.block import lcu
 from qverify.quantum.encoding.unitary import Term

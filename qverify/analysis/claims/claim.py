@@ -1,41 +1,19 @@
-"""A claim, the rules that give it a verdict, and the controls that a verdict rests on."""
+"""The rules that give a claim its verdict, and the controls that a verdict rests on."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass
 
 import numpy as np
 
 from qverify.core.arrays import UNIT, Array
+from qverify.core.results.sections.others import PaperClaim, Verdict
 from qverify.problem.case import Case
 from qverify.quantum.simulation.march import March, march
 from qverify.verification.measures import fd_field
 
 EXACT = 900 * UNIT  # About 1e-13. It counts as equal, for matrices with entries of order 1.
 
-Verdict = Literal["confirmed", "qualified", "not-reproduced", "not-evaluated"]
-# "arithmetic": the statement follows from its premises, so only those can be put to a test.
-Basis = Literal["computation", "arithmetic"]
 NOT_FD = "a march does not give FD's field"
-
-
-@dataclass(frozen=True)
-class PaperClaim:
-    """One statement of the paper, with what was published, what we computed, and the verdict."""
-
-    id: str
-    where: str
-    statement: str
-    published: str
-    computed: str
-    verdict: Verdict
-    basis: Basis = "computation"
-
-    def provided(self, control_holds: object, otherwise: str) -> "PaperClaim":
-        """Return the claim, or withdraw its verdict if the thing measured did not work."""
-        if control_holds:
-            return self
-        return replace(self, computed=f"the control failed: {otherwise}", verdict="not-evaluated")
 
 
 def verdict(as_stated: object, with_qualification: object = False) -> Verdict:

@@ -9,7 +9,6 @@ from scipy.linalg import expm
 from qverify.analysis.claims.claim import (
     EXACT,
     NOT_FD,
-    PaperClaim,
     checked_march,
     distance,
     gap,
@@ -20,6 +19,7 @@ from qverify.analysis.claims.claim import (
 from qverify.classical.spectrum import largest_moduli
 from qverify.core.arrays import Array
 from qverify.core.residuals import unitarity_error
+from qverify.core.results.sections.others import PaperClaim
 from qverify.quantum.encoding.dilations import (
     hamiltonian,
     hamiltonian_dilation,

@@ -11,12 +11,12 @@ from qverify.analysis.claims.claim import (
     EXACT,
     NOT_FD,
     CheckedMarch,
-    PaperClaim,
     checked_march,
     gap,
     verdict,
     worst,
 )
+from qverify.core.results.sections.others import PaperClaim
 from qverify.quantum.circuits.counts import gate_counts
 from qverify.quantum.circuits.step import CONSTRUCTIONS
 from qverify.verification.measures import EncodedStep, checked_circuit

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from qverify.analysis.claims.claim import EXACT, NOT_FD, PaperClaim, checked_march, verdict
+from qverify.analysis.claims.claim import EXACT, NOT_FD, checked_march, verdict
 from qverify.analysis.claims.readings import PUBLISHED_P_C, neumann_readings
 from qverify.classical.spectrum import largest_moduli
 from qverify.core.arrays import UNIT
+from qverify.core.results.sections.others import PaperClaim
 from qverify.problem.casefiles import PAPER_CASES, load_grid_case
 from qverify.problem.keys import WEIGHTED
 from qverify.quantum.encoding.build import encode

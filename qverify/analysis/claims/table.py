@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from qverify.analysis.claims import algebra, boundaries, bounds, dilations, scaling, simulations
-from qverify.analysis.claims.claim import PaperClaim
+from qverify.core.results.sections.others import PaperClaim
 
 GROUPS: tuple[Callable[[], Iterator[PaperClaim]], ...] = (
     simulations.simulations,

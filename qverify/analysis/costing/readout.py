@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import bdtrik
@@ -63,20 +63,13 @@ def readout_rows(
             yield _priced(row, run, checked.summed if checked else None, request)
 
 
-@dataclass(frozen=True)
-class _Amplitude:
-    """The amplitude of one pass. The observable is the run's offset + exp(log_unit) · value."""
-
-    value: float
-    log_unit: float
-
-    @classmethod
-    def of(cls, run: Run, alpha: float, summed: ChebyshevSum | None) -> "_Amplitude":
-        if summed is None:
-            value = math.exp(run.log_norm(alpha)) * float(run.weights @ run.direction)
-            return cls(value, math.log(run.unit) + run.problem.steps * math.log(alpha))
-        log_unit = math.log(run.unit * summed.alpha) + run.problem.steps * math.log(summed.scale)
-        return cls(float(run.weights @ summed.state) / summed.alpha, log_unit)
+def _amplitude(run: Run, alpha: float, summed: ChebyshevSum | None) -> tuple[float, float]:
+    """Return a pass's amplitude a, and log u, where the observable is the run's offset + u·a."""
+    if summed is None:
+        amplitude = math.exp(run.log_norm(alpha)) * float(run.weights @ run.direction)
+        return amplitude, math.log(run.unit) + run.problem.steps * math.log(alpha)
+    log_unit = math.log(run.unit * summed.alpha) + run.problem.steps * math.log(summed.scale)
+    return float(run.weights @ summed.state) / summed.alpha, log_unit
 
 
 def _estimated(
@@ -88,18 +81,18 @@ def _estimated(
     request: Request,
 ) -> ReadoutRow:
     """Simulate the estimation at this strategy's own amplitude, and hold it against FD."""
-    amplitude = _Amplitude.of(run, alpha, checked.summed if checked else None)
-    log_allowed = math.log(request.error * abs(run.value)) - amplitude.log_unit
+    amplitude, log_unit = _amplitude(run, alpha, checked.summed if checked else None)
+    log_allowed = math.log(request.error * abs(run.value)) - log_unit
     allowed = min(COARSEST, exp_or_inf(log_allowed))
     steps = checked.summed.degree if checked else run.problem.steps
-    row = replace(row, amplitude=amplitude.value, steps_per_pass=steps)
+    row = replace(row, amplitude=amplitude, steps_per_pass=steps)
     if allowed < LEAST_ERROR:
         count = f"10^{-log_allowed / math.log(10):.0f}"
         return replace(row, reason=f"it would take over {count} passes, too many to simulate")
     failures = MISSED_SIZE * request.failure, MISSED_SIGN * request.failure
-    estimates = estimate_signed(amplitude.value, ESTIMATION * allowed, *failures, TRIALS)
-    unit = math.exp(amplitude.log_unit)
-    value, passes = run.offset + unit * amplitude.value, estimates.passes + estimates.sign_passes
+    estimates = estimate_signed(amplitude, ESTIMATION * allowed, *failures, TRIALS)
+    unit = math.exp(log_unit)
+    value, passes = run.offset + unit * amplitude, estimates.passes + estimates.sign_passes
     errors = np.abs((run.offset + unit * estimates.amplitudes) / fd_value - 1)
     checks = (
         *(checked.checks if checked else ()),

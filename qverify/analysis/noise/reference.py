@@ -5,7 +5,7 @@ The engines are held against this module, so it calls none of their code.
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,15 +13,6 @@ from scipy import sparse
 from qverify.analysis.noise.engines.model import NoiseProblem
 from qverify.core.arrays import Array, Sparse
 from qverify.core.gates import GateList
-
-
-class StepValues(NamedTuple):
-    """The values that are reported after a step."""
-
-    p_c: float
-    fidelity: float
-    purity: float
-    leak: float
 
 
 class Reference:
@@ -104,8 +95,8 @@ class Reference:
         first = self._encoding.success * self.size
         return whole[first : first + self.size, first : first + self.size]
 
-    def march(self, steps: int, gates: GateList | None = None) -> Iterator[StepValues]:
-        """Yield each step's values, under per-step noise or with noise after each of `gates`."""
+    def march(self, steps: int, gates: GateList | None = None) -> Iterator[tuple[float, ...]]:
+        """Yield p_c, fidelity, purity and leak by step. Noise follows each of `gates`, if given."""
         ideal, p_c = self._problem.start.state, 1.0
         rho = np.outer(ideal, ideal.conj())
         for _ in range(steps):
@@ -117,7 +108,7 @@ class Reference:
             fidelity, purity = (ideal.conj() @ rho @ ideal).real, np.square(np.abs(rho)).sum()
             if not ideal.any():  # No noiseless state is left to be faithful to.
                 fidelity = np.nan
-            yield StepValues(p_c, float(fidelity), purity, 1 - np.trace(self.inside(rho)).real)
+            yield p_c, float(fidelity), purity, 1 - np.trace(self.inside(rho)).real
 
 
 def on_qubits(matrix: Array, qubits: Sequence[int], states: Array) -> Array:

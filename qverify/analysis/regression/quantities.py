@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from qverify.analysis.regression.differences import Kind, is_number, table_in
-from qverify.core.results.rules import Rule, StaysTrue, Within
+from qverify.core.results.rules import STAYS_TRUE, Rule, Within
 from qverify.core.results.schema import Field
 from qverify.core.results.sections import SECTIONS
 from qverify.problem.files.results import Record, records_of
@@ -76,7 +76,7 @@ def _by_rule(quantity: str, value: Any, field: Field | None) -> Iterator[Quantit
             yield "undeclared", quantity, cell, None
     elif isinstance(field.rule, Within):
         yield "value", quantity, cell, field.rule
-    elif isinstance(field.rule, StaysTrue):
+    elif field.rule is STAYS_TRUE:
         yield "flag", quantity, cell, field.rule
 
 

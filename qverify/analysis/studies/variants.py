@@ -10,7 +10,7 @@ from qverify.analysis.studies.row import march_checks, success_curve
 from qverify.classical.spectrum import largest_moduli
 from qverify.core.errors import InputError
 from qverify.core.results.check import measured
-from qverify.core.results.sections.study import ShiftedRun, StudyRow
+from qverify.core.results.sections.study import ShiftedRun, StudyRow, VariantFigures
 from qverify.problem.case import Case
 from qverify.quantum.encoding.build import encode
 from qverify.quantum.encoding.kinds import encoding_kind
@@ -36,7 +36,7 @@ _REACHED = 1e-9  # In 2,000 steps the slowest mode's squared norm falls to about
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Variant(StudyRow):
+class Variant(VariantFigures):
     """The result of the problem under one kind of wall and method, with its spectrum's figures."""
 
     case: Case
@@ -45,22 +45,9 @@ class Variant(StudyRow):
     log10_p_c: float
     transient_only: bool
     p_c_resolved: bool
-    terms: int
-    norm: float
-    spectral_gap: float
-    p_step_limit: float
 
     def record(self) -> dict[str, Any]:
-        return {
-            **self.run,
-            "name": self.name,
-            "status": "passed" if self.passed else "failed",
-            "terms": self.terms,
-            "norm": self.norm,
-            "spectral_gap": self.spectral_gap,
-            "p_step_limit": self.p_step_limit,
-            "attempts": 1 / self.p_c if self.p_c else math.inf,
-        }
+        return {**self.run, "status": "passed" if self.passed else "failed", **super().record()}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -115,6 +102,7 @@ def _variant(name: str, case: Case, given: Case) -> Variant:
         norm=norm,
         spectral_gap=norm - second,
         p_step_limit=math.nan if math.isnan(second) else (slowest / encoding.alpha) ** 2,
+        attempts=1 / result.p_c if result.p_c else math.inf,
         checks=result.checks,
         curve=success_curve(result),
     )

@@ -5,9 +5,9 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from qverify.analysis.claims.claim import PaperClaim, Verdict
 from qverify.app.reporting.report import Report, Section
 from qverify.app.reporting.tables import markdown_table, table_of
+from qverify.core.results.sections.others import PaperClaim, Verdict
 
 _LEGEND = (
     "Confirmed: it holds as stated. Qualified: it holds under the condition given, or the method "

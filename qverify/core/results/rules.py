@@ -43,16 +43,8 @@ class Within:
 
 
 @dataclass(frozen=True)
-class StaysTrue:
-    """A flag that was true must stay true. One that was false or missing promises nothing."""
-
-    def __str__(self) -> str:
-        return "must stay true"
-
-
-@dataclass(frozen=True)
 class OwnRule:
-    """The field is no single value, and `qverify compare` has code of its own for it."""
+    """The field is no single number, and `qverify compare` has code of its own for it."""
 
     description: str
 
@@ -70,10 +62,10 @@ class NotCompared:
         return f"not compared: {self.reason}"
 
 
-Rule = Within | StaysTrue | OwnRule | NotCompared
+Rule = Within | OwnRule | NotCompared
 
 EQUAL = Within()
-STAYS_TRUE = StaysTrue()
+STAYS_TRUE = OwnRule("must stay true")  # A flag that was false or missing promises nothing.
 # Near 1e-300 a probability starts to underflow, and only its logarithm says anything.
 PROBABILITY = Within(1e-8, 1e-300, from_march=True, strict_null=True)
 # 5e-9 in log₁₀ is the same 1e-8 of the probability.

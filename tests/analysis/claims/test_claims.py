@@ -10,8 +10,8 @@ from helpers import QUICK, ROOT
 from seeded_faults import seed
 
 from qverify.analysis.claims import algebra, readings, scaling, simulations, table
-from qverify.analysis.claims.claim import PaperClaim
 from qverify.app.reporting.claims_report import headline
+from qverify.core.results.sections.others import PaperClaim
 from qverify.problem.casefiles import load_case
 
 RELEASED = json.loads((ROOT / "tests/formats/schema-1/claims.json").read_text("utf-8"))["claims"]

@@ -9,7 +9,6 @@ from dataclasses import fields
 import pytest
 from helpers import QUICK, ROOT, write_case
 
-from qverify.analysis.claims.claim import PaperClaim
 from qverify.analysis.claims.readings import NeumannReading
 from qverify.analysis.regression.comparing import compare_results
 from qverify.analysis.regression.quantities import quantities
@@ -64,7 +63,7 @@ def test_every_saved_field_is_declared(cli, monkeypatch, command):
 
 @pytest.mark.parametrize(
     ("section", "row"),
-    [("variants", study.Variant), ("claims", PaperClaim), ("readings", NeumannReading)],
+    [("variants", study.Variant), ("readings", NeumannReading)],
 )
 def test_so_is_every_field_of_the_slow_commands(section, row):
     saved = {field.name for field in fields(row)} - {"curve", "run", "case"}

@@ -1,27 +1,42 @@
 """The fields that `claims`, `sweep`, `compare` and the benchmarks save."""
 
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
+
 from qverify.core.results import rules
 from qverify.core.results.rules import NotCompared, Within
-from qverify.core.results.schema import Field, SavedSection
+from qverify.core.results.schema import Field, SavedSection, fields_of, saved
 from qverify.core.results.sections import common, noise, run
+
+Verdict = Literal["confirmed", "qualified", "not-reproduced", "not-evaluated"]
+_VERDICT = saved("`confirmed`, `qualified`, `not-reproduced` or `not-evaluated`", rules.EQUAL)
+_BASIS = saved("`computation`, or `arithmetic` if only a premise can be tested", rules.TEXT)
+
+
+@dataclass(frozen=True)
+class PaperClaim:
+    """One statement of the paper, with what was published, what we computed, and the verdict."""
+
+    id: Annotated[str, saved("the claim's name", common.NAME.rule)]
+    where: Annotated[str, saved("the place in the paper", rules.TEXT)]
+    statement: Annotated[str, saved("what the paper says", rules.TEXT)]
+    published: Annotated[str, saved("the paper's result", rules.TEXT)]
+    computed: Annotated[str, saved("our result", rules.TEXT)]
+    verdict: Annotated[Verdict, _VERDICT]
+    basis: Annotated[Literal["computation", "arithmetic"], _BASIS] = "computation"
+
+    def provided(self, control_holds: object, otherwise: str) -> "PaperClaim":
+        """Return the claim, or withdraw its verdict if the thing measured did not work."""
+        if control_holds:
+            return self
+        return replace(self, computed=f"the control failed: {otherwise}", verdict="not-evaluated")
+
 
 CLAIMS = SavedSection(
     "claims",
     "claims",
     "A record for each of [the paper's statements](claims.md).",
-    (
-        Field("id", "the claim's name", common.NAME.rule),
-        Field("where", "the place in the paper", rules.TEXT),
-        Field("statement", "what the paper says", rules.TEXT),
-        Field("published", "the paper's result", rules.TEXT),
-        Field("computed", "our result", rules.TEXT),
-        Field(
-            "verdict", "`confirmed`, `qualified`, `not-reproduced` or `not-evaluated`", rules.EQUAL
-        ),
-        Field(
-            "basis", "`computation`, or `arithmetic` if only a premise can be tested", rules.TEXT
-        ),
-    ),
+    fields_of(PaperClaim),
 )
 
 # What a sweep keeps of each point's record, as `run` or `noise` would save it.

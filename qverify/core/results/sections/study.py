@@ -18,7 +18,7 @@ from qverify.core.results.rules import (
     NotCompared,
     Within,
 )
-from qverify.core.results.schema import Field, SavedSection, fields_of, saved
+from qverify.core.results.schema import SavedSection, fields_of, saved
 from qverify.core.results.sections import common
 from qverify.core.results.sections.run import CASES
 
@@ -30,14 +30,27 @@ _OF_TWO_LOGARITHMS = Within(1e-6, 2 * LOG_PROBABILITY.absolute)
 class StudyRow(Result):
     """One row of a study's table, with the checks behind it and any curve to draw."""
 
-    name: Annotated[str, common.NAME]
+    name: str
     checks: tuple[Check, ...]
     curve: Mapping[str, Array] = field(default_factory=dict)  # The columns of a line to plot.
 
     def record(self) -> dict[str, Any]:
         """The row in results.json. Curves go to CSV and figures instead."""
         record = {each.name: getattr(self, each.name) for each in fields_of(type(self))}
-        return {**record, "checks": [asdict(check) for check in self.checks]}
+        return {"name": self.name, **record, "checks": [asdict(check) for check in self.checks]}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VariantFigures(StudyRow):
+    """What a variant saves beside its record as `qverify run` would write it."""
+
+    terms: Annotated[int, saved("the number of terms", EQUAL)]
+    norm: Annotated[float, saved("‖A‖₂", CONSTANT, "‖A‖₂")]
+    spectral_gap: Annotated[
+        float, saved("the gap between A's two largest eigenvalues", Within(1e-8, 1e-9), "gap", 3)
+    ]
+    p_step_limit: Annotated[float, saved("the limit of p^t", CONSTANT, "limit of p^t")]
+    attempts: Annotated[float, saved("1/p_c", NotCompared("it follows from p_c"), "1/p_c", 3)]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -168,29 +181,15 @@ class CountedStep(StudyRow):
 
 
 def _part(name: str, row: type[StudyRow]) -> SavedSection:
-    return SavedSection("study", name, row.__doc__ or "", (*fields_of(row), common.CHECKS))
+    fields = (common.NAME, *fields_of(row), common.CHECKS)
+    return SavedSection("study", name, row.__doc__ or "", fields)
 
 
 VARIANTS = SavedSection(
     "study",
     "variants",
     "The problem under each kind of wall. One that was refused has only its status and reason.",
-    (
-        *CASES.fields,
-        common.STATUS,
-        common.REASON,
-        Field("terms", "the number of terms", EQUAL),
-        Field("norm", "‖A‖₂", CONSTANT, "‖A‖₂"),
-        Field(
-            "spectral_gap",
-            "the gap between A's two largest eigenvalues",
-            Within(1e-8, 1e-9),
-            "gap",
-            3,
-        ),
-        Field("p_step_limit", "the limit of p^t", CONSTANT, "limit of p^t"),
-        Field("attempts", "1/p_c", NotCompared("it follows from p_c"), "1/p_c", 3),
-    ),
+    (*CASES.fields, common.STATUS, common.REASON, *fields_of(VariantFigures)),
 )
 SECTIONS = (
     VARIANTS,
