@@ -43,7 +43,7 @@ class PreparedState:
     sign: float = 1.0
 
     def gates(self, controlled: bool = False) -> GateCounts:
-        """Count the preparation's gates. The formula has one rotation for each amplitude but the first."""
+        """Count the gates. The formula has one rotation for each amplitude but the first."""
         if self.circuit is not None:
             return gate_counts(self.circuit, controlled)
         sizes = [2 ** qubits_for(cells) for cells in self.points]

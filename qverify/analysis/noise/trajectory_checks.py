@@ -27,7 +27,7 @@ from qverify.verification.models import model
 
 _REPLAYED_STEPS = 5
 _KNOWN_RUNS = (("depolarizing", 2e-3), ("amplitude-damping", 4e-2))  # Few errors, and several.
-# Every sampled march waits for these samples, which are just large enough to show the tests' faults.
+# Every sampled march waits for these samples, so they are small, yet show the tests' faults.
 _KNOWN_STEPS = 30
 _KNOWN_SEEDS = 16
 _KNOWN_TRAJECTORIES = 200
