@@ -12,12 +12,12 @@ from qverify.quantum.encoding.block import BlockEncoding
 from qverify.quantum.encoding.kinds import encoding_kind
 from qverify.quantum.simulation.march import PROJECTION_DECAY, PROJECTION_INTERVAL
 
-ABOVE_THE_NORM = 2.0**-42  # How far the least α may lie above ‖|A|‖₂, as a share of it.
+ABOVE_THE_NORM = 2**11 * UNIT  # The share by which the least α may exceed ‖|A|‖₂.
 RESOLVED = 1e-3  # Past this relative error bound, a state's norm says nothing about the method.
-SECOND_ORDER_MARGIN = 1.1  # The bounds are of first order. Below RESOLVED this covers the rest.
+SECOND_ORDER_MARGIN = 1.1  # This covers the bounds' higher orders, up to RESOLVED.
 P_C_PER_STATE_ERROR = 2 * SECOND_ORDER_MARGIN  # p_c is the square of a norm.
-_LEAST_NORM = 1e-3  # A bound with a larger norm still holds, and its logarithms stay small.
-_TIGHT = 1e-9  # A relative bound below this is not worth a second march to tighten it.
+_LEAST_NORM = 1e-3  # A smaller ‖A‖₂ is raised to this, which keeps the bound's logarithms small.
+_TIGHT = 1e-9  # A relative bound below this is not worth a second march.
 BELOW_ROUNDING = (
     "The start may have decayed below the rounding in slower modes, so p_c may describe that "
     "rounding."
@@ -67,7 +67,7 @@ def tightened(
 ) -> Array:
     """Return `log_bound`, lowered where a bound that follows `field` cell by cell is smaller.
 
-    That needs a sparse encoding, since a dense one spreads its rounding over all cells.
+    The bound by cells needs a sparse encoding, since a dense one rounds across all cells.
     """
     problem = referee.problem
     is_tight = log_bound[-1] < log_norms[-1] + math.log(_TIGHT)

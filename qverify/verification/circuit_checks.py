@@ -48,7 +48,7 @@ from qverify.quantum.circuits.step import (
 from qverify.quantum.encoding.block import BlockEncoding
 from qverify.rounding import ABOVE_THE_NORM
 
-_EFFORT = 64  # Times an audit's budgets. Our own circuits are known not to be hopeless.
+_EFFORT = 64  # Our own circuits get so many times an audit's budgets, since none is hopeless.
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Distance:
         return Distance(float(np.maximum(self.entry, other.entry)), self.norm.then(other.norm))
 
     def check(self, name: str, gates: int, detail: str) -> Check:
-        """Holds the entry, and then the norm, to the rounding of so many gates."""
+        """Hold the entry, and then the norm, to the rounding of so many gates."""
         if not self.entry <= gate_error(gates):
             return measured(name, self.entry, gate_error(gates), f"{detail} An entry is wrong.")
         return within(name, self.norm, gate_norm_error(gates), f"{detail} The value is a norm.")
@@ -90,7 +90,7 @@ def paper_checks(encoding: BlockEncoding) -> CheckedConstruction:
             [not_applicable(n, reason) for n in ("circuit_pieces", "circuit_block")]
         )
     ancillas = step.layout.ancillas
-    table = NodeTable(resolution=2 * UNIT)  # It loses no more than floating point does.
+    table = NodeTable(resolution=2 * UNIT)  # This table loses no more than floating point does.
     selecting, field = Index(table, range(step.layout.qubits)).split([ancillas, register.qubits])
     prepare = _as_diagram(encoding.parts.preparations["V"], selecting)
     reflection = _as_diagram(register.reflection(), field)
@@ -148,8 +148,7 @@ def lean_checks(
 ) -> CheckedConstruction:
     """Check the lean circuit's block against the stencil, and that its work qubits return to 0.
 
-    `alpha` is that of the matrices. A circuit that needed a larger one would be wasteful, and
-    fails.
+    `alpha` is that of the matrices. A circuit with a larger α is wasteful, and fails.
     """
     names = (f"{construction}_block", f"{construction}_work_qubits")
     if not has_circuits(case):

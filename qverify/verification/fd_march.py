@@ -14,14 +14,14 @@ from qverify.problem.linear import LinearProblem
 from qverify.quantum.simulation.march import Batch, snapshot_steps
 from qverify.quantum.simulation.preparation import Preparation
 
-Progress = Callable[[int], None]  # Told how many more units of work are done.
-_LEAST_THREADED_CELLS = 2**18
+Progress = Callable[[int], None]  # A function that is told how many more steps are done.
+_LEAST_THREADED_CELLS = 2**18  # With fewer cells, a thread costs more than it saves.
 _MOST_DRIFT = 8  # Powers of two by which the stored field's norm may stray from 1.
-_MOST_GAP = 100  # And by which the quantum side's scale may exceed FD's, with no overflow.
+_MOST_GAP = 100  # Powers of two by which the quantum scale may exceed FD's, with no overflow.
 
 
 class FdMarch:
-    """Marches the referee's step beside the quantum march, which calls it with each batch.
+    """Marches the referee's step beside the quantum march, one batch of steps at a time.
 
     An affine problem has two fields marched: the whole field, which judges the quantum one, and its
     decaying part, whose norm judges the probabilities.
@@ -77,7 +77,7 @@ class FdMarch:
 
     @contextmanager
     def alongside(self) -> Iterator[Callable[[Batch], None]]:
-        """Give what the march should call with each batch. All are compared by the block's end.
+        """Give the march's observer. Every batch has been compared when the `with` block ends.
 
         A large field is compared in a thread, while the march takes its next steps.
         """
@@ -117,7 +117,7 @@ class FdMarch:
 
 
 def _log_distance(batch: Batch, fields: Array, exponent: int) -> Array:
-    """Compared at a common scale, since either side may be far below 1e-308."""
+    """Return ln ‖φ_FD − φ_QM‖₂, taken at a common scale since either may be far below 1e-308."""
     whole = np.rint(batch.log2_scale)  # Taking the exponents apart keeps the fraction's digits.
     common = np.maximum(whole, exponent)
     # The scales are seldom far apart, and then one side can stay as it is.

@@ -14,7 +14,7 @@ from qverify.verification.fd_march import FdMarch
 from qverify.verification.march_checks import RoundingBounds
 from qverify.verification.problem_checks import ProblemChecks
 
-_PROJECTIONS = 8  # Saved baselines hold this many, so it cannot change.
+_PROJECTIONS = 8  # Saved baselines hold this many projections, so the number cannot change.
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _tolerance(field: Array, log_bound: float) -> float:
 
 
 def _norm(field: Array) -> float:
-    """Scaled first, or the squares of a tiny field would vanish."""
+    """Return the 2-norm. The field is scaled first, or the squares of a tiny one would vanish."""
     sizes = np.abs(field)
     largest = float(sizes.max())
     return largest * float(np.linalg.norm(sizes / largest)) if 0 < largest < math.inf else largest
@@ -111,7 +111,7 @@ class Observed:
 
 
 def observe(weights: Array, quantum: Array, fd: Array, digest: FieldDigest) -> Observed:
-    """Take the weighted sum of both sides' final vectors. `digest` is that of the quantum one."""
+    """Take the weighted sum of both sides' final vectors. `digest` is the quantum field's."""
     rounding = digest.rounding + sum_error(weights.size) * digest.norm
     return Observed(
         float(np.sum(weights * quantum)),

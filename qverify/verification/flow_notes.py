@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from qverify.classical.ghosts import ghost
-from qverify.core.arrays import Sparse
+from qverify.core.arrays import UNIT, Sparse
 from qverify.problem.case import Case
 from qverify.problem.flow import Divergence, Flow
 
-_ROUNDING = 1e-14  # Per step. A smaller divergence, or negative weight, is rounding.
-_SUSPICIOUS = 0.25  # A solver's flow is far nearer than this to having no divergence.
+_ROUNDING = 90 * UNIT  # A smaller divergence in one step, or negative weight, is rounding.
+_SUSPICIOUS = 0.25  # Projection changes a solver's flow by a far smaller share than this.
 _MAY_BE_MISREAD = (
     "WARNING: that is another flow than the one given. Check that the components are in the axes' "
     'order, and that rows run along axis 0: NumPy\'s meshgrid needs indexing="ij".'

@@ -33,8 +33,8 @@ class RoundingBounds:
     """Bounds on the errors that rounding alone can cause, for each step from step 0."""
 
     log_field: Array  # The logarithm of the bound on the field error.
-    log_register: Array  # The same for the register's share of the field.
-    relative: Array  # That, relative to the register's norm.
+    log_register: Array  # That logarithm for the register's share of the field alone.
+    relative: Array  # The register's bound, divided by the register's norm.
 
     @property
     def resolved_steps(self) -> int:
@@ -162,7 +162,7 @@ def _field(fd: FdMarch, bounds: RoundingBounds) -> Check:
         excess = np.where(fd.log_error == -np.inf, -np.inf, fd.log_error - bounds.log_field)[1:]
         step = int(excess.argmax()) + 1
         logs = np.array([fd.log_error[step], bounds.log_field[step]])
-        # Below the range of a float both would print as 0, and a failure would pass.
+        # Below a float's range the error and its bound would both read 0, and a failure would pass.
         # A step that wipes the field out exactly has a bound of 0. The error then sets the unit.
         unit_log = next((log for log in logs[::-1] if math.isfinite(log)), 0.0)
         decades = 0 if unit_log > math.log(UNDERFLOW) else math.ceil(-unit_log / math.log(10))

@@ -23,7 +23,7 @@ from qverify.verification.alpha_checks import alpha_checks
 from qverify.verification.problem_checks import ProblemChecks
 from qverify.verification.size_checks import qubit_check
 
-_POOL = 2**20  # Normal numbers, several bands long.
+_POOL = 2**20  # So many normal numbers are drawn for the probes, which is several bands.
 
 
 def matrix_checks(own: ProblemChecks, referee: Referee, encoding: BlockEncoding) -> Iterator[Check]:
@@ -177,7 +177,7 @@ def _row_norm_error(matrix: Sparse) -> float:
     """Return the largest |‖row‖² − 1|, which shows a slightly wrong entry that a probe may miss."""
     values, length = matrix.data, matrix.indptr[1]
     if length and (np.diff(matrix.indptr) == length).all():
-        is_repeated = np.array_equal(values[length:], values[:-length])  # Most bands are.
+        is_repeated = np.array_equal(values[length:], values[:-length])  # As in most bands.
         rows = (values[:length] if is_repeated else values).reshape(-1, length)
         return float(np.abs(np.einsum("ij,ij->i", rows, rows.conj()) - 1).max())
     return float(np.abs(abs(matrix).power(2).sum(axis=1) - 1).max())

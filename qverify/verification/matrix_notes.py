@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.problem.matrix_case import MatrixCase
 
-_ROUNDING = 1e-13  # A smaller excess cannot be why α fails its check.
+_ROUNDING = 900 * UNIT  # A sum that exceeds 1 by less may be rounding, and is not named.
 _FEW_DIGITS = 1e-5  # A smaller excess may come from a file with too few digits.
 
 
@@ -30,7 +30,7 @@ def between_cells(matrix: Sparse) -> Sparse:
 def _causes(matrix: Sparse, volumes: Array | None) -> Iterator[str]:
     """Yield each way in which A breaks the conditions for α ≤ 1, with the worst row.
 
-    They are that no entry is negative, that no constant field grows, and that Σ volume·φ does not.
+    The conditions are that no entry is negative, and that neither a constant nor Σ volume·φ grows.
     """
     weights = np.ones(matrix.shape[0]) if volumes is None else volumes
     sizes, diagonal = abs(matrix), matrix.diagonal()

@@ -89,7 +89,7 @@ def _line(pde: Discretisation, cells: int, wall: Wall | None) -> Discretisation:
 
 
 def _line_residual(pde: Discretisation, wall: Wall) -> float:
-    """Modes do not see a wall's value or gradient. A line that meets them must stay as it is."""
+    """Return how far a step moves a line that meets the wall's value, which no mode sees."""
     outward_rise = wall.gradient * pde.dx + wall.value / (1 + wall.extrapolation_length(pde.dx))
     # The line is 0 one cell inside the face, and so it takes the value at the extrapolation length.
     line = outward_rise * np.array([0.5, -0.5])

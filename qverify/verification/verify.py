@@ -183,10 +183,10 @@ def verify_encoding(
     `progress` is told how many more steps are done.
     """
     weights = problem.observable_vector
-    stepper = untried_engine(encoding, engine)  # Its trial is one of the checks.
+    stepper = untried_engine(encoding, engine)  # The kernel's trial is one of the checks.
     start = prepare(problem, encoding)
     referee, own = referee_of(problem), checks_of(problem)
-    # These need the most memory, so they come before the march has fields to keep.
+    # The matrices' checks need the most memory, so they come before the march has fields to keep.
     of_matrices = list(matrix_checks(own, referee, encoding))
     paper = paper_checks(encoding)
     stencil = referee.stencil

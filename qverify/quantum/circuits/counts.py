@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from qiskit import QuantumCircuit, transpile
 
+from qverify.core.arrays import UNIT
+
 _T_PER_TOFFOLI, _T_PER_AND = 7, 4  # An AND is a Toffoli up to phases.
-_SAME_ANGLE = 1e-12  # In units of π/4. It is some thousand times the rounding of an angle.
+_SAME_ANGLE = 9000 * UNIT  # In units of π/4, and a thousand times the rounding of a full turn.
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class GateCounts:
 
     toffoli: float = 0  # ANDs included.
     t_gates: float = 0  # Before the rotations are synthesised.
-    rotations: float = 0  # Those by no multiple of π/4. Each would cost more T gates.
+    rotations: float = 0  # Rotations by no multiple of π/4. Each would cost more T gates.
     qubits_with_work: int = 0  # With the clean qubits that those ANDs need.
 
     def __add__(self, other: "GateCounts") -> "GateCounts":
@@ -50,7 +52,7 @@ class GateCounts:
 class TranspiledCounts(GateCounts):
     """Gate counts, with the CX count and the depth after Qiskit's transpiler.
 
-    Those two are in CX and one-qubit gates, on the circuit's own `qubits`.
+    The CX count and the depth are in CX and one-qubit gates, on the circuit's own `qubits`.
     """
 
     depth: int

@@ -36,7 +36,7 @@ class Export:
     content: bytes
     qubits: int
     alpha: float
-    counts: GateCounts | None = None  # Of a circuit.
+    counts: GateCounts | None = None  # A matrix has no counts.
 
 
 def export_step(
@@ -128,9 +128,9 @@ def _lines(circuit: QuantumCircuit, version: int) -> list[str]:
 
 
 def _decomposed(circuit: QuantumCircuit) -> list[str]:
-    """OpenQASM 2 has no X with more than two controls."""
+    """Write a circuit in OpenQASM 2, which has no X with more than two controls."""
     decomposed = decompose(circuit, _QELIB1, level=0)
     lines = qasm2.dumps(decomposed).splitlines()
-    if phase := float(decomposed.global_phase):  # Nor has it a statement for this.
+    if phase := float(decomposed.global_phase):  # OpenQASM 2 has no global phase either.
         lines += [f"u1({phase:.17f}) q[0];", "x q[0];"] * 2
     return list(lines)

@@ -37,7 +37,7 @@ def walk_chances(steps: int, degree: int) -> Array:
     array([0.375, 0.5  , 0.125])
     """
     distances = np.arange(steps % 2, degree + 1, 2)
-    from scipy.stats import binom  # It takes most of a second, which an audit need not pay.
+    from scipy.stats import binom  # This import takes most of a second, which an audit is spared.
 
     return np.asarray(binom.pmf((steps + distances) // 2, steps, 0.5) * np.where(distances, 2, 1))
 
@@ -77,7 +77,7 @@ def chebyshev_sum(
         wires = [*range(first, first + own.ancillas + own.field.qubits), *work]
         applied = step.circuit.copy_empty_like() if overhead_only else step.circuit
         for value, is_reached in enumerate(_each_value(builder, counter, weights.size)):
-            builder.flip(flag, is_reached)  # It stays 1 while the counter is higher.
+            builder.flip(flag, is_reached)  # The flag stays 1 while the counter is higher.
             if value < weights.size - 1:
                 start = builder.written
                 builder.include(applied, wires)
@@ -94,7 +94,7 @@ def chebyshev_sum(
 def _each_value(
     builder: Builder, bits: Sequence[int], count: int, above: Bit | None = None
 ) -> Iterator[Bit]:
-    """A condition for each of the first `count` values. Neighbours share their ANDs."""
+    """Yield a condition for each of the first `count` values. Neighbours share their ANDs."""
     if not bits:
         assert above is not None
         yield above

@@ -16,7 +16,7 @@ from scipy import sparse
 from qverify.core.arrays import Array, Sparse
 
 
-class Gate(NamedTuple):
+class LcuGate(NamedTuple):
     """A gate of the LCU's circuit, on its own qubits. A V for each cell acts on all qubits."""
 
     name: str
@@ -44,7 +44,7 @@ def controlled(u: Array | Sparse, k: int, slots: int) -> Sparse:
     return sparse.csr_array(sparse.block_diag(blocks, format="csr"))
 
 
-def factors(gates: Sequence[Gate]) -> list[Factor]:
+def factors(gates: Sequence[LcuGate]) -> list[Factor]:
     """Return Ṽ, each Ũ_k and Ṽ†, from the gates V, each U_k and V†."""
     prepare, *terms, unprepare = gates
     field_states = terms[0].matrix.shape[0]

@@ -14,7 +14,7 @@ from scipy import sparse
 from qverify.core.arrays import Array, Sparse
 from qverify.core.bands import Rows, over_bands, rows_of, stacked
 from qverify.core.permutations import with_idle_qubits, within_identity
-from qverify.quantum.encoding.appendix import Gate
+from qverify.quantum.encoding.appendix import LcuGate
 
 # Past so many multiplications OpenBLAS starts threads, which fight with those that call it.
 _UNTHREADED_PRODUCT = 2**18
@@ -23,7 +23,7 @@ _UNTHREADED_PRODUCT = 2**18
 class BandedW:
     """W = Ṽ† Ũ_{m−1} … Ũ₀ Ṽ, held as the gates V, each U_k and V†."""
 
-    def __init__(self, gates: Sequence[Gate]) -> None:
+    def __init__(self, gates: Sequence[LcuGate]) -> None:
         self._names = [gate.name for gate in gates]
         matrices: list[Any] = [gate.matrix for gate in gates]
         self._prepare, *self._terms, self._unprepare = matrices

@@ -18,8 +18,8 @@ from qverify.quantum.encoding.register import Register
 from qverify.quantum.encoding.step import Step
 from qverify.quantum.encoding.unitary import Unitary
 
-MOST_ENTRIES = 10_000_000  # Past this W is applied factor by factor; 19 qubits are within it.
-_MOST_OUTCOMES = 16  # With more, W†W fills in too far to be worth forming.
+MOST_ENTRIES = 10_000_000  # A fuller W is never formed. The paper's W on 19 qubits has fewer.
+_MOST_OUTCOMES = 16  # With more outcomes, W†W fills in too far to be worth forming.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +50,7 @@ class BlockEncoding:
 
     parts: Unitary
     register: Register
-    step: Step | None = None  # Its description, if it is a case's LCU.
+    step: Step | None = None  # What the circuits are built from, if W is the LCU of a grid.
 
     @property
     def alpha(self) -> float:

@@ -56,7 +56,7 @@ def encode(case: LinearProblem | str | os.PathLike[str]) -> BlockEncoding:
 
 
 def sparse_encoding(problem: LinearProblem) -> BlockEncoding:
-    """Return the LCU of a step, with one V or a V for each cell. Dense encodings start from it."""
+    """Return the LCU of a step, with one V or a V for each cell. Dense encodings start here."""
     if isinstance(problem, MatrixCase):
         return _matrix_encoding(problem)
     assert isinstance(problem, Case)
@@ -90,7 +90,7 @@ def transport_terms(step: Step) -> Combination:
 
 def term_as_printed(step: Step, move: Move) -> Sparse:
     """Return the paper's operator for a term on its own axis, times the identity on the others."""
-    cells = step.register.shape[move.axis]  # With an image, twice the grid's.
+    cells = step.register.shape[move.axis]  # An image doubles the grid's cells.
     match move.operator:
         case "S0":
             operator = operators.s0(cells)

@@ -1,8 +1,8 @@
 """W = V_row† · SELECT · V_col, in which V depends on the cell (Szegedy's construction).
 
-A plain LCU of diag(w_k)·P_k needs α = Σ_k max|w_k|. This needs only √(RC), with R and C the largest
-absolute row and column sums of A, and that is 1 for a flow without divergence. With the
-amplitudes of `encoding.szegedy` it needs only ‖|A|‖₂.
+A plain LCU of diag(w_k)·P_k needs α = Σ_k max|w_k|. A V for each cell needs only √(RC), with R and
+C the largest absolute row and column sums of A, which are 1 for a flow without divergence. With the
+amplitudes of `szegedy.py`, α falls to ‖|A|‖₂.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
 from qverify.core.permutations import qubits_for, signed_permutation
-from qverify.quantum.encoding.appendix import Gate
+from qverify.quantum.encoding.appendix import LcuGate
 from qverify.quantum.encoding.step import Move, Step
 from qverify.quantum.encoding.unitary import Mixing, Term
 from qverify.quantum.encoding.weights import Amplitudes, CellWeights
@@ -21,9 +21,9 @@ from qverify.quantum.encoding.weights import Amplitudes, CellWeights
 
 @dataclass(frozen=True, eq=False)
 class Cellwise:
-    """An encoding whose V depends on the cell. It follows the `Unitary` protocol.
+    """A `Unitary` whose V depends on the cell.
 
-    A term's weight is its largest in any cell, which is what a plain LCU would pay for.
+    A term's `weight` is the largest that any cell gives that term, as a plain LCU would need.
     """
 
     terms: tuple[Term, ...]
@@ -74,16 +74,16 @@ class Cellwise:
             total = sparse.csr_array(total + moved)
         return total
 
-    def gates(self) -> list[Gate]:
+    def gates(self) -> list[LcuGate]:
         v_col, v_row = self.preparations.values()  # V_row is a reflection, and so its own adjoint.
-        terms = [Gate(term.name, term.unitary) for term in self.terms]
-        return [Gate("V_col", v_col), *terms, Gate("V_row†", v_row)]
+        terms = [LcuGate(term.name, term.unitary) for term in self.terms]
+        return [LcuGate("V_col", v_col), *terms, LcuGate("V_row†", v_row)]
 
 
 def cellwise_terms(
     step: Step, weights: CellWeights, amplitudes: Amplitudes | None = None
 ) -> Cellwise:
-    """Build the encoding of a step from its cells' weights. By default V holds their roots."""
+    """Build the encoding of a step from its cells' weights. By default V holds the roots."""
     amplitudes = amplitudes or weights.amplitudes(step.register.shape)
     of_rows = amplitudes.of_rows.reshape(-1, step.register.size)
     of_columns = amplitudes.of_columns.reshape(of_rows.shape)

@@ -24,7 +24,7 @@ def as_permutations(matrix: Sparse) -> tuple[Array, Array]:
     ends = [listed.row[is_off], listed.col[is_off]]
     counts = [np.bincount(end, minlength=size) for end in ends]
     degree = int(np.max(counts))
-    # Entries of 0 fill each row and column up to that length, so that a colour meets all of them.
+    # Entries of 0 fill each row and column up to that length, so each has every colour.
     cells = np.arange(size, dtype=np.int32)
     rows, columns = (
         np.concatenate([end, np.repeat(cells, degree - count)])
@@ -73,7 +73,8 @@ def _one_permutation(columns: Array) -> Array:
     """Choose one entry of each row and column, by Alon's method for a perfect matching.
 
     Copies of the entries, and of an unwanted diagonal, bring each row and column to 2^t entries.
-    Halving them t times leaves one, and leaves no unwanted one if 2^t is at least their number.
+    Halving t times leaves one entry, which is a wanted one if 2^t is at least the number of entries
+    in the matrix.
     SciPy's matching is not used, since it can take hours on a mesh.
     """
     size, degree = columns.shape

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from qverify.core.arrays import Array, Sparse
-from qverify.quantum.encoding.appendix import Gate
+from qverify.quantum.encoding.appendix import LcuGate
 
 
 @dataclass(frozen=True, eq=False)
 class Dilation:
-    """A dense unitary with one ancilla, given as one matrix. It follows the `Unitary` protocol."""
+    """A `Unitary` with one ancilla, given as one dense matrix."""
 
     matrix: Sparse
     alpha: float
@@ -36,8 +36,8 @@ class Dilation:
     def branch(self, outcome: int) -> Sparse:
         return self.matrix[outcome * self.size : (outcome + 1) * self.size, : self.size]
 
-    def gates(self) -> list[Gate]:
-        return [Gate("W", self.matrix)]
+    def gates(self) -> list[LcuGate]:
+        return [LcuGate("W", self.matrix)]
 
 
 def square_root_dilation(operator: Array) -> Dilation:

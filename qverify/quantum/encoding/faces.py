@@ -18,7 +18,7 @@ from qverify.core.arrays import Array
 class FaceSet:
     """Every other face along an axis, as seen from each cell of the grid."""
 
-    reach: Array  # Where its partner lies: 1 above, −1 below, 0 if it stays put.
+    reach: Array  # Where a cell's partner lies: 1 above, −1 below, 0 if the cell stays put.
     wall: Array  # The number of the wall that an open cell meets instead, or 0.
 
 

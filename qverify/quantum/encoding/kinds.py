@@ -36,7 +36,7 @@ class EncodingKind:
 
     @property
     def is_dense(self) -> bool:
-        """Whether it starts from a dense matrix, so that its rounding reaches every cell."""
+        """Whether W is built from a dense matrix, whose rounding reaches every cell."""
         return self.from_dense is not None
 
 

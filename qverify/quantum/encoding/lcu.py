@@ -13,17 +13,17 @@ from scipy import sparse
 from qverify.core.arrays import Array, Sparse
 from qverify.core.errors import InputError
 from qverify.core.permutations import identity, qubits_for
-from qverify.quantum.encoding.appendix import Gate
+from qverify.quantum.encoding.appendix import LcuGate
 from qverify.quantum.encoding.banded import weighted_sum
 from qverify.quantum.encoding.unitary import Mixing, Term
 
-_MOST_NON_UNITARITY = 1e-10  # Of a user's matrices, which may have been saved with few digits.
+_MOST_NON_UNITARITY = 1e-10  # A user's matrices may have been saved with only twelve digits.
 
 
 def prepare_matrix(magnitudes: Sequence[float]) -> Array:
     """Return V (Eq. 19), by Gram–Schmidt on (√(κ/α), e₁, e₂, …), padded to a power of two.
 
-    The closed form is used because it has exact zeros, and a limit when κ₀ = 0.
+    The closed form has exact zeros, and a limit when κ₀ = 0.
 
     >>> prepare_matrix([0.36, 0.64])
     array([[ 0.6, -0.8],
@@ -83,8 +83,8 @@ class Combination:
         """C, with Ã_b = Σ_k C[b, k] U_k. Outcomes past the last term never occur."""
         count = len(self.terms)
         coefficients = self.prepare[:count, :count].T * self.prepare[:count, 0]
-        # V|0⟩ has norm 1 only to rounding. That bias would add up over the steps, so it is
-        # divided out of the kept branch, in exact arithmetic.
+        # V|0⟩ has norm 1 only to rounding. That bias would add up over the steps, so the kept
+        # branch is divided by that norm, in exact arithmetic.
         squares = [Fraction(amplitude) ** 2 for amplitude in self.prepare[:count, 0].tolist()]
         total = sum(squares)
         coefficients[0] = [float(square / total) for square in squares]
@@ -94,9 +94,9 @@ class Combination:
         """Ã_b, which the register undergoes when the ancillas read b (Eqs. 21–24)."""
         return weighted_sum(self.coefficients[outcome], [term.phased for term in self.terms])
 
-    def gates(self) -> list[Gate]:
-        terms = [Gate(term.name, term.phased) for term in self.terms]
-        return [Gate("V", self.prepare), *terms, Gate("V†", self.prepare.T)]
+    def gates(self) -> list[LcuGate]:
+        terms = [LcuGate(term.name, term.phased) for term in self.terms]
+        return [LcuGate("V", self.prepare), *terms, LcuGate("V†", self.prepare.T)]
 
 
 def combine(weights: Sequence[complex], unitaries: Sequence[Any]) -> Combination:

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from qverify.core import limits
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 from qverify.core.permutations import qubits_for, signed_permutation
 from qverify.quantum.encoding.lcu import Combination
 from qverify.quantum.encoding.unitary import Term
@@ -21,7 +21,7 @@ def pauli_terms(operator: Array) -> Combination:
     size = len(operator)
     states, signs = np.arange(size), scipy.linalg.hadamard(size)
     weights = signs @ operator[states[:, None], states[:, None] ^ states] / size
-    rounding = 4 * np.finfo(float).eps * np.abs(operator).max()
+    rounding = 8 * UNIT * np.abs(operator).max()
     strings = np.argwhere(np.abs(weights) > rounding).tolist() or [[0, 0]]
     limits.require_at_most(
         len(strings), limits.PAULI_TERMS, "Pauli terms", 'Use fewer points, or encoding = "lcu".'

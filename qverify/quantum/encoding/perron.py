@@ -15,14 +15,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.linalg import QUICK_ROWS, effective_axes, factorised, top_eigenvector
 
-_ROUNDING = 2.0**-50
-_NEAR_ENOUGH = 2.0**-47  # The search ends once α is this near a lower bound on ‖|A|‖₂.
-_MARGINS = (2.0**-46, 2.0**-42, 2.0**-36, 2.0**-26)  # Of s above the eigenvalue, in turn.
+_ROUNDING = 8 * UNIT  # The relative error in a sum of a row's few entries.
+_NEAR_ENOUGH = 64 * UNIT  # The search ends once α is this near a lower bound on ‖|A|‖₂.
+# How far s lies above the eigenvalue. Each is tried in turn, as too near an s gives no positive z.
+_MARGINS = (2**7 * UNIT, 2**11 * UNIT, 2**17 * UNIT, 2**27 * UNIT)
 _SOLVES = 3  # For each s. Each solve takes α nearer to the eigenvalue than s is.
-_MOST_ITERATIONS = 5000
+_MOST_ITERATIONS = 5000  # Of conjugate gradients. Stopping early can only leave α larger.
 
 
 class SchurWeights(NamedTuple):
@@ -82,7 +83,7 @@ def _above_perron(matrix: Sparse, start: Array) -> Iterator[tuple[Array, float]]
         with suppress(RuntimeError):  # An exactly singular factor: the next margin is wider.
             solve = _inverse(matrix, top * (1 + margin), can_factorise)
             iterates = _iterates(solve, start)
-            # The last leaves the least spare in each cell, which saves a circuit's rotations.
+            # The last iterate leaves the smallest spare amplitudes, which saves rotations.
             for z in reversed(list(iterates)) if can_factorise else iterates:
                 yield z, top
             del solve, iterates  # Before the next factors are made.
@@ -110,6 +111,7 @@ def _inverse(matrix: Sparse, shift: float, can_factorise: bool) -> Callable[[Arr
 
     def solve(right: Array) -> Array:
         # A residual that is smaller than the right side in every entry keeps Hz below sz.
+        # The floor keeps that residual within the reach of conjugate gradients.
         right = np.maximum(right, 1e-6 * right.max())
         found = sparse.linalg.cg(
             shifted, right, rtol=0, atol=right.min() / 4, maxiter=_MOST_ITERATIONS

@@ -38,7 +38,7 @@ class Register:
 
     @classmethod
     def for_case(cls, case: Case, *, images: bool = True) -> "Register":
-        """Return the register of a case. With images=False it never has image qubits."""
+        """Return the register of a case. images=False leaves out any image qubits."""
         mirrored = images and case.method == "images"
         parities = tuple(
             int(wall_beta(ends[0], case.dx)) if ends is not None and mirrored else 0
@@ -67,7 +67,7 @@ class Register:
 
     @property
     def has_inert_states(self) -> bool:
-        """Padding and solid cells, which a step leaves alone."""
+        """Whether there is padding or a solid cell, either of which a step leaves alone."""
         return self.is_padded or self.obstacles is not None
 
     @property
@@ -90,7 +90,7 @@ class Register:
 
     @cached_property
     def solid(self) -> Array:
-        """Per grid cell: 0 where it is open, else the number of its obstacle's wall."""
+        """The number of the obstacle's wall in each solid cell, and 0 in each open cell."""
         if self.obstacles is None:
             return np.zeros(self.points, dtype=np.int16)
         return self.obstacles.labels()

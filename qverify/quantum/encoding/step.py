@@ -28,7 +28,7 @@ class Axis:
 
     from_above: float
     from_below: float
-    end_betas: tuple[float, float] | None  # Of the low and the high wall; None is periodic.
+    end_betas: tuple[float, float] | None  # The low and the high wall's β, or None on a ring.
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Move:
 class QubitLayout:
     """How many ancillas, field qubits and work qubits a step has, in that order.
 
-    Work qubits start in 0, and return to it.
+    Work qubits are 0 before and after the step.
     """
 
     ancillas: int
@@ -161,7 +161,7 @@ def _split(
 ) -> Iterator[Move]:
     """Signed permutations whose convex combination has each wall's β in place of a sign.
 
-    A threshold sweeps from −1 to 1, and a wall's sign is + while its β lies above it.
+    A threshold sweeps from −1 to 1, and a wall's sign is + while its β lies above the threshold.
     """
     levels = pairwise(sorted({-1.0, 1.0, *partial}))
     for part, (below, above) in enumerate(levels, start=1):

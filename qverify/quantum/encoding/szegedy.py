@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 from qverify.core.errors import InputError
 from qverify.problem.case import Case
 from qverify.problem.matrix_case import MatrixCase
@@ -18,8 +18,10 @@ from qverify.quantum.encoding.perron import schur_weights
 from qverify.quantum.encoding.register import Register
 from qverify.quantum.encoding.weights import Amplitudes, weights_of
 
-LEAST_ALPHA = 1e-6  # Rounding is judged against entries of order 1.
-_ROUNDING = 2.0**-45  # Of the weights, as it shows in what a cell's shares lack of 1.
+LEAST_ALPHA = 1e-6  # The tolerances suppose entries of order 1, and would hide smaller faults.
+# A cell's shares of α sum to 1, less the square of its spare amplitude. Rounding in the weights p
+# and q alone can leave a square of this size.
+_ROUNDING = 256 * UNIT
 
 
 def szegedy_amplitudes(case: Case) -> Amplitudes:
@@ -85,8 +87,8 @@ def volume_roots(case: MatrixCase) -> Array:
 def circuit_amplitudes(case: Case) -> Amplitudes:
     """Return the encoding's amplitudes, without the spare ones that are only rounding.
 
-    The root of a rounding error is near 1e-8. It would cost rotations that do nothing, and their
-    number would differ between machines.
+    The root of a rounding error is near 1e-8. Such amplitudes would cost rotations that do nothing,
+    and the number of those rotations would differ between machines.
     """
 
     def tidied(amplitudes: Array) -> Array:

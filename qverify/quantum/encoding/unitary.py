@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Protocol
 
 from qverify.core.arrays import Array, Sparse
-from qverify.quantum.encoding.appendix import Gate
+from qverify.quantum.encoding.appendix import LcuGate
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,5 +77,5 @@ class Unitary(Protocol):
     def branch(self, outcome: int) -> Sparse:
         """Ã_b, which the register undergoes when the ancillas read b."""
 
-    def gates(self) -> list[Gate]:
+    def gates(self) -> list[LcuGate]:
         """V, each term and V†, in the order of application. A dilation has the one gate W."""

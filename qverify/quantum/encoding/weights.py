@@ -10,14 +10,14 @@ from itertools import product
 
 import numpy as np
 
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 from qverify.problem.case import Case
 from qverify.problem.equation import Equation
 from qverify.problem.grid import Grid, both_sides, cells_at_faces
 from qverify.problem.walls import Wall
 from qverify.quantum.encoding.walls import wall_beta, wall_offset
 
-_ROUNDING = 2.0**-50  # A sum of weights that is this near 1 is 1.
+_ROUNDING = 8 * UNIT  # A sum of a cell's few weights that is this near 1 counts as 1.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class CellWeights:
     source: Array  # What the walls' values and gradients add in a step.
 
     def by_term(self) -> Array:
-        """In the paper's order: the identity, then S₀ and S₀† for each axis from the last."""
+        """Stack the weights of the identity, then of S₀ and S₀† for each axis from the last."""
         pairs = zip(self.from_above[::-1], self.from_below[::-1], strict=True)
         return np.array([self.stay, *(weights for pair in pairs for weights in pair)])
 
@@ -60,7 +60,7 @@ class CellWeights:
 class Amplitudes:
     """What V_row and V_col prepare in each cell: a row per term, and then two spare values.
 
-    Each side puts what its sum lacks into a spare value that the other side leaves empty.
+    Where a cell's squares sum to less than 1, each V puts the rest into a spare value of its own.
     """
 
     of_rows: Array
@@ -138,7 +138,7 @@ def _carried_from_below(scheme: str, courant: Array, wall_below: Array, wall_abo
 
 
 def _largest_sum(sizes: Array) -> float:
-    """At least 1, the weight of a cell that stays as it is."""
+    """Return the largest sum over the terms, or 1, the weight of a cell that keeps its value."""
     largest = float(sizes.sum(axis=0).max())
     return largest if largest > 1 + _ROUNDING else 1.0
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qverify.core.arrays import Array, squared_norm
+from qverify.core.arrays import UNIT, Array, squared_norm
 from qverify.core.bands import over_bands
 from qverify.core.errors import InputError, one_of
 from qverify.core.parallel import usable_cores
@@ -18,11 +18,11 @@ from qverify.quantum.simulation.vectors import aligned, interleaved, lay_out, la
 
 ENGINES = ("kernel", "sparse")
 NO_CELLS = np.empty(0, dtype=np.int64)
-TRIAL_STEPS = 3  # The kernel is compared with W for this many steps.
-_MOST_TRIAL_ERROR = 1e-11  # Above the rounding in a sum of squares of the largest register.
+TRIAL_STEPS = 3  # The kernel's trial against W reads from both buffers, and ends on a swap.
+_MOST_TRIAL_ERROR = 90_000 * UNIT  # Above `rounding.sum_error` for 2²⁵ amplitudes.
 _LONGEST_REASON = 200  # LLVM's errors can quote the whole program.
 _MOST_TERMS = 16  # With one V, the kernel's code grows with the square of the number of terms.
-_AMPLITUDES_PER_THREAD = 2**17  # With less, waking a thread costs more than it saves.
+_AMPLITUDES_PER_THREAD = 2**17  # With fewer amplitudes, waking a thread costs more than it saves.
 
 
 class CompilerError(RuntimeError):
@@ -85,7 +85,7 @@ def kernel_if_possible(
 ) -> "KernelEngine | None":
     """Return a `KernelEngine`, or None if the caller must use a slower engine.
 
-    It warns if this machine is the cause, and not the encoding.
+    A warning is given if the cause is this machine, and not the encoding.
     """
     if not _kernel_can_take(parts):
         return None
@@ -220,7 +220,7 @@ class KernelEngine:
         nested = nested_form(rows)
         rows = rows if nested is None else nested
         terms, per_cell = [term.phased for term in parts.terms], mixing.per_cell
-        if per_cell is not None and mixing.arriving is not None:  # It includes the terms' signs.
+        if per_cell is not None and mixing.arriving is not None:  # `arriving` has the signs.
             layout = lay_out_unsigned(terms, lanes)
             per_cell = np.vstack([per_cell, mixing.arriving])
         else:

@@ -43,7 +43,7 @@ def host_lanes() -> int:
 class Program:
     """A function that is being written in LLVM. It takes indices and arrays, and returns an index.
 
-    Each method adds instructions to it, and `compile` turns it into a Python callable.
+    Each method adds instructions, and `compile` turns the function into a Python callable.
 
     Args:
         argument_types: `INDEX` or an `ArrayOf`, for each argument.
@@ -181,7 +181,7 @@ class Program:
         if not (address := compiler.get_function_address("main")):
             raise RuntimeError("LLVM made no machine code")
         function: Any = signature(address)
-        function.compiler = compiler  # It owns the machine code, and so must live as long.
+        function.compiler = compiler  # The compiler owns the machine code, and so must live on.
         return function  # type: ignore[no-any-return]
 
 

@@ -1,8 +1,8 @@
 """The compiled step: out_b = Σ_k C[b, k] · U_k ψ for every branch b, and each branch's norm².
 
-It knows nothing of stencils. `plain_step` and `plain_cell_step` say in NumPy what it computes.
-It is written in LLVM, because no loop compiled from Python keeps one running sum per branch in
-registers.
+The kernel knows nothing of stencils. `plain_step` and `plain_cell_step` are its twins in NumPy.
+The kernel is written in LLVM, because no loop compiled from Python keeps one running sum per branch
+in registers.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.quantum.encoding.unitary import Mixing
 from qverify.quantum.simulation.jit import (
     INDEX,
@@ -25,7 +25,7 @@ from qverify.quantum.simulation.jit import (
 )
 from qverify.quantum.simulation.vectors import BLOCK, GATHERED, Pattern, scratch_width
 
-_LEAST_PIVOT = 1e-6  # The nested form divides by C's diagonal.
+_LEAST_PIVOT = 1e-6  # The nested form divides by C's diagonal, which must not be near 0.
 
 
 def plain_step(coefficients: Array, terms: Sequence[Sparse], state: Array) -> tuple[Array, Array]:
@@ -75,7 +75,7 @@ def nested_form(coefficients: Array) -> Array | None:
         rebuilt = kept * row[0] / kept[0]
         rebuilt[1:b] = 0
         rebuilt[b] = row[b]
-        if not np.allclose(rebuilt, row, rtol=4 * np.finfo(float).eps, atol=0) or not row[0]:
+        if not np.allclose(rebuilt, row, rtol=8 * UNIT, atol=0) or not row[0]:
             return None
     return nested
 
@@ -85,8 +85,8 @@ class Shape:
     """All that the machine code depends on. Steps of the same shape share one compiled kernel."""
 
     lanes: int  # The number of amplitudes in a SIMD vector.
-    patterns: tuple[Pattern, ...]  # Of each term.
-    branches: int  # All of them, or the kept one alone.
+    patterns: tuple[Pattern, ...]  # One for each term.
+    branches: int  # How many branches are computed: all, or the kept one alone.
     nonzero: tuple[tuple[bool, ...], ...]  # Which C[b, k] are not 0.
     nested: bool  # Whether C is in `nested_form`.
     per_cell: bool  # Whether V depends on the cell.
@@ -106,7 +106,7 @@ class Arguments(NamedTuple):
     steps: Value
     first_block: Value
     last_block: Value
-    floor: Value  # An array of one number: the march stops once the kept norm² is below it.
+    floor: Value  # An array of one number. The march stops once the kept norm² is lower.
     norms: Value  # Written: a row per step, of each branch's norm² in these blocks.
     cell_count: Value
     cells: Value  # In increasing order.
@@ -114,7 +114,7 @@ class Arguments(NamedTuple):
     sums: Value  # Written: a row per block, of each branch's norm² in the last step.
     coefficients: Value  # C, with each entry repeated to fill a vector.
     per_cell: Value  # For each vector of cells, one for each row of per_cell, then of arriving.
-    last_distinct: Value  # If weighted: all later vectors are padding, and read this one's tables.
+    last_distinct: Value  # If weighted: later vectors are padding, and share this one's tables.
     damping: Value
     vectors: Value  # This and the rest are a VectorLayout's.
     offsets: Value
@@ -222,7 +222,7 @@ def _step_block(program: Program, given: Arguments, shape: Shape, block: Value) 
     end = code.select(code.icmp_signed("<", end, given.vectors), end, given.vectors)
     with program.loop(program.index(block, BLOCK), end) as vector:
         place = program.index(vector, lanes)
-        if shape.weighted:  # Memory limits its speed, and up to half of the cells are padding.
+        if shape.weighted:  # Memory limits this kernel, and half of the cells may be padding.
             is_distinct = code.icmp_signed("<", vector, given.last_distinct)
             vector = code.select(is_distinct, vector, given.last_distinct)
         moved = _read_terms(program, given, shape, vector)

@@ -17,19 +17,19 @@ from qverify.quantum.simulation.preparation import Preparation, prepare
 from qverify.quantum.simulation.sector import Sector
 
 # The state is projected onto its sector and rescaled after this many steps, or sooner if its norm
-# has fallen by this factor. Projecting interrupts the kernel, so it should be rare;
-# but a leak grows meanwhile, and `rounding.log_leak` is in proportion to both numbers.
+# has fallen by this factor. Projecting interrupts the kernel, and so should be rare. But a leak
+# grows meanwhile, and `rounding.log_leak` is in proportion to both numbers.
 PROJECTION_INTERVAL = 256
 PROJECTION_DECAY = 4
 
-LARGEST_LOG = 500  # A faulty encoding can grow without end. It must fail checks, not overflow.
-_BATCH_VALUES = 2**17  # Fields handed to an observer at once: they should stay in cache.
-_BATCH_GROWTH = 200  # In powers of two, so that an observer's squares stay finite.
+LARGEST_LOG = 500  # A faulty encoding's field may grow without end, and must not overflow.
+_BATCH_VALUES = 2**17  # A batch with no more values than this stays in the processor's cache.
+_BATCH_GROWTH = 200  # A field that grows by no more powers of two still has a finite square.
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """A run of consecutive steps. The register's share of a field is amplitudes·2^log2_scale."""
+    """Consecutive steps. The register's share of each step's field is amplitudes·2^log2_scale."""
 
     steps: Array
     amplitudes: Array
@@ -58,7 +58,7 @@ class March:
     p_step: Array
     p_fail: Array  # The other outcomes' probabilities, summed: exact where 1 − p_step is not.
     log_p_c: Array
-    removed: float  # The most that one projection removed, relative to the state before it.
+    removed: float  # The most that one projection removed, as a share of the state's norm.
     engine: str
     snapshots: dict[int, Array] = field(default_factory=dict)
     mirrored: Array | None = None  # With images: the whole register, at mirrored_step.
@@ -169,7 +169,7 @@ def run_march(
 ) -> March:
     """March a prepared state through all of a problem's steps, and return the `March`.
 
-    `observe`, if given, is called with the fields of each `Batch` of steps as it ends.
+    `observe`, if given, is called with the fields of each `Batch` of steps in turn.
     """
     register = encoding.register
     stepper = Stepper(engine, start.state, Sector(register, bool(start.shift)))

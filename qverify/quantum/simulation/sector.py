@@ -1,6 +1,6 @@
 """The symmetry sector: the states that are reflections of a field in the open cells.
 
-Post-selection amplifies whatever leaks out of it by 1/√p_c, and rounding is leak enough.
+Post-selection amplifies whatever leaks out of the sector by 1/√p_c, and rounding is leak enough.
 """
 
 from functools import cached_property

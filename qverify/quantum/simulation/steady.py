@@ -1,6 +1,6 @@
 """A particular solution of φ ← Aφ + b: a steady state p, which may drift by d in each step.
 
-It is solved from the encoding's own block, which leaves finite differences free to judge it.
+That solution comes from the encoding's own block, so finite differences are free to judge it.
 """
 
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from qverify.core.arrays import Array, Sparse
+from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.errors import InputError
 from qverify.core.linalg import REFINEMENTS, effective_axes, solver
 from qverify.problem.case import Case
@@ -19,8 +19,8 @@ from qverify.quantum.encoding.szegedy import volume_roots
 from qverify.quantum.encoding.weights import weights_of
 
 _MOST_CANCELLATION = 1e8  # Keeps the bound on the field's relative error near 1e-6 at the worst.
-_NO_LOSS = 2.0**-48  # A row or column of I − A whose sum is below this sums to 0.
-# This share of I − A's largest entry makes it regular, and leaves its null vectors dominant.
+_NO_LOSS = 32 * UNIT  # A row or column of I − A with a smaller sum is taken to sum to 0.
+# Adding this share of its largest entry makes I − A regular, and leaves its null vectors dominant.
 _REGULARISATION = 1e-8
 _LOST_IN_ROUNDING = (
     "the steady state is so much larger than the field that the field would be lost in its "
@@ -89,7 +89,7 @@ def _solve(loss: Sparse, source: Array, axes: int) -> tuple[Array, Array]:
     _, region = sparse.csgraph.connected_components(loss, directed=False)
     loses = [np.bincount(region, np.abs(loss.sum(axis=axis)) > _NO_LOSS) > 0 for axis in (0, 1)]
     floating = ~(loses[0] & loses[1])[region]
-    # Where both hold, the null vectors on both sides are constant. A flow can make them otherwise.
+    # A region that keeps both has constant null vectors. With a flow it may keep only one.
     has_uneven_null_vectors = bool((loses[0] != loses[1]).any())
     scale = float(np.abs(loss.diagonal()[floating]).max(initial=0)) or 1.0
 
@@ -123,7 +123,7 @@ def _solve(loss: Sparse, source: Array, axes: int) -> tuple[Array, Array]:
 
 
 def _null_weight(loss: Sparse, scale: float, axes: int) -> Array:
-    """Large in the cells where both null vectors are. A pin in any other would hold nothing."""
+    """Return a weight that is large where both null vectors are. Only there can a pin hold."""
     regularised = sparse.csr_array(loss + _REGULARISATION * scale * sparse.eye_array(loss.shape[0]))
     ones = np.ones(loss.shape[0])
     right = solver(regularised, axes)(ones)

@@ -15,14 +15,15 @@ import numpy as np
 
 from qverify.core.arrays import Array, Sparse
 
-BLOCK = 512  # Vectors per partial sum. It is fixed, so that threads cannot change a result.
+BLOCK = 512  # Vectors per partial sum. With a fixed number, threads cannot change a result.
 _CACHE_LINE = 8  # The usual 64 bytes, in amplitudes.
 _PAGE = 512  # The usual 4 kB, in amplitudes.
-_SAMPLE = 256  # So many vectors choose a pattern. With fewer, none is worth a kernel of its own.
+_SAMPLE = 256  # So many vectors choose a term's pattern. A shorter term gains nothing by one.
 
 Pattern = tuple[int, ...]  # For each lane, how far beyond the offset its input lies.
 GATHERED: Pattern = ()
-_MOST_JUMPS = 1 / 16  # Of a term's inputs, this share may lie apart from the one before.
+# If a larger share of the inputs do not follow the input before, most vectors would need fix-ups.
+_MOST_JUMPS = 1 / 16
 
 
 class Fixups(NamedTuple):
@@ -66,8 +67,8 @@ class VectorLayout:
     def state_buffers(self) -> list[Array]:
         """Return two buffers of zeros, each with room for the state and its scratch copies.
 
-        They lie half a page out of step, because a processor makes a load wait for an earlier
-        store to the same place in any page.
+        The buffers lie half a page out of step, because a processor makes a load wait for an
+        earlier store to the same place in any page.
         """
         size = self.vectors * self.lanes + self.scratch_sources.size * scratch_width(self.patterns)
         second = size + -size % _PAGE + _PAGE // 2
@@ -82,7 +83,7 @@ def scratch_width(patterns: Sequence[Pattern]) -> int:
 
 
 def lay_out_unsigned(terms: Sequence[Sparse], lanes: int) -> VectorLayout:
-    """Lay out signed permutations without their signs. If they are scattered, they are gathered."""
+    """Lay out signed permutations without their signs. Scattered inputs are gathered."""
     if np.mean([np.mean(np.diff(term.indices) != 1) for term in terms]) <= _MOST_JUMPS:
         return lay_out([abs(term) for term in terms], lanes)
     offsets = np.hstack([_in_vectors(term.indices.astype(np.int32), lanes) for term in terms])

@@ -55,7 +55,7 @@ class Builder:
     ) -> None:
         """Append the gates of one of our circuits, under a control if one is given.
 
-        Its first qubits go on `qubits`. The rest are its work qubits, which are lent to it.
+        The circuit's first qubits go on `qubits`, and the rest on work qubits.
         """
         with ExitStack() as lent:
             work = [lent.enter_context(self.work_qubit()) for _ in circuit.qubits[len(qubits) :]]
@@ -112,9 +112,9 @@ class Builder:
 
     @contextmanager
     def both(self, first: Bit, second: Bit) -> Iterator[Bit]:
-        """Their AND, in a work qubit. None of the three may be flipped inside.
+        """Give the AND of two conditions in a work qubit. The block must flip none of the three.
 
-        A Toffoli up to phases takes 3 CX and not 6. Undoing it then cancels those phases.
+        A Toffoli up to phases takes 3 CX and not 6. Undoing the gate cancels those phases.
         """
         with self.work_qubit() as work:
             with self.as_ones(first, second):
@@ -125,7 +125,7 @@ class Builder:
 
     @contextmanager
     def flag(self, bits: Sequence[Bit]) -> Iterator[Bit]:
-        """As `all_of`, but it holds one work qubit meanwhile, and never one of their own."""
+        """Give the AND of the conditions in one new work qubit, and keep no ladder of ANDs."""
         with self.work_qubit() as work:
             self.flip(work, *bits)
             yield Bit(work)
@@ -149,7 +149,7 @@ class Builder:
 
     @contextmanager
     def at_least(self, qubits: Sequence[int], bound: int) -> Iterator[Bit]:
-        """Whether these qubits read `bound` or more, for a bound above 0 that they can hold."""
+        """Give the condition that the qubits read `bound` or more, for 0 < bound < 2^qubits."""
         bits = equal_to(qubits, bound)
         lowest = next(place for place, bit in enumerate(bits) if bit.value)
         with ExitStack() as ladder:
@@ -157,7 +157,7 @@ class Builder:
             for qubit, value in bits[lowest + 1 :]:
                 if value:  # This bit must be set, and the lower ones reach their part of the bound.
                     holds = ladder.enter_context(self.both(holds, Bit(qubit)))
-                else:  # Either will do.
+                else:  # This bit may be set, or else the lower ones must reach their part.
                     holds = ladder.enter_context(self.both(holds.negated, Bit(qubit, 0))).negated
             yield holds
 

@@ -23,7 +23,7 @@ from qverify.quantum.circuits.lean.rotations import prepare_amplitudes
 from qverify.quantum.encoding.szegedy import circuit_amplitudes
 from qverify.quantum.encoding.weights import weights_of
 
-_ROTATIONS_PER_CELL = 6  # A tree with four leaves has three, and there is one for each side.
+_ROTATIONS_PER_CELL = 6  # V_col and V_row each take three rotations for four amplitudes.
 
 
 def by_axis_circuit(case: Case) -> tuple[QuantumCircuit, float]:
@@ -54,14 +54,14 @@ def by_axis_circuit(case: Case) -> tuple[QuantumCircuit, float]:
         ring = case.points[axis] if ends is None else 2 ** len(index)
         with builder.all_of([*equal_to(chosen, axis), Bit(stays, 0)]) as moves:
             cross(builder, index, moves, direction, ring)
-    builder.flip(sink, Bit(stays), Bit(direction))  # What is spare must not reach the block.
+    builder.flip(sink, Bit(stays), Bit(direction))  # The spare value must not reach the block.
     _rotate(builder, of_rows, inverse=True)
     prepare_amplitudes(builder, chosen, np.sqrt(weights), inverse=True)
     return builder.circuit(), math.fsum(weights)
 
 
 def _shares(case: Case) -> list[float]:
-    """Share the step out by what leaves a cell along each axis, so that no A_a overdraws it."""
+    """Share the step out by what leaves a cell along each axis, so no A_a takes too much."""
     leaving = [2 * case.r + (abs(c) if case.scheme == "upwind" else 0) for c in case.courant]
     return [amount / math.fsum(leaving) for amount in leaving]
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from qverify.quantum.circuits.lean.builder import Bit, Builder, equal_to
 
-# Told the two conditions that together mean "the index has just passed its end".
+# A function of two conditions, which together mean that the index has just passed its end.
 AtEnd = Callable[[Bit, Bit], None]
 
 
@@ -47,12 +47,12 @@ def at_faces(
 ) -> Iterator[None]:
     """Inside, the index is that of the face ahead: f is between cells f and f + 1.
 
-    The particle is below it for t = 0 and above it for t = 1, so flipping t takes it across. `ring`
-    is the number of cells, if the axis is periodic.
+    The particle is below the face for t = 0 and above for t = 1, so flipping t crosses the face.
+    `ring` is the number of cells, if the axis is periodic.
     """
     with builder.as_ones(*equal_to(bits, 0)):
         add_one(builder, bits, Bit(direction))
-    # Cell 0 has come to the face past the padding, but on a ring it lies at the last cell's.
+    # Cell 0 has come to the face past the padding, but on a ring it borders on the last cell.
     _exchange(builder, bits, (ring or 2 ** len(bits)) - 1, Bit(direction))
     yield
     _exchange(builder, bits, (ring or 2 ** len(bits)) - 1, Bit(direction))
@@ -74,7 +74,7 @@ def _exchange(builder: Builder, bits: Sequence[int], number: int, when: Bit) -> 
     if number == 2 ** len(bits) - 1:
         return
     pivot, *others = [bit.qubit for bit in equal_to(bits, number) if not bit.value]
-    for qubit in others:  # The two then differ in the pivot alone.
+    for qubit in others:  # The two indices then differ in the pivot alone.
         builder.add("cx", pivot, qubit)
     builder.flip(pivot, when, *(bit for bit in equal_to(bits, number) if bit.qubit != pivot))
     for qubit in others:

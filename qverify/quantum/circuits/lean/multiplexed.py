@@ -27,7 +27,7 @@ _FIRST_INNER_LAST = 3  # Along an axis on which nothing varies, only these cells
 def multiplexed_circuit(case: Case) -> tuple[QuantumCircuit, float]:
     """Return the lean circuit of a step whose weights depend on the cell, and its α."""
     axes = len(case.points)
-    is_weighted = encoding_kind(case).is_weighted  # Those weights may vary along every axis.
+    is_weighted = encoding_kind(case).is_weighted  # Szegedy's weights may vary along every axis.
     varies = [True] * axes if is_weighted else _varying_axes(case)
     ancillas = qubits_for(2 * axes + 3)
     selectors = 0

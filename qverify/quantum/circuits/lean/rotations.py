@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qverify.core.arrays import Array
+from qverify.core.arrays import UNIT, Array
 from qverify.core.gates import walsh_transform
 from qverify.quantum.circuits.lean.builder import Builder, equal_to
 
-_NO_ANGLE = 1e-16  # What the transform's rounding leaves of a 0.
+_NO_ANGLE = 0.9 * UNIT  # The Walsh transform's rounding leaves smaller angles in place of a 0.
 
 
 def prepare_amplitudes(
@@ -38,7 +38,7 @@ def multiplexed_ry(builder: Builder, controls: Sequence[int], target: int, angle
     used = [k for k in range(len(controls)) if np.ptp(table, axis=k).any()]
     table = table[tuple(slice(None) if k in used else 0 for k in range(len(controls)))]
     by_parity = walsh_transform(table.ravel()) / table.size
-    # Each angle needs its set of controls XORed into the target. In Gray code they differ by one.
+    # Each angle needs its set of controls XORed into the target. Gray code changes one at a time.
     gray = np.arange(table.size) ^ (np.arange(table.size) >> 1)
 
     def toggle(changed: int) -> None:

@@ -60,7 +60,7 @@ class _Writer:
         self.builder.undo(first, last)
 
     def _choose_axis(self) -> None:
-        """At most one axis's ancilla ends as 1: each hands the rest on to the next."""
+        """Set at most one axis's ancilla. Each axis passes the later axes' weight to the next."""
         builder, totals = self.builder, self.totals
         builder.ry(0, 2 * _angle(self.stay, math.fsum(totals)))
         for axis in range(1, len(totals)):
@@ -169,10 +169,10 @@ def _angle(first: float, second: float) -> float:
 
 
 def closed_faces(obstacles: Obstacles, axis: int) -> dict[Patch, list[tuple[int, int]]]:
-    """For each patch, its faces across the axis and their walls' labels. No face is there twice.
+    """Return each patch's faces across the axis, once each, with their walls' labels.
 
-    Face f lies between cells f and f + 1. One between two solid cells is left open, as nothing
-    depends on it.
+    Face f lies between cells f and f + 1. A face between two solid cells is left open, since no
+    field reaches it.
     """
     cuts, labels = obstacles.pieces_between_cuts()
     layers = np.moveaxis(labels, axis, 0)
@@ -188,7 +188,7 @@ def closed_faces(obstacles: Obstacles, axis: int) -> dict[Patch, list[tuple[int,
 
 
 def _patches(labels: Array, cuts: list[list[int]]) -> Iterator[tuple[Patch, int]]:
-    """Boxes of one label each. Equal neighbouring layers share theirs."""
+    """Yield boxes of one label each. Equal neighbouring layers share their boxes."""
     if not cuts:
         if labels:
             yield (), int(labels)
