@@ -2,14 +2,15 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
-from concurrent.futures import as_completed
+from concurrent.futures import Future, as_completed
 from functools import partial
 from importlib import import_module
 from itertools import count
 
 from qverify.analysis.claims.readings import NeumannReading, is_paper_neumann, neumann_readings
 from qverify.app.cli.terminal import deliver, progress
-from qverify.app.reporting.run_report import Rendered, render_case, run_report
+from qverify.app.reporting.run_report import render_case, run_report
+from qverify.app.reporting.run_sparsity import Sparsity, sparsity_of
 from qverify.app.reporting.saving import OLD_PAGE_FILE, PAGE_FILE
 from qverify.core.errors import located, one_of
 from qverify.core.memory import available_memory
@@ -23,6 +24,7 @@ from qverify.quantum.encoding.kinds import encoding_kind
 from qverify.quantum.encoding.support import require_encodable, sparse_qubits
 from qverify.quantum.simulation.engines import ENGINES, untried_engine
 from qverify.quantum.simulation.preparation import prepare
+from qverify.verification.fd_march import Progress
 from qverify.verification.verify import Verification, verify_encoding
 
 # A case's folder must not take the name of one of the run's own files.
@@ -34,6 +36,8 @@ _MOST_SHARED_QUBITS = 17
 _MOST_WORKERS = 4
 _LEAST_SHARED_MEMORY = 2 * 2**30
 
+_Verified = tuple[Verification, Sparsity | None]
+
 
 def run(arguments: Namespace) -> int:
     """Run `qverify run`, and return its exit code."""
@@ -44,56 +48,51 @@ def run(arguments: Namespace) -> int:
     cases = list(_uniquely_named([_load_runnable(source, engine) for source in sources]))
     require_writable(arguments.out)
     with_page = not arguments.no_report
-    if _gains_from_more_cores(cases):
-        results, readings = _verify_in_parallel(cases, engine, with_page)
-        rendered = _render_in_parallel(results, with_page)
+    workers = min(usable_cores(), _MOST_WORKERS) if _gains_from_more_cores(cases) else 0
+    if workers:
+        jobs = [partial(_verified, case, engine, with_page) for case in cases]
+        with in_parallel(jobs, workers) as futures:
+            if with_page:  # This import takes a second, which passes while the workers march.
+                import_module("qverify.app.reporting.run_figures")
+            readings = _readings(cases)
+            verified = _gathered(futures)
     else:
-        results = [_with_progress(case, engine) for case in cases]
+        verified = [_with_progress(case, engine, with_page) for case in cases]
         readings = _readings(cases)
-        if with_page:
-            _load_plotting()
-        rendered = [render_case(result, with_page) for result in results]
-    return deliver(run_report(results, rendered, readings), arguments)
+    renderings = [partial(render_case, *each) for each in verified]
+    if workers and can_fork():  # Forked workers inherit seaborn. Others would import it anew.
+        with in_parallel(renderings, workers) as futures_of_figures:
+            rendered = [future.result() for future in futures_of_figures]
+    else:
+        rendered = [render() for render in renderings]
+    return deliver(run_report([result for result, _ in verified], rendered, readings), arguments)
 
 
-def _verify_in_parallel(
-    cases: list[AnyCase], engine: str | None, with_page: bool
-) -> tuple[list[Verification], list[NeumannReading]]:
-    jobs = [partial(_verified, case, engine) for case in cases]
-    with (
-        in_parallel(jobs, min(usable_cores(), _MOST_WORKERS)) as futures,
-        progress(f"{len(cases)} cases", len(cases)) as advance,
-    ):
-        # The workers are marching by now, so what this process does here costs little time.
-        if with_page:
-            _load_plotting()
-        readings = _readings(cases)
+def _verified(
+    case: AnyCase, engine: str | None, with_page: bool, advance: Progress | None = None
+) -> _Verified:
+    """Verify a case. A page also needs the sparsity of W, which the result does not keep."""
+    encoding = encode(case)
+    result = verify_encoding(case, encoding, engine, advance)
+    return result, sparsity_of(encoding) if with_page else None
+
+
+def _with_progress(case: AnyCase, engine: str | None, with_page: bool) -> _Verified:
+    with progress(case.name, case.steps) as advance:
+        return _verified(case, engine, with_page, advance)
+
+
+def _gathered(futures: list[Future[_Verified]]) -> list[_Verified]:
+    with progress(f"{len(futures)} cases", len(futures)) as advance:
         for future in as_completed(futures):
-            future.result()  # A refusal need not wait for the others.
+            future.result()  # A refusal need not wait for the other cases.
             advance(1)
-    return [future.result() for future in futures], readings
-
-
-def _render_in_parallel(results: list[Verification], with_page: bool) -> list[Rendered]:
-    """Render in new workers, which inherit seaborn from this process if they can be forked."""
-    jobs = [partial(render_case, result, with_page) for result in results]
-    if not can_fork():  # Their imports would take longer than the work.
-        return [job() for job in jobs]
-    with in_parallel(jobs, min(usable_cores(), _MOST_WORKERS)) as futures:
-        return [future.result() for future in futures]
-
-
-def _load_plotting() -> None:
-    """Import the code that draws, which takes a second."""
-    import_module("qverify.app.reporting.run_figures")
+    return [future.result() for future in futures]
 
 
 def _readings(cases: list[AnyCase]) -> list[NeumannReading]:
-    return (
-        neumann_readings()
-        if any(isinstance(c, Case) and is_paper_neumann(c) for c in cases)
-        else []
-    )
+    has_neumann = any(isinstance(case, Case) and is_paper_neumann(case) for case in cases)
+    return neumann_readings() if has_neumann else []
 
 
 def _gains_from_more_cores(cases: list[AnyCase]) -> bool:
@@ -107,17 +106,8 @@ def _gains_from_more_cores(cases: list[AnyCase]) -> bool:
     )
 
 
-def _with_progress(case: AnyCase, engine: str | None) -> Verification:
-    with progress(case.name, case.steps) as advance:
-        return verify_encoding(case, encode(case), engine, advance)
-
-
-def _verified(case: AnyCase, engine: str | None) -> Verification:
-    return verify_encoding(case, encode(case), engine)
-
-
 def _load_runnable(source: str, engine: str | None) -> AnyCase:
-    """Every refusal comes before the first case is marched."""
+    """Load a case, and raise now any refusal that would otherwise interrupt the run."""
     case = load_case(source)
     with located(source):
         require_encodable(case)

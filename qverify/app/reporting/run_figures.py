@@ -11,6 +11,7 @@ from qverify.app.reporting.mesh_figures import mesh_picture
 from qverify.app.reporting.overlays import overlay_coefficients, shade_materials
 from qverify.app.reporting.plotting import canvas, colour_bar, colour_scale
 from qverify.app.reporting.report import Picture
+from qverify.app.reporting.run_sparsity import PIXELS, Sparsity
 from qverify.core.arrays import Array, plane_of
 from qverify.problem.case import Case
 from qverify.problem.matrix_case import MatrixCase
@@ -19,10 +20,14 @@ from qverify.verification.verify import Verification
 _SIZE = (5.6, 4.6)
 _PLOT = {"left": 0.17, "right": 0.96, "bottom": 0.11, "top": 0.96, "hspace": 0.15}
 _MAPS = {"left": 0.13, "right": 0.83, "bottom": 0.11, "top": 0.94, "wspace": 0.55, "hspace": 0.25}
+_FD = {"color": "#e69f00", "linestyle": (0, (3, 3))}  # The quantum curve shows between the dashes.
+_TILE_COLOURS = np.array([[238] * 3, [150] * 3, [0, 114, 178]], np.uint8)
+_TILES_PER_ROW = 4
+_GAP, _HEADING = 16, 36  # The pixels beside a tile, and those above it for its name.
 
 
-def case_pictures(result: Verification) -> list[Picture]:
-    """Draw a case's fields, its probabilities of success, and its error against FD."""
+def case_pictures(result: Verification, sparsity: Sparsity) -> list[Picture]:
+    """Draw a case's fields, its probabilities of success, its error against FD, and its W."""
     history = pd.DataFrame(result.history).iloc[drawn_points(result.problem.steps)]
     if isinstance(result.problem, MatrixCase):
         pictures = [mesh_picture(result.problem, result.march.snapshots)]
@@ -30,8 +35,7 @@ def case_pictures(result: Verification) -> list[Picture]:
         pictures = [_snapshots(result.case, result.march.snapshots)]
     if result.march.mirrored is not None:
         pictures.append(_mirrored(result.case, result.march.mirrored, result.march.mirrored_step))
-    transient = " (of the transient only)" if result.transient_only else ""
-    return [*pictures, _probabilities(history, transient), _error(history)]
+    return [*pictures, _probabilities(history, result), _error(history), _sparsity(sparsity)]
 
 
 def _snapshots(case: Case, snapshots: dict[int, Array]) -> Picture:
@@ -98,18 +102,27 @@ def _heatmap(axes: Any, case: Case, field: Array) -> None:
     colour_bar(axes, image)
 
 
-def _probabilities(history: pd.DataFrame, transient: str) -> Picture:
+def _probabilities(history: pd.DataFrame, result: Verification) -> Picture:
+    transient = " (of the transient only)" if result.transient_only else ""
+    alpha = f"{result.alpha:.9g}"
+    at_alpha = "" if alpha == "1" else f" Here α = {alpha}, which divides each pᵗ by α²."
     labels = {"p_step": "pᵗ", "p_fail": "1 − pᵗ", "log10_p_c": "log₁₀ p_c"}
     with canvas(3, 1, _SIZE, gridspec_kw=_PLOT, sharex=True) as drawing:
         for axes, (name, label) in zip(drawing.axes[:, 0], labels.items(), strict=True):
             lines(axes, history, "step", name)
             axes.set(xlabel="", ylabel=label)
         each, failure, cumulative = drawing.axes[:, 0]
+        for axes, name in ((each, "p_step_fd"), (cumulative, "log10_p_c_fd")):
+            axes.plot(history["step"], history[name], **_FD)
+        cumulative.legend([cumulative.lines[0], cumulative.lines[-1]], ["quantum march", "FD"])
         each.ticklabel_format(axis="y", useOffset=False)
         if history["p_fail"].max() > 30 * history["p_fail"].min():
             _logarithmic(failure)
         _along_steps(cumulative)
-        return drawing.picture(f"Success and failure per step, and cumulative success{transient}.")
+        return drawing.picture(
+            f"Success and failure per step, and cumulative success{transient}. FD's curves are "
+            f"‖φᵗ⁺¹‖²/‖φᵗ‖² and its product, which the march reaches at α = 1.{at_alpha}"
+        )
 
 
 def _along_steps(axes: Any) -> None:
@@ -135,3 +148,21 @@ def _error(history: pd.DataFrame) -> Picture:
         _along_steps(axes)
         _logarithmic(axes)
         return drawing.picture("The error ‖φ_FD − φ_QM‖₂, and the most that rounding could give.")
+
+
+def _sparsity(sparsity: Sparsity) -> Picture:
+    """Draw all patterns as the tiles of one image, since each panel would cost as much again."""
+    tiles, width, height = sparsity.patterns, PIXELS + _GAP, PIXELS + _HEADING
+    rows = -(-len(tiles) // _TILES_PER_ROW)
+    image = np.full((rows * height, _TILES_PER_ROW * width, 3), 255, np.uint8)
+    whole = {"left": 0, "right": 1, "bottom": 0.02, "top": 1}
+    with canvas(size=(_SIZE[0], 1.65 * rows), gridspec_kw=whole) as drawing:
+        axes = drawing.axes[0, 0]
+        for place, (name, pattern) in enumerate(tiles):
+            row, column = divmod(place, _TILES_PER_ROW)
+            top, left = row * height + _HEADING, column * width + _GAP // 2
+            image[top : top + PIXELS, left : left + PIXELS] = _TILE_COLOURS[pattern]
+            axes.text(left + PIXELS / 2, top - 6, name, ha="center", fontsize="small")
+        axes.imshow(image, interpolation="nearest")
+        axes.set_axis_off()
+        return drawing.picture(sparsity.caption)

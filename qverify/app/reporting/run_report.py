@@ -9,6 +9,7 @@ import pandas as pd
 
 from qverify.analysis.claims.readings import PUBLISHED_P_C, NeumannReading
 from qverify.app.reporting.report import Picture, Report, Section
+from qverify.app.reporting.run_sparsity import Sparsity
 from qverify.app.reporting.tables import (
     checks_table,
     csv_bytes,
@@ -40,14 +41,14 @@ class Rendered:
     pictures: list[Picture]
 
 
-def render_case(result: Verification, with_page: bool) -> Rendered:
-    """Make a case's history.csv, and its figures if there will be a page."""
+def render_case(result: Verification, sparsity: Sparsity | None) -> Rendered:
+    """Make a case's history.csv, and its figures if the sparsity of its W is given."""
     history = csv_bytes(pd.DataFrame(result.history))
-    if not with_page:
+    if sparsity is None:
         return Rendered(history, [])
     from qverify.app.reporting.run_figures import case_pictures
 
-    return Rendered(history, case_pictures(result))
+    return Rendered(history, case_pictures(result, sparsity))
 
 
 def run_report(

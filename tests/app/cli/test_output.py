@@ -248,7 +248,7 @@ def test_cases_in_parallel_give_the_same_results(cli, monkeypatch):
     monkeypatch.setattr("qverify.app.cli.run._LEAST_SHARED_WORK", 0)
     monkeypatch.setattr("qverify.app.cli.run._with_progress", None)
     assert cli("run", *cases, "--json", "--out", "out").json == alone
-    assert Path("out/report.html").read_text("utf-8").count("<img") == 8
+    assert Path("out/report.html").read_text("utf-8").count("<img") == 10
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import as_if_large
 
-from qverify import Case, verify
+from qverify import Case, encode, load_case, verify
 from qverify.app.reporting import plotting
 from qverify.app.reporting.lines import facets, lines, thinned
 from qverify.app.reporting.run_figures import case_pictures
+from qverify.app.reporting.run_sparsity import PIXELS, sparsity_of
+from qverify.verification.verify import verify_encoding
 
 
 def drawn(axes):
@@ -46,8 +49,55 @@ def test_a_profile_is_broken_at_an_obstacle(monkeypatch):
     obstacle = {"wall": "neumann", "low": [0.4], "high": [0.6]}
     keys = {"points": [8], "r": 0.2, "steps": 1, "boundaries": "neumann", "obstacles": [obstacle]}
     result = verify(Case(**keys, initial=np.array([1, 2, 3, 0, 0, 6, 7, 8.0])))
-    case_pictures(result)
+    case_pictures(result, sparsity_of(encode(result.problem)))
     left, right, *_ = np.array(drawn(figures[0].axes[0]))
     assert left == pytest.approx(np.array([[0.5 / 8, 1], [1.5 / 8, 2], [2.5 / 8, 3]]))
     assert right[:, 1] == pytest.approx([6, 7, 8])
-    assert drawn(figures[1].axes[2]) == [[[1, pytest.approx(result.log10_p_c)]]]
+    assert drawn(figures[1].axes[2]) == [[[1, pytest.approx(result.log10_p_c)]]] * 2
+
+
+ROD = Case(points=[8], r=0.2, steps=3, boundaries="neumann", initial=np.arange(8.0))
+
+
+def test_fds_curves_are_the_referees_when_the_march_is_wrong(monkeypatch):
+    figures = []
+    monkeypatch.setattr(plotting, "picture", lambda figure, _: figures.append(figure))
+    wrong = encode(ROD.replace(r=0.4))
+    result = verify_encoding(ROD, wrong)
+    case_pictures(result, sparsity_of(wrong))
+    field, squares = ROD.start, [ROD.start @ ROD.start]
+    for _ in range(ROD.steps):
+        field = field + 0.2 * np.diff(np.pad(field, 1, "edge"), 2)
+        squares.append(field @ field)
+    (quantum, fd), _, (_, cumulative) = (np.array(drawn(a))[..., 1] for a in figures[1].axes)
+    assert fd == pytest.approx(np.divide(squares[1:], squares[:-1]))
+    assert cumulative == pytest.approx(np.log10(np.divide(squares[1:], squares[0])))
+    assert quantum == pytest.approx(result.march.p_step)
+    assert quantum != pytest.approx(fd)
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+@pytest.mark.parametrize(
+    "case",
+    [
+        ROD,
+        ROD.replace(points=[64], initial=np.ones(64), method="images"),
+        ROD.replace(points=[50], initial=np.ones(50), encoding="szegedy"),
+        ROD.replace(points=[32], initial=np.ones(32), encoding="pauli"),
+        ROD.replace(encoding="hamiltonian"),
+        "disk-mesh",
+    ],
+)
+def test_a_pixel_is_marked_where_the_matrix_has_an_entry(monkeypatch, case, is_large):
+    if is_large:
+        as_if_large(monkeypatch)
+    encoding = encode(load_case(case) if isinstance(case, str) else case)
+    *patterns, (_, block) = sparsity_of(encoding).patterns
+    assert "factors" not in vars(encoding)  # A large W's factors would not fit in memory.
+    factors = dict(encoding.factors)
+    assert len(patterns) == min(len(factors), 11)
+    for pattern, matrix in [*((p, factors[name]) for name, p in patterns), (block, encoding.block)]:
+        size = matrix.shape[0]
+        wanted = np.zeros((min(size, PIXELS),) * 2, bool)
+        wanted[tuple(index * len(wanted) // size for index in matrix.nonzero())] = True
+        assert np.array_equal(pattern > 0, np.kron(wanted, np.ones((PIXELS // len(wanted),) * 2)))
