@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from qverify.app.reporting.lines import drawn_points, lines
@@ -20,7 +21,7 @@ from qverify.verification.verify import Verification
 _SIZE = (5.6, 4.6)
 _PLOT = {"left": 0.17, "right": 0.96, "bottom": 0.11, "top": 0.96, "hspace": 0.15}
 _MAPS = {"left": 0.13, "right": 0.83, "bottom": 0.11, "top": 0.94, "wspace": 0.55, "hspace": 0.25}
-_FD = {"color": "#e69f00", "linestyle": (0, (3, 3))}  # The quantum curve shows between the dashes.
+_FD: Any = {"color": "#e69f00", "linestyle": (0, (3, 3))}  # Dashed, so that both curves show.
 _TILE_COLOURS = np.array([[238] * 3, [150] * 3, [0, 114, 178]], np.uint8)
 _TILES_PER_ROW = 4
 _GAP, _HEADING = 16, 36  # The pixels beside a tile, and those above it for its name.
@@ -109,19 +110,19 @@ def _probabilities(history: pd.DataFrame, result: Verification) -> Picture:
     labels = {"p_step": "pᵗ", "p_fail": "1 − pᵗ", "log10_p_c": "log₁₀ p_c"}
     with canvas(3, 1, _SIZE, gridspec_kw=_PLOT, sharex=True) as drawing:
         for axes, (name, label) in zip(drawing.axes[:, 0], labels.items(), strict=True):
-            lines(axes, history, "step", name)
+            lines(axes, history, "step", name, marker="o" if len(history) == 1 else "")
             axes.set(xlabel="", ylabel=label)
         each, failure, cumulative = drawing.axes[:, 0]
         for axes, name in ((each, "p_step_fd"), (cumulative, "log10_p_c_fd")):
             axes.plot(history["step"], history[name], **_FD)
-        cumulative.legend([cumulative.lines[0], cumulative.lines[-1]], ["quantum march", "FD"])
+        cumulative.legend([Line2D([], []), Line2D([], [], **_FD)], ["quantum march", "FD"])
         each.ticklabel_format(axis="y", useOffset=False)
         if history["p_fail"].max() > 30 * history["p_fail"].min():
             _logarithmic(failure)
         _along_steps(cumulative)
         return drawing.picture(
             f"Success and failure per step, and cumulative success{transient}. FD's curves are "
-            f"‖φᵗ⁺¹‖²/‖φᵗ‖² and its product, which the march reaches at α = 1.{at_alpha}"
+            f"‖φᵗ⁺¹‖²/‖φᵗ‖² and ‖φᵗ‖²/‖φ⁰‖², which the march equals at α = 1.{at_alpha}"
         )
 
 
