@@ -18,6 +18,7 @@ from qverify.core.arrays import Array
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#000000", "#999999")
 SIGNED, UNSIGNED = colormaps["RdBu_r"], colormaps["magma"]
+DPI = 110
 _ROUND_STEPS = [1, 2, 5, 10]
 _STYLE: Any = {
     "font.family": "DejaVu Sans",
@@ -56,7 +57,7 @@ def picture(figure: Figure, caption: str) -> Picture:
     """Render a figure as a PNG, with its caption."""
     stream = io.BytesIO()
     quick = {"compress_level": 3}
-    figure.savefig(stream, format="png", dpi=110, metadata={"Software": None}, pil_kwargs=quick)
+    figure.savefig(stream, format="png", dpi=DPI, metadata={"Software": None}, pil_kwargs=quick)
     return Picture(stream.getvalue(), caption, wide=figure.get_figwidth() > 7)
 
 

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from qverify.app.reporting.lines import drawn_points, lines
 from qverify.app.reporting.mesh_figures import mesh_picture
 from qverify.app.reporting.overlays import overlay_coefficients, shade_materials
-from qverify.app.reporting.plotting import canvas, colour_bar, colour_scale
+from qverify.app.reporting.plotting import DPI, canvas, colour_bar, colour_scale, picture, styled
 from qverify.app.reporting.report import Picture
 from qverify.app.reporting.run_sparsity import PIXELS, Sparsity
 from qverify.core.arrays import Array, plane_of
@@ -24,11 +25,11 @@ _MAPS = {"left": 0.13, "right": 0.83, "bottom": 0.11, "top": 0.94, "wspace": 0.5
 _FD: Any = {"color": "#e69f00", "linestyle": (0, (3, 3))}  # Dashed, so that both curves show.
 _TILE_COLOURS = np.array([[238] * 3, [150] * 3, [0, 114, 178]], np.uint8)
 _TILES_PER_ROW = 4
-_GAP, _HEADING = 16, 36  # The pixels beside a tile, and those above it for its name.
+_GAP, _HEADING = 26, 30  # The pixels beside a tile, and those above it for its name.
 
 
-def case_pictures(result: Verification, sparsity: Sparsity) -> list[Picture]:
-    """Draw a case's fields, its probabilities of success, its error against FD, and its W."""
+def case_pictures(result: Verification) -> list[Picture]:
+    """Draw a case's fields, its probabilities of success, and its error against FD."""
     history = pd.DataFrame(result.history).iloc[drawn_points(result.problem.steps)]
     if isinstance(result.problem, MatrixCase):
         pictures = [mesh_picture(result.problem, result.march.snapshots)]
@@ -36,7 +37,7 @@ def case_pictures(result: Verification, sparsity: Sparsity) -> list[Picture]:
         pictures = [_snapshots(result.case, result.march.snapshots)]
     if result.march.mirrored is not None:
         pictures.append(_mirrored(result.case, result.march.mirrored, result.march.mirrored_step))
-    return [*pictures, _probabilities(history, result), _error(history), _sparsity(sparsity)]
+    return [*pictures, _probabilities(history, result), _error(history)]
 
 
 def _snapshots(case: Case, snapshots: dict[int, Array]) -> Picture:
@@ -151,19 +152,18 @@ def _error(history: pd.DataFrame) -> Picture:
         return drawing.picture("The error ‖φ_FD − φ_QM‖₂, and the most that rounding could give.")
 
 
-def _sparsity(sparsity: Sparsity) -> Picture:
-    """Draw all patterns as the tiles of one image, since each panel would cost as much again."""
-    tiles, width, height = sparsity.patterns, PIXELS + _GAP, PIXELS + _HEADING
-    rows = -(-len(tiles) // _TILES_PER_ROW)
-    image = np.full((rows * height, _TILES_PER_ROW * width, 3), 255, np.uint8)
-    whole = {"left": 0, "right": 1, "bottom": 0.02, "top": 1}
-    with canvas(size=(_SIZE[0], 1.65 * rows), gridspec_kw=whole) as drawing:
-        axes = drawing.axes[0, 0]
-        for place, (name, pattern) in enumerate(tiles):
+def sparsity_picture(sparsity: Sparsity) -> Picture:
+    """Draw the patterns pixel for pixel, as tiles of one image. A panel for each is far slower."""
+    width, height = PIXELS + _GAP, PIXELS + _HEADING
+    rows = -(-len(sparsity.patterns) // _TILES_PER_ROW)
+    image = np.full((rows * height + _GAP // 2, _TILES_PER_ROW * width, 3), 255, np.uint8)
+    with styled():
+        figure = Figure(figsize=(image.shape[1] / DPI, len(image) / DPI))
+        for place, (name, pattern) in enumerate(sparsity.patterns):
             row, column = divmod(place, _TILES_PER_ROW)
             top, left = row * height + _HEADING, column * width + _GAP // 2
             image[top : top + PIXELS, left : left + PIXELS] = _TILE_COLOURS[pattern]
-            axes.text(left + PIXELS / 2, top - 6, name, ha="center", fontsize="small")
-        axes.imshow(image, interpolation="nearest")
-        axes.set_axis_off()
-        return drawing.picture(sparsity.caption)
+            above = (column + 0.5) / _TILES_PER_ROW, 1 - (top - _HEADING / 4) / len(image)
+            figure.text(*above, name, ha="center", fontsize="small")
+        figure.figimage(image)
+        return picture(figure, sparsity.caption)

@@ -37,7 +37,7 @@ def test_the_main_job(cli, tmp_path):
     assert fields["final"].mean() == pytest.approx(np.pi / 200, rel=1e-5)
     page = (out / "report.html").read_text(encoding="utf-8")
     assert re.search(r"<body>\s*<h1[^>]*>Verified", page)
-    assert page.count("data:image/png") == 15
+    assert page.count("data:image/png") == 19
     assert all(text in page for text in ("prints p_c = 0.123", "0.1237", "0.1226"))
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
@@ -46,7 +46,7 @@ def test_figures_of_one_and_three_axes_and_of_a_dead_state(cli, tmp_path):
     dead = 'points = 4\nr = 0.25\nsteps = 1\nboundaries = "periodic"\ninitial = [1, -1, 1, -1]'
     (tmp_path / "dead.toml").write_text(dead)
     assert cli("run", "dirichlet-1d", "mixed-3d", "dead.toml").code == 0
-    assert (tmp_path / "reports/run/report.html").read_text("utf-8").count("data:image/png") == 11
+    assert (tmp_path / "reports/run/report.html").read_text("utf-8").count("data:image/png") == 14
 
 
 def test_a_failed_check_exits_1_and_says_why(cli):

@@ -10,7 +10,9 @@ from qverify import Case, encode, load_case, verify
 from qverify.app.reporting import plotting
 from qverify.app.reporting.lines import facets, lines, thinned
 from qverify.app.reporting.run_figures import case_pictures
+from qverify.app.reporting.run_report import render_case
 from qverify.app.reporting.run_sparsity import PIXELS, sparsity_of
+from qverify.app.reporting.tables import csv_bytes
 from qverify.verification.verify import verify_encoding
 
 
@@ -49,7 +51,7 @@ def test_a_profile_is_broken_at_an_obstacle(monkeypatch):
     obstacle = {"wall": "neumann", "low": [0.4], "high": [0.6]}
     keys = {"points": [8], "r": 0.2, "steps": 1, "boundaries": "neumann", "obstacles": [obstacle]}
     result = verify(Case(**keys, initial=np.array([1, 2, 3, 0, 0, 6, 7, 8.0])))
-    case_pictures(result, sparsity_of(encode(result.problem)))
+    case_pictures(result)
     left, right, *_ = np.array(drawn(figures[0].axes[0]))
     assert left == pytest.approx(np.array([[0.5 / 8, 1], [1.5 / 8, 2], [2.5 / 8, 3]]))
     assert right[:, 1] == pytest.approx([6, 7, 8])
@@ -64,7 +66,7 @@ def test_fds_curves_are_the_referees_when_the_march_is_wrong(monkeypatch):
     monkeypatch.setattr(plotting, "picture", lambda figure, _: figures.append(figure))
     wrong = encode(ROD.replace(r=0.4))
     result = verify_encoding(ROD, wrong)
-    case_pictures(result, sparsity_of(wrong))
+    case_pictures(result)
     field, squares = ROD.start, [ROD.start @ ROD.start]
     for _ in range(ROD.steps):
         field = field + 0.2 * np.diff(np.pad(field, 1, "edge"), 2)
@@ -101,3 +103,9 @@ def test_a_pixel_is_marked_where_the_matrix_has_an_entry(monkeypatch, case, is_l
         wanted = np.zeros((min(size, PIXELS),) * 2, bool)
         wanted[tuple(index * len(wanted) // size for index in matrix.nonzero())] = True
         assert np.array_equal(pattern > 0, np.kron(wanted, np.ones((PIXELS // len(wanted),) * 2)))
+
+
+def test_the_history_is_saved_as_pandas_saves_it():
+    result = verify(ROD)
+    result.history["error"][:] = np.nan, -np.inf, 1e-300
+    assert render_case(result, None).history == csv_bytes(pd.DataFrame(result.history))
