@@ -117,11 +117,9 @@ def step_circuit(case: LinearProblem, construction: str | None = None) -> StepCi
             )
         return StepCircuit(paper_circuit(step), step.layout, step.alpha)
     if name == BY_AXIS:
-        built, alpha = by_axis_circuit(case)
+        builder, alpha = by_axis_circuit(case)
     elif case.is_uniform and not encoding_kind(case).is_weighted:
-        built, alpha = uniform_circuit(step)
+        builder, alpha = uniform_circuit(step)
     else:
-        built, alpha = multiplexed_circuit(case)
-    field, ancillas = Register.for_case(case, images=False), built.qregs[0].size
-    work = built.num_qubits - ancillas - field.qubits
-    return StepCircuit(built, QubitLayout(ancillas, field, work), alpha)
+        builder, alpha = multiplexed_circuit(case)
+    return StepCircuit.written_by(builder, Register.for_case(case, images=False), alpha)

@@ -11,7 +11,6 @@ import math
 from contextlib import ExitStack
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from qverify.core import limits
 from qverify.core.arrays import Array
@@ -26,7 +25,7 @@ from qverify.quantum.encoding.weights import weights_of
 _ROTATIONS_PER_CELL = 6  # V_col and V_row each take three rotations for four amplitudes.
 
 
-def by_axis_circuit(case: Case) -> tuple[QuantumCircuit, float]:
+def by_axis_circuit(case: Case) -> tuple[Builder, float]:
     """Return the circuit that encodes a box's step axis by axis, and its α."""
     choosing, bits = qubits_for(len(case.points)), qubits_for(max(case.points))
     limits.require_at_most(
@@ -57,7 +56,7 @@ def by_axis_circuit(case: Case) -> tuple[QuantumCircuit, float]:
     builder.flip(sink, Bit(stays), Bit(direction))  # The spare value must not reach the block.
     _rotate(builder, of_rows, inverse=True)
     prepare_amplitudes(builder, chosen, np.sqrt(weights), inverse=True)
-    return builder.circuit(), math.fsum(weights)
+    return builder, math.fsum(weights)
 
 
 def _shares(case: Case) -> list[float]:

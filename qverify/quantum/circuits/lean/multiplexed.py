@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from qverify.core import limits
 from qverify.core.arrays import Array
@@ -24,7 +23,7 @@ from qverify.quantum.encoding.weights import CellWeights, cell_weights
 _FIRST_INNER_LAST = 3  # Along an axis on which nothing varies, only these cells differ.
 
 
-def multiplexed_circuit(case: Case) -> tuple[QuantumCircuit, float]:
+def multiplexed_circuit(case: Case) -> tuple[Builder, float]:
     """Return the lean circuit of a step whose weights depend on the cell, and its α."""
     axes = len(case.points)
     is_weighted = encoding_kind(case).is_weighted  # Szegedy's weights may vary along every axis.
@@ -63,7 +62,7 @@ def multiplexed_circuit(case: Case) -> tuple[QuantumCircuit, float]:
         with builder.all_of(equal_to(axis_qubits, axis)) as moves:
             cross(builder, bits, moves, direction, ring)
     _rotate(builder, case, varies, signed_rows, inverse=True)
-    return builder.circuit(), amplitudes.alpha
+    return builder, amplitudes.alpha
 
 
 def _varying_axes(case: Case) -> list[bool]:

@@ -11,7 +11,6 @@ from contextlib import ExitStack, contextmanager
 from itertools import pairwise
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from qverify.core.arrays import Array
 from qverify.problem.obstacles import Obstacles
@@ -22,7 +21,7 @@ from qverify.quantum.encoding.step import Axis, Step
 Patch = tuple[range, ...]  # A part of the cross-section: the cells on each of the other axes.
 
 
-def uniform_circuit(step: Step) -> tuple[QuantumCircuit, float]:
+def uniform_circuit(step: Step) -> tuple[Builder, float]:
     """Return the lean circuit of a step with constant coefficients, and its α."""
     writer = _Writer(step)
     return writer.write(), writer.alpha
@@ -41,23 +40,16 @@ class _Writer:
         self.stay = max(0.0, 1 - math.fsum(a.from_below + a.from_above for a in step.axes))
         self.alpha = math.fsum([self.stay, *self.totals])
 
-    def write(self) -> QuantumCircuit:
-        with self._prepared():
-            for number, axis in enumerate(self.step.axes):
-                self._move_along(number, axis)
-            if all(axis.from_above == axis.from_below for axis in self.step.axes):
-                self.builder.add("x", self.direction)  # Turning round makes W Hermitian.
-        return self.builder.circuit()
-
-    @contextmanager
-    def _prepared(self) -> Iterator[None]:
-        """V, and V† afterwards."""
-        first = self.builder.written
+    def write(self) -> Builder:
         self._choose_axis()
         self._choose_direction()
-        last = self.builder.written
-        yield
-        self.builder.undo(first, last)
+        gates_of_v = self.builder.written
+        for number, axis in enumerate(self.step.axes):
+            self._move_along(number, axis)
+        if all(axis.from_above == axis.from_below for axis in self.step.axes):
+            self.builder.add("x", self.direction)  # Turning round makes W Hermitian.
+        self.builder.undo(0, gates_of_v)
+        return self.builder
 
     def _choose_axis(self) -> None:
         """Set at most one axis's ancilla. Each axis passes the later axes' weight to the next."""
