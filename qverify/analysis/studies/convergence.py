@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qverify.analysis.studies.row import march_checks
+from qverify.analysis.studies.marches import march_checks
 from qverify.classical.solutions import (
     ExactSolution,
     VaryingSolution,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qverify.analysis.studies.row import march_checks, success_curve
+from qverify.analysis.studies.marches import march_checks, success_curve
 from qverify.core.results.sections.study import EncodingRun, FlowRun
 from qverify.problem.case import Case
 from qverify.problem.casefiles import load_grid_case

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from qverify.analysis.noise.march import march_noisy
-from qverify.analysis.studies.row import march_checks, success_curve
+from qverify.analysis.studies.marches import march_checks, success_curve
 from qverify.analysis.studies.variants import Refusal, Variant
 from qverify.core.errors import InputError
 from qverify.core.results.sections.study import LeastAlpha, NoisyPair

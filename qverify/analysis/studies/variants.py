@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qverify.analysis.studies.row import march_checks, success_curve
+from qverify.analysis.studies.marches import march_checks, success_curve
 from qverify.classical.spectrum import largest_moduli
 from qverify.core.errors import InputError
 from qverify.core.results.check import measured
