@@ -22,6 +22,8 @@ _TEN_DIGITS = 1e-10  # A matrix saved with as many passes by default, as angles 
 _MOST_FOR_DIGITS = 1e-7  # A million roundings of the tenth digit, with random signs.
 # Shares of the target's size. Without such caps, mere rounding would pass with an enormous α.
 _LOOSEST, _LOOSEST_IF_ASKED = 1e-6, 0.5
+# A tolerance counts in full for a free α of up to 100 times the largest entry, or up to 1 % of it.
+_FREE_ALPHA, _TIGHTEST_CAP = 100, 0.01
 # Errors of single entries add up along a row. So many may have one sign: more than a row of a
 # usual stencil has.
 _ENTRIES_THAT_ADD_UP = 16
@@ -141,7 +143,9 @@ class Tolerances:
             return self.exact_entry(fit)
         if self.claim.alpha is not None:
             return asked * float(self.claim.alpha)
-        return min(asked * fit.alpha, _LOOSEST_IF_ASKED * fit.largest)
+        # A block that is smaller than the tolerance must not pass for whatever is half like it.
+        share = min(_LOOSEST_IF_ASKED, max(_TIGHTEST_CAP, _FREE_ALPHA * asked))
+        return min(asked * fit.alpha, share * fit.largest)
 
     def norm(self, fit: Fit, target: Target) -> float:
         """Of ε, under the claim."""

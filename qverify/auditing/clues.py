@@ -11,6 +11,8 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from qverify.auditing.blocks.fit import FAR, Fit
 from qverify.auditing.blocks.images import Image
 from qverify.auditing.blocks.layout import Layout
@@ -63,13 +65,14 @@ class Clues:
         self._tolerances, self._target = tolerances, target
         self._images = tolerances.subject.images
         self._tests = 0
+        self._largest = 0.0  # The target's largest entry, as far as it is known.
         self.furthest: Placing = {}
         self.is_blind = False
 
     def rule_out(self, layout: Layout, nearest: Fit | None) -> bool:
         """Whether some entry shows that this layout cannot pass."""
-        self._tests, placing = 0, dict(enumerate(reversed(layout.system)))
-        allowed, scale = self._allowed(nearest), self._first_scale(nearest, claimed=True)
+        placing = dict(enumerate(reversed(layout.system)))
+        allowed, scale = self._start(nearest, claimed=True)
         for depth, (bit, clues) in enumerate(self._steps):
             if depth == 1:  # Most layouts have failed by now, on the first column.
                 self.prepare_for(layout)
@@ -77,6 +80,21 @@ class Clues:
                 return True
             scale = left[placing[bit]]
         return False
+
+    def possible_qubits(self, pool: Sequence[int], nearest: Fit | None) -> set[int]:
+        """The qubits that could hold some index bit, by the entries that use that bit alone."""
+        allowed, scale = self._start(nearest, claimed=True)
+        found: set[int] = set()
+        for bit in range(self._target.qubits):
+            clues = [
+                _Clue(row, column, value)
+                for column in (0, 1 << bit)
+                if self._target.column(column)
+                for row, value in self._target.entries_in(column, (0, 1 << bit)).items()
+                if row in (0, 1 << bit)
+            ]
+            found |= self._narrowed({}, bit, dict.fromkeys(pool, scale), clues, allowed).keys()
+        return found
 
     def prepare_for(self, layout: Layout) -> None:
         """Follow at once all the states that this layout needs, if that is quicker."""
@@ -88,7 +106,7 @@ class Clues:
         )
 
     def systems(
-        self, pool: Sequence[int], order: str | None, nearest: Fit | None, *, claimed: bool
+        self, pool: Sequence[int], order: str | None, nearest: Fit | None, *, quickly: bool
     ) -> Iterator[tuple[int, ...]]:
         """Each choice of index qubits, the most significant first, that no entry rules out.
 
@@ -98,12 +116,13 @@ class Clues:
             pool: The qubits to choose from.
             order: The bit order within each axis, if the user has stated it.
             nearest: The fit in the nearest layout so far.
-            claimed: Whether a claimed α rules choices out too.
+            quickly: Whether to give up early. A claimed α is then left out, so that a layout is
+                found even where only that α is wrong.
 
         Raises:
             TooManyLayoutsError: The search was cut short.
         """
-        self._tests, allowed, rises = 0, self._allowed(nearest), self._rises(order)
+        (allowed, first), rises = self._start(nearest, claimed=not quickly), self._rises(order)
 
         # Qubits that no gate touches are all alike, so they share one place in the order.
         idle = set(self._tolerances.subject.idle if order is None else ())
@@ -117,7 +136,9 @@ class Clues:
             bit, clues = self._steps[len(placing)]
             free = [qubit for qubit in pool if qubit not in placing.values()]
             self._tests += len(free)
-            if self._tests > (_MOST_BLIND_TESTS if self.is_blind else _MOST_TESTS):
+            if self._tests > (
+                _MOST_BLIND_TESTS if self.is_blind else _MOST_TESTS / (4 if quickly else 1)
+            ):
                 raise TooManyLayoutsError
             taken, left = {k: places[q] for k, q in placing.items()}, [places[q] for q in free]
             distinct = dict(zip(left, free, strict=True)).items()
@@ -125,7 +146,7 @@ class Clues:
             for qubit, later in self._narrowed(placing, bit, options, clues, allowed).items():
                 yield from extended({**placing, bit: qubit}, later)
 
-        return extended({}, self._first_scale(nearest, claimed=claimed))
+        return extended({}, first)
 
     def _narrowed(
         self,
@@ -164,7 +185,8 @@ class Clues:
         least, most = scale.least, scale.most
         margins = ((own, allowed.per_alpha), (own + allowed.most, 0.0))
         for p, q in margins:
-            least = max(least, (abs(found) - q - image.error) / (abs(wanted) + p))
+            if wanted or p:
+                least = max(least, (abs(found) - q - image.error) / (abs(wanted) + p))
             if abs(wanted) > p:
                 most = min(most, (abs(found) + q + image.error) / (abs(wanted) - p))
         margin = min(p * most + q if p else q for p, q in margins) + max(image.error, scale.error)
@@ -175,15 +197,17 @@ class Clues:
             return _Scale(least, most, found, wanted, image.error)
         return scale._replace(least=least, most=most)
 
-    def _allowed(self, nearest: Fit | None) -> Allowance:
-        """For one entry. It is no more than is allowed for ε, which no entry can exceed."""
-        tolerances, claim = self._tolerances, self._tolerances.claim
-        if claim.epsilon is not None:
-            return Allowance(math.inf, claim.epsilon)
-        largest = max(self._largest, nearest.largest if nearest else 0)
-        return Allowance.of(tolerances.entry, Fit(1, 0, 0, 0, largest, 0))
+    def _start(self, nearest: Fit | None, *, claimed: bool) -> tuple[Allowance, _Scale]:
+        """The error that one entry may have, and the ratios that are open before any clue."""
+        sizes = (abs(clue.value) for _, clues in self._steps for clue in clues)
+        self._tests, self._largest = 0, max([nearest.largest if nearest else 0, *sizes]) or 1.0
+        if (epsilon := self._tolerances.claim.epsilon) is not None:
+            allowed = Allowance(math.inf, epsilon)  # No entry of the error can exceed its norm.
+        else:
+            allowed = Allowance.of(self._tolerances.entry, Fit(1, 0, 0, 0, self._largest, 0))
+        return allowed, self._first_scale(nearest, claimed)
 
-    def _first_scale(self, nearest: Fit | None, *, claimed: bool) -> _Scale:
+    def _first_scale(self, nearest: Fit | None, claimed: bool) -> _Scale:
         claim = self._tolerances.claim
         if claimed and claim.alpha is not None:
             margin = 1 + 1e-4  # An α that is given to five digits is off by less.
@@ -192,10 +216,6 @@ class Clues:
         if nearest and nearest.misalignment <= FAR:
             least = min(least, abs(nearest.scale) / 100)
         return _Scale(min(least, 0.5 / float(claim.alpha or 0.5 / least)), math.inf)
-
-    @cached_property
-    def _largest(self) -> float:
-        return max((abs(clue.value) for _, clues in self._steps for clue in clues), default=1.0)
 
     @cached_property
     def _carries(self) -> list[int]:
@@ -212,6 +232,11 @@ class Clues:
         columns = [*self._carries, *(1 << bit for bit in bits)]
         if not target.is_best_as_diagram and target.columns.size <= _ALL_COLUMNS:
             columns = target.columns.tolist()
+        elif not target.is_best_as_diagram and target.has_matrix:  # The target may be 0 in those.
+            largest = abs(target.matrix).max(axis=0).toarray()
+            filled = np.flatnonzero(largest > largest.max() / 2)
+            simplest = np.argsort(np.bitwise_count(filled), kind="stable")[: len(columns)]
+            columns += filled[simplest].tolist()
         waiting = [
             _Clue(row, column, value)
             for column in dict.fromkeys(columns)

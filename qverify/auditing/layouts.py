@@ -89,6 +89,7 @@ class Hints:
     Attributes:
         stated: What its file says. No other layout can pass, unless the user states one.
         likely_ancillas: The ancillas to try first. Metadata may be stale, so it binds nothing.
+        habit: The bit order that its library usually has, for a failure that suits both.
         discarded: Qubits that are measured and left so. They can neither be read nor post-selected.
     """
 
@@ -97,6 +98,7 @@ class Hints:
     idle: list[int] = field(default_factory=list)
     registers: dict[str, tuple[int, ...]] = field(default_factory=dict)
     discarded: tuple[int, ...] = ()
+    habit: str = "big"
 
 
 class LayoutChoices:
@@ -146,7 +148,7 @@ class LayoutChoices:
         elif fitting and self._ordering.bit_order is None and not self._are_named(fitting[0]):
             self.pool = sorted(fitting[0])
 
-    def layout_of(self, system: tuple[int, ...]) -> Layout | None:
+    def layout_of(self, system: tuple[int, ...], idle: Collection[int] = ()) -> Layout | None:
         """The layout with these index qubits from the pool, unless its order is not allowed."""
         rising = tuple(sorted(system))
         for layout in self._in_usual_orders(rising):
@@ -154,7 +156,9 @@ class LayoutChoices:
                 return layout
         # Axis 0 is the most significant, so axes in the reverse order are a fault and no layout.
         backwards = split_by_axis(rising, self._axes[::-1])[::-1]
-        if self._ordering.bit_order is not None or system == _joined(backwards, "big"):
+        # Idle qubits could as well lie anywhere else.
+        is_reversed = system == _joined(backwards, "big") and set(idle).isdisjoint(system)
+        if self._ordering.bit_order is not None or is_reversed:
             return None
         return replace(self._plain, system=system, is_unusual=True)
 

@@ -17,6 +17,8 @@ from qverify.auditing.subjects import Subject
 from qverify.core.arrays import Array
 
 _RANDOM_COLUMNS = 4  # More did not find the layout more often, with one fault in an adder.
+_FITS = 1e-6  # A hundred times the rounding of a misalignment, which is a square root.
+_SOME_ENTRIES = 0.92  # The misalignment of two columns that share a sixth of their entries.
 
 
 class Unlikeness(NamedTuple):
@@ -55,11 +57,11 @@ def unlikeness(
         found = np.hstack([_amplitudes(image, layout, list(rows)) for rows, image in pairs])
         whole = [_sine(wanted, each) for each in found]
         lesser = [_sine(wanted[is_lesser], each[is_lesser]) for each in found]
-        squares = np.square([whole, lesser])
-        # The largest amplitude may lie outside the block, and then no flip explains it.
-        squares[:, 1] = squares.min(axis=1)
-        is_flipped = bool(is_lesser.any()) and max(whole[1], lesser[1]) <= FAR
-        results.append(Unlikeness(float(squares.sum()), whole[0] <= FAR or is_flipped))
+        # Where the block fits as it is, a larger amplitude outside it must not count against it.
+        score = float(np.square([whole, lesser]).sum()) if whole[0] > _FITS else 0.0
+        sizes = _sine(np.abs(wanted[is_lesser]), np.abs(found[1][is_lesser]))
+        is_flipped = bool(is_lesser.any()) and whole[1] <= FAR and sizes <= _SOME_ENTRIES
+        results.append(Unlikeness(score, whole[0] <= FAR or is_flipped))
     return results
 
 

@@ -16,7 +16,7 @@ from qverify.core.arrays import UNIT, Array
 from qverify.core.errors import InputError
 
 _MOST_TRIES = 24  # Two or three are usual. More are needed only within a hair of the tolerance.
-_MOST_CELLS = 2**12
+_MOST_CELLS = 2**10  # More are left only where the least error is within a hair of the tolerance.
 _LEAST_ALPHA = 1e-3  # Relative to the target's largest entry. A unitary's entries are at most 1.
 _CLEAR_OF_ROUNDING = 100  # A free α must leave the block this many times its own error.
 
@@ -40,9 +40,12 @@ def at_best_scale(first: Comparison) -> Comparison:
     if not failed or "outcomes_agree" in failed or is_fixed:
         return first
     objections = list(first.objections())
+    tried = first
     for _ in range(_MOST_TRIES):
-        if (best := _best_left(objections, first)) is None:
+        if (best := best_left(objections, first)) is None:
             return first
+        if tried.chosen == 1 / best:  # The last failure ruled nothing more out.
+            break
         tried = replace(first, chosen=1 / best)
         if isinstance(first.block, ProbedBlock) and not _block_fails(tried):
             tried = replace(tried, block=probed(first.block.operator, first.target, 1 / best))
@@ -70,7 +73,7 @@ def _alphas(comparison: Comparison) -> tuple[float, float]:
     return min(_LEAST_ALPHA * fitted.largest, fitted.alpha / 2), clear
 
 
-def _best_left(objections: list[Objection], comparison: Comparison) -> complex | None:
+def best_left(objections: list[Objection], comparison: Comparison) -> complex | None:
     """The z that the objections fault least, or None if they rule every z out.
 
     The plane of log z is cut into cells, which are halved until each is ruled out or one is best.

@@ -1,6 +1,5 @@
 """Finds a layout in which a subject's block passes, or shows that there is none."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from qverify.auditing.clues import Clues, Placing, TooManyLayoutsError
 from qverify.auditing.comparison import Comparison
 from qverify.auditing.layouts import Hints, LayoutChoices, StatedLayout
 from qverify.auditing.likeness import Unlikeness, likely_flags, unlikeness
+from qverify.auditing.orders import fails_in_every_order
 from qverify.auditing.scales import UndecidedError, at_best_scale
 from qverify.core.errors import InputError
 
@@ -23,6 +23,7 @@ _NEAR = 0.1  # A misalignment. A wrong layout moves whole entries, and seldom co
 _UNKNOWN = Unlikeness(0.0, False)
 _FEW_QUBITS = 10  # Up to here an attempt takes milliseconds, so every usual layout is tried.
 _MOST_ATTEMPTS, _MOST_SMALL_ATTEMPTS = 24, 240
+_QUICK_ATTEMPTS = 4  # If more layouts survive, it is quicker to rule out all orders at once.
 _MOST_COSTLY = 3  # Layouts in which the block is out of reach. Each takes seconds to give up.
 # The shares of the budgets for a layout after one that was out of reach, and for a layout that is
 # examined only in case it shows a failure better.
@@ -132,24 +133,46 @@ class Search:
             return True
         if self.attempts and self.attempts[0].comparison.target is target:
             clues.prepare_for(self.attempts[0].layout)
-        # With the claimed α left out, a layout is found even where only that α is wrong.
-        for claimed in (False, True) if self._tolerances.claim.alpha is not None else (False,):
-            with suppress(TooManyLayoutsError):
-                order = self._user.bit_order and self._user.orders[0]
-                for system in clues.systems(choices.pool, order, self._nearest, claimed=claimed):
-                    layout = choices.layout_of(system)
-                    candidate = layout and _Candidate(target, layout)
-                    if candidate and (self._is_hopeless(candidate) or not self._attempt(candidate)):
-                        raise TooManyLayoutsError
-                    if self.passes:
-                        return True
-                guess = choices.layout_of(_completed(clues.furthest, choices.pool, target.qubits))
-                if guess and self.attempts and not guess.is_unusual:
-                    candidate = _Candidate(target, guess)
-                    if self._unlikeness(candidate).score < self.attempts[0].unlikeness.score:
-                        self._attempt(candidate, to_show=True)
-                return True
-        return False
+        return (
+            self._try_systems(target, choices.pool, quickly=True)
+            or self._fails_in_every_order(target, choices.pool)
+            or self._try_systems(target, choices.pool, quickly=False)
+        )
+
+    def _try_systems(self, target: Target, pool: list[int], *, quickly: bool) -> bool:
+        choices, clues, tried = self._choices[target], self._clues[target], len(self._tried)
+        order = self._user.bit_order and self._user.orders[0]
+        try:
+            for system in clues.systems(pool, order, self._nearest, quickly=quickly):
+                if (layout := choices.layout_of(system, self._tolerances.subject.idle)) is None:
+                    continue
+                candidate = _Candidate(target, layout)
+                is_enough = quickly and len(self._tried) >= tried + _QUICK_ATTEMPTS
+                if is_enough or self._is_hopeless(candidate) or not self._attempt(candidate):
+                    return False
+                if self.passes:
+                    return True
+        except TooManyLayoutsError:
+            return False
+        guess = choices.layout_of(_completed(clues.furthest, pool, target.qubits))
+        if guess and self.attempts and not guess.is_unusual:
+            candidate = _Candidate(target, guess)
+            if self._unlikeness(candidate).score < self.attempts[0].unlikeness.score:
+                self._attempt(candidate, to_show=True)
+        return True
+
+    def _fails_in_every_order(self, target: Target, pool: list[int]) -> bool:
+        """Whether only the nearest layout's qubits could be the system, and every order fails."""
+        if not self.attempts or self.attempts[0].comparison.target is not target:
+            return False
+        layout, comparison, _ = self.attempts[0]
+        if not fails_in_every_order(comparison):
+            return False
+        if len(pool) > target.qubits:
+            pool = list(self._clues[target].possible_qubits(pool, self._nearest))
+        if is_shown := set(pool) <= set(layout.system):
+            self._open = {c: why for c, why in self._open.items() if c.target is not target}
+        return is_shown
 
     def _attempt(self, candidate: _Candidate, *, to_show: bool = False) -> bool:
         """Find the block in one more layout. Returns False if the budgets have run out."""
@@ -181,13 +204,19 @@ class Search:
                     self._keep(Attempt(candidate.layout, comparison, unlike))
                     return True
         except (TooCostlyError, UndecidedError) as refusal:
-            self._costly += isinstance(refusal, TooCostlyError)
+            self._costly += 1
             question = str(refusal)
         self._open[candidate] = question
         return True
 
     def _keep(self, attempt: Attempt) -> None:
-        ranked = sorted([*self.attempts, attempt], key=_distance)
+        def distance(each: Attempt) -> tuple[float, ...]:
+            fit = each.comparison.fitted
+            score, is_unusual = self._rank(each.layout, each.unlikeness)
+            worst = np.nan_to_num(fit.residual / fit.largest, nan=np.inf)
+            return not _passes(each), score, round(fit.misalignment / _SAME), is_unusual, worst
+
+        ranked = sorted([*self.attempts, attempt], key=distance)
         self.attempts = ranked[: 8 if self._is_small else 2]  # Each holds a block.
 
     def _ranked(
@@ -199,7 +228,12 @@ class Search:
             layouts = [candidate.layout for candidate in own]
             found = unlikeness(self._tolerances.subject, target, layouts, first_only=first_only)
             known |= dict(zip(own, found or (), strict=False))
-        return sorted(known.items(), key=lambda pair: round(pair[1].score / _SAME))
+        return sorted(known.items(), key=lambda pair: self._rank(pair[0].layout, pair[1]))
+
+    def _rank(self, layout: Layout, unlike: Unlikeness) -> tuple[int, bool]:
+        """Among layouts that are equally wrong, the library's usual bit order comes first."""
+        score = round(unlike.score / _SAME)
+        return score, bool(score) and layout.bit_order != self._tolerances.subject.hints.habit
 
     def _unlikeness(self, candidate: _Candidate) -> Unlikeness:
         if len(self._usual) == 1 and self._choices[candidate.target].pool is None:
@@ -262,13 +296,6 @@ def _key(candidate: _Candidate) -> tuple[Target, tuple[int, ...]]:
 
 def _passes(attempt: Attempt) -> bool:
     return not attempt.comparison.has_failed
-
-
-def _distance(attempt: Attempt) -> tuple[float, ...]:
-    fit = attempt.comparison.fitted
-    worst = np.nan_to_num(fit.residual / fit.largest, nan=np.inf)
-    score = round(attempt.unlikeness.score / _SAME)
-    return not _passes(attempt), score, round(fit.misalignment / _SAME), worst
 
 
 def _question(comparison: Comparison) -> str:

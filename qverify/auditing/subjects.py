@@ -230,6 +230,7 @@ class CircuitSubject(Subject):
     circuit: GateList
     stated: StatedLayout = field(default_factory=StatedLayout)
     likely_ancillas: tuple[int, ...] | None = None
+    habit: str = "big"
 
     @property
     def qubits(self) -> int:
@@ -251,6 +252,7 @@ class CircuitSubject(Subject):
             self.circuit.idle,
             self.circuit.registers,
             self.circuit.discarded,
+            self.habit,
         )
 
     @property
@@ -335,7 +337,8 @@ def _from_file(path: Path) -> Subject:
 def _from_qasm(text: str) -> Subject:
     from qverify.auditing.readers.qasm.reader import parse_qasm
 
-    return CircuitSubject(parse_qasm(text), _stated_in(text[:_HEADER_LENGTH]))
+    stated = _stated_in(text[:_HEADER_LENGTH])
+    return CircuitSubject(parse_qasm(text), stated, habit="big" if stated.ancillas else "little")
 
 
 def _from_qiskit(circuit: Any, from_qpy: bool = False) -> Subject:
@@ -345,7 +348,8 @@ def _from_qiskit(circuit: Any, from_qpy: bool = False) -> Subject:
     require_known_internals(from_qpy=from_qpy)
     ancillas = (circuit.metadata or {}).get("post_selected") if circuit.layout is None else None
     likely = tuple(ancillas) if isinstance(ancillas, list) else None
-    return CircuitSubject(gate_list(circuit, from_qpy), likely_ancillas=likely)
+    habit = "little" if likely is None else "big"  # Only qverify's own circuits have that metadata.
+    return CircuitSubject(gate_list(circuit, from_qpy), likely_ancillas=likely, habit=habit)
 
 
 def _stated_in(header: str) -> StatedLayout:

@@ -8,15 +8,22 @@ import pytest
 from adders import by_mcx, by_qft, heat_step, ring
 from helpers import dilation, failed, only_by
 from qiskit import QuantumCircuit, synthesis
+from qiskit.circuit import Gate as QiskitGate
+from qiskit.circuit import library
 from qiskit.quantum_info import Operator
-from scipy import linalg, optimize
+from scipy import linalg, optimize, sparse
 from scipy.stats import unitary_group
 
 import qverify
 from qverify import InputError, audit
 from qverify.auditing import clues
-from qverify.auditing.blocks.by_probes import BlockOperator, probed
+from qverify.auditing.blocks.by_probes import BlockOperator, known_block, probed
+from qverify.auditing.blocks.layout import Layout
 from qverify.auditing.blocks.simulators.vectors import DenseCircuit
+from qverify.auditing.claim import Claim, Tolerances
+from qverify.auditing.comparison import Comparison
+from qverify.auditing.orders import fails_in_every_order
+from qverify.auditing.subjects import as_subject
 from qverify.auditing.targets.reading import as_targets
 from qverify.core.bounds import to_its_digits
 from qverify.core.gates import PAULI_X, Gate, GateList
@@ -278,3 +285,75 @@ def test_axes_in_the_reverse_order_are_no_layout():
     case = model([8, 4], ["neumann", "dirichlet"])
     exchanged = qverify.circuit(model([4, 8], ["dirichlet", "neumann"]))
     assert "block_equals_target" in failed(audit(exchanged, case))
+
+
+def test_a_block_below_the_tolerance_does_not_pass_for_what_is_half_like_it():
+    circuit = QuantumCircuit(4)
+    circuit.ry(3.14159, 3)
+    assert not audit(circuit, ring(3), tolerance=1e-5)
+
+
+def of_diagonal(entries, ancilla):
+    """The index is little-endian on the other qubits."""
+    qubits = len(entries).bit_length()
+    others = [qubit for qubit in range(qubits) if qubit != ancilla]
+    circuit = QuantumCircuit(qubits)
+    circuit.append(library.UCRYGate(list(2 * np.arccos(entries))), [ancilla, *others])
+    return circuit
+
+
+def test_a_target_that_is_tiny_on_most_columns_passes_with_its_ancilla_in_the_middle():
+    bump = np.exp(-(((np.arange(512) / 512 - 0.75) / 0.03) ** 2))
+    assert audit(of_diagonal(bump, 4), np.diag(bump)).ancillas == (4,)
+
+
+def test_an_axis_may_lie_on_idle_qubits():
+    circuit = QuantumCircuit(8).compose(heat_step(by_mcx(3), 3), [3, 6, 4, 2, 0])
+    assert audit(
+        circuit, stencil([[0, 0, 0], [0.2, 0.6, 0.2], [0, 0, 0]], [4, 8], ["periodic"] * 2)
+    )
+
+
+def test_every_order_is_ruled_out_at_once_where_entries_say_little():
+    marks = 1 - 2 * np.eye(256)
+    oracle = QuantumCircuit(8)
+    oracle.mcp(np.pi, list(range(7)), 7)
+    assert not audit(oracle, np.diag(marks[77]))
+
+    def bell(width):
+        state = np.exp(-(((np.arange(128) / 128 - 0.5) / width) ** 2))
+        return state / np.linalg.norm(state)
+
+    reflection = np.eye(128) - 2 * np.outer(*[bell(0.21) - np.eye(128)[0]] * 2) / (
+        2 - 2 * bell(0.21)[0]
+    )
+    assert not audit(reflection, bell(0.2), epsilon=0.03)
+
+    laplacian = 2 * np.eye(128) - np.eye(128, k=1) - np.eye(128, k=-1)
+    target = np.linalg.inv(laplacian) * linalg.eigvalsh(laplacian)[0]
+    solver = dilation(0.9 * target + 0.05 * np.eye(128), 256)
+    assert not audit(solver, target, epsilon=0.04)
+    assert audit(solver, target, epsilon=0.06)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_order_of_a_right_block_is_ruled_out(seed):
+    draw = np.random.default_rng(seed)
+    target = draw.normal(size=(16, 16 if seed % 2 else 1)) / 20
+    states = Layout(4, tuple(draw.permutation(4).tolist())).states()
+    moved = 0.7j * target[states][:, states[: target.shape[1]]]
+    (wanted,) = as_targets(target)
+    block = known_block(sparse.csr_array(np.pad(moved, ((0, 0), (0, 16 - moved.shape[1])))), wanted)
+    tolerances = Tolerances(Claim(), as_subject(np.eye(16)))
+    assert not fails_in_every_order(Comparison(tolerances, wanted, block, block.fit(wanted)))
+
+
+def test_a_definition_that_qiskit_cannot_build_is_refused():
+    class Broken(QiskitGate):
+        def _define(self):
+            raise ValueError("Input matrix is not unitary.")
+
+    circuit = QuantumCircuit(1)
+    circuit.append(Broken("broken", 1, []), [0])
+    with pytest.raises(InputError, match="cannot build the definition"):
+        audit(circuit, np.eye(2))

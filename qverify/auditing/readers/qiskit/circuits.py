@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
 
 from qverify.auditing.readers.qiskit.instructions import InstructionReader
 from qverify.auditing.readers.qiskit.qpy_files import qiskit_release
@@ -44,7 +45,15 @@ def gate_list(circuit: QuantumCircuit, from_qpy: bool = False, shortcuts: bool =
         registers = sorted(
             layout.initial_layout.get_registers(), key=lambda r: numbers.get(r[0], 0)
         )
-    reader.read(circuit, wires, list(range(circuit.num_clbits)))
+    try:
+        reader.read(circuit, wires, list(range(circuit.num_clbits)))
+    except InputError:
+        raise
+    except (QiskitError, ValueError) as error:  # Qiskit builds a definition when it is first read.
+        raise InputError(
+            f"Qiskit cannot build the definition of one of its gates ({str(error)[:200]}), so the "
+            "circuit could not run. Build that gate in another way."
+        ) from None
     ends = layout.final_index_layout(filter_ancillas=False) if layout is not None else []
     gates, records = reader.tape.finish(count, list(_unrouted([wires[end] for end in ends])))
     named = {
