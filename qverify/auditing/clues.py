@@ -215,7 +215,13 @@ class Clues:
         least = _LEAST_AMPLITUDE / self._largest
         if nearest and nearest.misalignment <= FAR:
             least = min(least, abs(nearest.scale) / 100)
-        return _Scale(min(least, 0.5 / float(claim.alpha or 0.5 / least)), math.inf)
+        if claim.alpha is not None:
+            least = min(least, 0.5 / float(claim.alpha))
+        if claim.epsilon is None or not self._target.quick_norm:
+            return _Scale(least, math.inf)
+        # A block's norm is at most 1, so α is at least the target's norm less ε.
+        least_alpha = self._target.norm.bounds.lower - claim.epsilon
+        return _Scale(least, 1.01 / least_alpha if least_alpha > 0 else math.inf)
 
     @cached_property
     def _carries(self) -> list[int]:
@@ -232,11 +238,9 @@ class Clues:
         columns = [*self._carries, *(1 << bit for bit in bits)]
         if not target.is_best_as_diagram and target.columns.size <= _ALL_COLUMNS:
             columns = target.columns.tolist()
-        elif not target.is_best_as_diagram and target.has_matrix:  # The target may be 0 in those.
-            largest = abs(target.matrix).max(axis=0).toarray()
-            filled = np.flatnonzero(largest > largest.max() / 2)
-            simplest = np.argsort(np.bitwise_count(filled), kind="stable")[: len(columns)]
-            columns += filled[simplest].tolist()
+        elif not target.is_best_as_diagram:  # The target may be 0 in those columns.
+            simplest = np.argsort(np.bitwise_count(target.filled), kind="stable")[: len(bits)]
+            columns += target.filled[simplest].tolist()
         waiting = [
             _Clue(row, column, value)
             for column in dict.fromkeys(columns)

@@ -82,7 +82,7 @@ def _columns(target: Target) -> list[int]:
     draw, qubits = random.Random(0), target.qubits
     columns = [0, 2**qubits - 1, *(draw.getrandbits(qubits) for _ in range(_RANDOM_COLUMNS))]
     if not target.is_best_as_diagram:
-        columns = [int(target.columns[column % target.columns.size]) for column in columns]
+        columns = [int(target.filled[column % target.filled.size]) for column in columns]
     return list(dict.fromkeys(columns))
 
 
@@ -90,6 +90,8 @@ def _amplitudes(image: Image, layout: Layout, rows: list[int]) -> Array:
     """The amplitudes without and with flips undone. The target's largest row comes first."""
     states = [layout.state(row) for row in rows]
     flips = image.peak ^ states[0] if states and image.peak is not None else 0
+    if all(flips >> qubit & 1 for qubit in layout.system):  # No single gate flips the whole index.
+        flips = 0
     return np.array([[image.amplitude(state ^ each) for state in states] for each in (0, flips)])
 
 

@@ -304,7 +304,8 @@ def of_diagonal(entries, ancilla):
 
 def test_a_target_that_is_tiny_on_most_columns_passes_with_its_ancilla_in_the_middle():
     bump = np.exp(-(((np.arange(512) / 512 - 0.75) / 0.03) ** 2))
-    assert audit(of_diagonal(bump, 4), np.diag(bump)).ancillas == (4,)
+    result = audit(of_diagonal(bump, 4), np.diag(bump), tolerance=1e-9)  # Qiskit drops tiny angles.
+    assert (result.passed, result.ancillas) == (True, (4,))
 
 
 def test_an_axis_may_lie_on_idle_qubits():

@@ -189,8 +189,9 @@ def is_wrong_at(step, worst, result):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=20, help="for each adder that permutes")
+    parser.add_argument("--faults", type=int, default=40, help="for each adder that permutes")
     parser.add_argument("--fourier-faults", type=int, default=5)
+    parser.add_argument("--seed", type=int, default=1001, help="that of the first fault")
     parser.add_argument("--adders", nargs="+", choices=ADDERS, default=ADDERS)
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
@@ -198,7 +199,8 @@ def main():
         (name, seed)
         for name in arguments.adders
         if find_spec(ADDERS[name][0])
-        for seed in range(1 + (arguments.faults if ADDERS[name][1] else arguments.fourier_faults))
+        for count in [arguments.faults if ADDERS[name][1] else arguments.fourier_faults]
+        for seed in (0, *range(arguments.seed, arguments.seed + count))  # Seed 0 has no fault.
     ]
     counts = Counter()
     with get_context("spawn").Pool(arguments.workers) as pool:

@@ -130,6 +130,14 @@ class Target(ABC):
         """‖T‖₂, if it can be had for little work."""
         return None if self.is_best_as_diagram else self.norm.value
 
+    @cached_property
+    def filled(self) -> Array:
+        """The columns that count and, as far as is known, have a sizeable entry."""
+        if not self.has_matrix:
+            return self.columns
+        largest = abs(self.matrix).max(axis=0).toarray()[self.columns]
+        return np.asarray(self.columns[largest >= largest.max() / 4])
+
     def column(self, column: int) -> dict[int, complex]:
         """The largest entries of a column, by row. There are none if the column does not count."""
         if column not in self._columns_seen:
