@@ -12,7 +12,7 @@ from qverify.core.arrays import UNIT, Sparse
 from qverify.problem.case import Case
 from qverify.problem.flow import Divergence, Flow
 
-_ROUNDING = 90 * UNIT  # A smaller divergence in one step, or negative weight, is rounding.
+_STEP_ERROR = 90 * UNIT  # A smaller divergence in one step, or negative weight, is rounding.
 _SUSPICIOUS = 0.25  # Projection changes a solver's flow by a far smaller share than this.
 _MAY_BE_MISREAD = (
     "WARNING: that is another flow than the one given. Check that the components are in the axes' "
@@ -59,7 +59,7 @@ def why_alpha_exceeds_one(case: Case, operator: Sparse) -> str:
     """Explain from the finite-difference operator why α exceeds 1, with a remedy for each cause."""
     entries, causes = sparse.coo_array(operator), []
     between_cells = np.where(entries.row == entries.col, 0, entries.data)
-    if between_cells.min(initial=0) < -_ROUNDING:
+    if between_cells.min(initial=0) < -_STEP_ERROR:
         worst = between_cells.argmin()
         cell = tuple(map(int, np.unravel_index(entries.row[worst], case.points)))
         causes.append(
@@ -80,7 +80,7 @@ def why_alpha_exceeds_one(case: Case, operator: Sparse) -> str:
 def _inflow_causes(case: Case, flow: Flow, operator: Sparse) -> Iterator[str]:
     """Name each wall through which the flow brings in a share of the edge cells' own values."""
     # Fluxes between cells cancel in a column of A, so only a wall can make it sum to more than 1.
-    gains = operator.sum(axis=0).reshape(case.points) > 1 + _ROUNDING
+    gains = operator.sum(axis=0).reshape(case.points) > 1 + _STEP_ERROR
     for axis, ends in enumerate(case.boundaries):
         speeds = np.broadcast_to(flow.faces[axis], case.grid.face_shape(axis))
         for end, wall in enumerate(ends or ()):
@@ -88,7 +88,7 @@ def _inflow_causes(case: Case, flow: Flow, operator: Sparse) -> Iterator[str]:
             edge = 0 if end == 0 else case.points[axis] - 1
             entering = np.where(gains.take(edge, axis), inward, 0)
             is_held_at_value = ghost(wall, case.dx).per_edge == -1
-            if is_held_at_value or entering.max() * case.dt / case.dx <= _ROUNDING:
+            if is_held_at_value or entering.max() * case.dt / case.dx <= _STEP_ERROR:
                 continue
             cell = [int(index) for index in np.unravel_index(entering.argmax(), entering.shape)]
             cell.insert(axis, edge)
@@ -109,7 +109,7 @@ def _inflow_causes(case: Case, flow: Flow, operator: Sparse) -> Iterator[str]:
 def _largest_sum_cause(case: Case, operator: Sparse) -> str:
     """Name the cell whose row or column of |A| has the largest sum."""
     sums = np.maximum(abs(operator).sum(axis=0), abs(operator).sum(axis=1))
-    if sums.max() <= 1 + _ROUNDING:
+    if sums.max() <= 1 + _STEP_ERROR:
         return "The stencil's weights allow α = 1, so the fault is the encoding's."
     cell = tuple(map(int, np.unravel_index(sums.argmax(), case.points)))
     return f"The sizes of the weights of cell {cell} sum to {sums.max():.6g}. Use " + (
@@ -118,7 +118,7 @@ def _largest_sum_cause(case: Case, operator: Sparse) -> str:
 
 
 def _exceeds_rounding(case: Case, divergence: Divergence) -> bool:
-    return divergence.largest * case.dt > _ROUNDING
+    return divergence.largest * case.dt > _STEP_ERROR
 
 
 def _cost(case: Case, divergence: Divergence, verb: str) -> str:

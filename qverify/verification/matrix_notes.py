@@ -8,7 +8,7 @@ from scipy import sparse
 from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.problem.matrix_case import MatrixCase
 
-_ROUNDING = 900 * UNIT  # A sum that exceeds 1 by less may be rounding, and is not named.
+_SUM_ERROR = 900 * UNIT  # A sum that exceeds 1 by less may be rounding, and is not named.
 _FEW_DIGITS = 1e-5  # A smaller excess may come from a file with too few digits.
 
 
@@ -34,15 +34,15 @@ def _causes(matrix: Sparse, volumes: Array | None) -> Iterator[str]:
     """
     weights = np.ones(matrix.shape[0]) if volumes is None else volumes
     sizes, diagonal = abs(matrix), matrix.diagonal()
-    is_over = np.maximum(sizes.sum(axis=1), weights @ sizes / weights) > 1 + _ROUNDING
-    if (stays := np.where(is_over, diagonal, 0)).min() < -_ROUNDING:
+    is_over = np.maximum(sizes.sum(axis=1), weights @ sizes / weights) > 1 + _SUM_ERROR
+    if (stays := np.where(is_over, diagonal, 0)).min() < -_SUM_ERROR:
         row = int(stays.argmin())
         yield (
             f"The step is too long: row {row} has {stays[row]:.6g} on its diagonal. With the time "
             f"step divided by {1 - stays[row]:.6g} or more, no diagonal entry is negative."
         )
     between = between_cells(matrix).tocoo()
-    if between.data.min(initial=0) < -_ROUNDING:
+    if between.data.min(initial=0) < -_SUM_ERROR:
         worst = between.data.argmin()
         yield (
             f"Row {between.row[worst]} has the negative entry {between.data[worst]:.3g} in column "
@@ -50,9 +50,9 @@ def _causes(matrix: Sparse, volumes: Array | None) -> Iterator[str]:
             "differences of a fast flow give such entries."
         )
     taken, given = matrix.sum(axis=1), weights @ matrix / weights
-    if taken.max() > 1 + _ROUNDING:
+    if taken.max() > 1 + _SUM_ERROR:
         yield f"Row {taken.argmax()} sums to {_near_one(taken.max())}, so a constant field grows."
-    if given.max() > 1 + _ROUNDING:
+    if given.max() > 1 + _SUM_ERROR:
         row = int(given.argmax())
         is_held = diagonal[row] == 1 and matrix[[row]].nnz == 1
         yield _too_much_given(row, given[row], is_held, volumes is not None, taken.max())
@@ -67,7 +67,7 @@ def _too_much_given(row: int, total: float, is_held: bool, has_volumes: bool, ta
         )
     if has_volumes:
         return f"The step does not conserve Σ volume·φ: {gives}. Are these the matrix's volumes?"
-    if taken > 1 + _ROUNDING:
+    if taken > 1 + _SUM_ERROR:
         return f"The total grows too: {gives}."
     return f"The volumes may be missing: {gives}. If the cells differ in size, give volumes."
 

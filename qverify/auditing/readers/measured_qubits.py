@@ -15,7 +15,7 @@ from qverify.core.gates import PAULI_X, Gate, matrix_of
 _PAULI_Z = np.diag([1.0, -1.0])
 _MOST_QUBITS = 8  # A swap under a condition on six measured bits has so many.
 _NEGLIGIBLE = 1e-7  # The most that angles with few digits may add up to. It is counted as an error.
-_ROUNDING = 32 * UNIT  # Of two products with a small gate, each of whose entries is right to 4u.
+_CARRY_ERROR = 32 * UNIT  # Of two products with a small gate, each of whose entries is right to 4u.
 
 
 class _CarriedPauli(NamedTuple):
@@ -55,7 +55,7 @@ def _carried(operator: _CarriedPauli, gates: Iterable[Gate]) -> Iterator[_Carrie
             return
         unitary = matrix_of([gate], qubits)
         matrix = unitary @ np.kron(matrix, np.eye(len(unitary) // len(matrix))) @ unitary.conj().T
-        operator = _narrowed(_CarriedPauli(matrix, qubits, error + _ROUNDING))
+        operator = _narrowed(_CarriedPauli(matrix, qubits, error + _CARRY_ERROR))
         yield operator
 
 

@@ -18,7 +18,7 @@ from scipy import sparse
 from qverify.core.arrays import UNIT, Array, Sparse
 from qverify.core.linalg import QUICK_ROWS, effective_axes, factorised, top_eigenvector
 
-_ROUNDING = 8 * UNIT  # The relative error in a sum of a row's few entries.
+_ROW_SUM_ERROR = 8 * UNIT  # The relative error in a sum of a row's few entries.
 _NEAR_ENOUGH = 64 * UNIT  # The search ends once α is this near a lower bound on ‖|A|‖₂.
 # How far s lies above the eigenvalue. Each is tried in turn, as too near an s gives no positive z.
 _MARGINS = (2**7 * UNIT, 2**11 * UNIT, 2**17 * UNIT, 2**27 * UNIT)
@@ -49,7 +49,7 @@ def schur_weights(sizes: Sparse, guess: Array) -> SchurWeights:
             best = found
         if best.alpha <= lower_bound * (1 + _NEAR_ENOUGH):
             break
-    return best._replace(alpha=1.0) if abs(best.alpha - 1) <= _ROUNDING else best
+    return best._replace(alpha=1.0) if abs(best.alpha - 1) <= _ROW_SUM_ERROR else best
 
 
 def _balanced(sizes: Sparse, p: Array, q: Array) -> SchurWeights:
@@ -63,7 +63,7 @@ def _balanced(sizes: Sparse, p: Array, q: Array) -> SchurWeights:
 def _candidates(sizes: Sparse, guess: Array, bound: float) -> Iterator[tuple[Array, Array, float]]:
     """Yield ever costlier p and q, each with a lower bound on the norm. `bound` is an upper one."""
     yield guess, guess, _rayleigh_quotient(sizes, guess)
-    if abs(sizes - sizes.T).max() <= _ROUNDING * bound:  # Then p = q, which halves the system.
+    if abs(sizes - sizes.T).max() <= _ROW_SUM_ERROR * bound:  # Then p = q, which halves the system.
         for z, top in _above_perron(sparse.csr_array((sizes + sizes.T) / (2 * bound)), guess):
             yield z, z, top * bound
     blocks: Any = [[None, sizes / bound], [sizes.T / bound, None]]

@@ -21,7 +21,7 @@ from qverify.quantum.encoding.weights import Amplitudes, weights_of
 LEAST_ALPHA = 1e-6  # The tolerances suppose entries of order 1, and would hide smaller faults.
 # A cell's shares of α sum to 1, less the square of its spare amplitude. Rounding in the weights p
 # and q alone can leave a square of this size.
-_ROUNDING = 256 * UNIT
+_SHARE_ERROR = 256 * UNIT
 
 
 def szegedy_amplitudes(case: Case) -> Amplitudes:
@@ -93,7 +93,7 @@ def circuit_amplitudes(case: Case) -> Amplitudes:
 
     def tidied(amplitudes: Array) -> Array:
         terms, spare = amplitudes[:-2], amplitudes[-2:]
-        return np.concatenate([terms, np.where(spare**2 > _ROUNDING, spare, 0)])
+        return np.concatenate([terms, np.where(spare**2 > _SHARE_ERROR, spare, 0)])
 
     found = szegedy_amplitudes(case)
     return replace(found, of_rows=tidied(found.of_rows), of_columns=tidied(found.of_columns))

@@ -17,7 +17,7 @@ from qverify.problem.grid import Grid, both_sides, cells_at_faces
 from qverify.problem.walls import Wall
 from qverify.quantum.encoding.walls import wall_beta, wall_offset
 
-_ROUNDING = 8 * UNIT  # A sum of a cell's few weights that is this near 1 counts as 1.
+_WEIGHT_SUM_ERROR = 8 * UNIT  # A sum of a cell's few weights that is this near 1 counts as 1.
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,9 +140,9 @@ def _carried_from_below(scheme: str, courant: Array, wall_below: Array, wall_abo
 def _largest_sum(sizes: Array) -> float:
     """Return the largest sum over the terms, or 1, the weight of a cell that keeps its value."""
     largest = float(sizes.sum(axis=0).max())
-    return largest if largest > 1 + _ROUNDING else 1.0
+    return largest if largest > 1 + _WEIGHT_SUM_ERROR else 1.0
 
 
 def _rest(shares: Array) -> Array:
     rest = 1 - shares.sum(axis=0, keepdims=True)
-    return np.where(rest > _ROUNDING, rest, 0.0)
+    return np.where(rest > _WEIGHT_SUM_ERROR, rest, 0.0)

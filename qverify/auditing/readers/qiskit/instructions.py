@@ -351,21 +351,22 @@ class InstructionReader:
             return None
         if _is_plain_matrix(base) and not self.is_under_control:
             return self._controlled_matrix(gate, qubits)
-        if is_standard(base) and len(qubits) <= _MULTIPLIED_CONTROL:
+        is_narrow = is_standard(base) and len(qubits) <= _MULTIPLIED_CONTROL
+        is_worthwhile = is_standard(base) or len(qubits) > _WIDEST_DEFINED_CONTROL
+        may_replace = is_narrow or (self.takes_shortcuts and is_worthwhile)
+        if not (may_replace and has_qiskits_definition(gate)):
+            return None
+        if not is_narrow:
+            self.shortcuts.add(len(qubits))
+        if is_standard(base):
             gates = _controlled(self._primitive(base, qubits[count:]), qubits[:count], gate)
             # Qiskit picks its synthesis by the width, and for a general U by the angles too.
             kind = (base.name, count, *(base.params if len(base.params) > 1 else ()))
-            if kind in self.multiplied and has_qiskits_definition(gate):
+            if not is_narrow or kind in self.multiplied:
                 return gates
-            if (found := self._if_as_defined(gate, gates, qubits)) and has_qiskits_definition(gate):
+            if found := self._if_as_defined(gate, gates, qubits):
                 self.multiplied.add(kind)
             return found
-        is_worthwhile = is_standard(base) or len(qubits) > _WIDEST_DEFINED_CONTROL
-        if not (self.takes_shortcuts and is_worthwhile and has_qiskits_definition(gate)):
-            return None
-        self.shortcuts.add(len(qubits))
-        if is_standard(base):
-            return _controlled(self._primitive(base, qubits[count:]), qubits[:count], gate)
         # The definition vouches for the base gate as it was loaded, so nothing is restored.
         inner = replace(self, notes={}, from_qpy=False, is_under_control=True)
         try:
