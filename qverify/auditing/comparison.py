@@ -67,7 +67,9 @@ class Comparison:
         """‖T − α·block‖₂."""
         limit = self.tolerances.norm(self.judged, self.target)
         is_asked = self.tolerances.claim.epsilon is not None and self.is_shown
-        return self.block.epsilon(self.target, self.judged, limit, exactly=is_asked)
+        norm = self.block.epsilon(self.target, self.judged, limit, exactly=is_asked)
+        # If a measurement's outcomes differ, the value is that of one, but the bound covers all.
+        return replace(norm, value=None) if self.block.disagreement.lower else norm
 
     @cached_property
     def block_checks(self) -> tuple[Check, Check]:

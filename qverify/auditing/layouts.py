@@ -153,14 +153,14 @@ class LayoutChoices:
         rising = tuple(sorted(system))
         for layout in self._in_usual_orders(rising):
             if layout.system == system:
-                return layout
+                return replace(layout, was_searched=layout not in self.usual)
         # Axis 0 is the most significant, so axes in the reverse order are a fault and no layout.
         backwards = split_by_axis(rising, self._axes[::-1])[::-1]
         # Idle qubits could as well lie anywhere else.
         is_reversed = system == _joined(backwards, "big") and set(idle).isdisjoint(system)
         if self._ordering.bit_order is not None or is_reversed:
             return None
-        return replace(self._plain, system=system, is_unusual=True)
+        return replace(self._plain, system=system, is_unusual=True, was_searched=True)
 
     def _given(self, system: tuple[int, ...]) -> Layout:
         is_falling = len(system) > 1 and list(system) == sorted(system, reverse=True)

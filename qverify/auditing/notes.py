@@ -92,7 +92,7 @@ def conditions(comparison: Comparison, layout: Layout) -> Iterator[str]:
     target = comparison.target
     if target.lacks_reflections:
         yield "ONLY between reflections, which the circuit does not include"
-    if layout.is_unusual and not layout.states_order:
+    if layout.was_searched:
         qubits = " ".join(map(str, layout.system))
         yield f"ONLY with the index qubits in the order {qubits}, which the search chose"
     if layout.guesses_axes and comparison.block_holds:

@@ -92,6 +92,14 @@ def test_a_scattered_layout_is_found_unless_it_is_like_nothing():
     assert audit(scattered, TARGET, ancillas=[1, 3])
 
 
+def test_a_pass_on_qubits_that_only_the_search_found_says_so():
+    scattered = placed([2, 3, 0, 1, 4], 5)
+    found, given = audit(scattered, TARGET), audit(scattered, TARGET, ancillas=[2, 3])
+    assert (found.passed, found.ancillas) == (True, (2, 3))
+    assert "ONLY with the index qubits in the order 0 1 4, which the search chose" in found.caveat
+    assert (given.passed, given.caveat) == (True, "")
+
+
 def test_a_global_phase_passes_unless_strict():
     result = audit(UNITARY * np.exp(0.4j), TARGET)
     assert result.passed

@@ -20,8 +20,10 @@ from qiskit.quantum_info import Operator
 import qverify
 
 BITS = 30
+OWN_SYSTEM = tuple(range(2, 2 + BITS))
 LEAST_SHARE = 0.95  # Of the faults in adders that permute.
 RIGHT, HARMLESS = "fails in its own layout", "leaves the block as it is"
+MOVED = "moves the right block to other qubits"
 
 
 def adding_one(adder, addend, total):
@@ -128,9 +130,9 @@ def with_one_fault(step, draw):
     return faulty
 
 
-def column(step, index):
-    """The block's column, by row. Bit q of a state is qubit q, and the index starts at qubit 2."""
-    state = {index << 2: 1.0}
+def column(step, index, system=OWN_SYSTEM):
+    """The block's column, by row. Bit q of a state is qubit q. `system` starts at bit 0."""
+    state = {sum((index >> bit & 1) << qubit for bit, qubit in enumerate(system)): 1.0}
     for gate in step.data:
         qubits, after = [step.find_bit(q).index for q in gate.qubits], defaultdict(complex)
         is_not = gate.name in ("x", "cx", "ccx", "mcx")
@@ -145,16 +147,21 @@ def column(step, index):
                 ones = sum((row >> place & 1) << qubit for place, qubit in enumerate(qubits))
                 after[rest | ones] += matrix[row, local] * value
         state = {bits: value for bits, value in after.items() if abs(value) > 1e-14}
-    return {bits >> 2: value for bits, value in state.items() if not bits & ~((2**BITS - 1) << 2)}
+    ancillas = ~sum(1 << qubit for qubit in system)
+    return {
+        sum((bits >> qubit & 1) << bit for bit, qubit in enumerate(system)): value
+        for bits, value in state.items()
+        if not bits & ancillas
+    }
 
 
-def is_a_multiple_of_the_step(step, draw):
+def is_a_multiple_of_the_step(step, draw, system):
     """On the walls, on each length of carry, and on random columns."""
     edges = [2**k + d for k in range(BITS + 1) for d in (-1, 0)][:-1]
-    scale = column(step, 0).get(0, 0) / 0.6
+    scale = column(step, 0, system).get(0, 0) / 0.6
     for index in (*edges, *(draw.getrandbits(BITS) for _ in range(20))):
         wanted = {index: 0.6, (index + 1) % 2**BITS: 0.2, (index - 1) % 2**BITS: 0.2}
-        found = column(step, index)
+        found = column(step, index, system)
         if any(abs(found.get(r, 0) - scale * wanted.get(r, 0)) > 1e-10 for r in {*found, *wanted}):
             return False
     return bool(scale)
@@ -168,11 +175,16 @@ def trial(job):
         result = qverify.audit(step, ring(BITS))
     except qverify.InputError:
         return name, seed, "no verdict"
-    if ADDERS[name][1] and result.passed != is_a_multiple_of_the_step(step, draw):
+    system = OWN_SYSTEM
+    if result.passed and "which the search chose" in result.caveat:
+        system = tuple(qubit for qubit in range(step.num_qubits) if qubit not in result.ancillas)
+    if ADDERS[name][1] and result.passed != is_a_multiple_of_the_step(step, draw, system):
         # The columns that were followed may all be right, so the audit's own worst one counts too.
         worst = result.worst_entry
         if result.passed or not (worst and is_wrong_at(step, worst, result)):
             return name, seed, "WRONG VERDICT"
+    if system != OWN_SYSTEM:
+        return name, seed, MOVED
     if result.passed or not seed:
         return name, seed, HARMLESS if result.passed else "THE SOUND STEP FAILS"
     ancillas = (0, 1, *range(2 + BITS, step.num_qubits))
@@ -212,7 +224,9 @@ def main():
         print(f"{count:4}  {ADDERS[name][0]}  {name}  {outcome}")
     permuting = Counter()
     for (name, outcome), count in counts.items():
-        permuting[outcome == RIGHT] += count * (ADDERS[name][1] and outcome != HARMLESS)
+        permuting[outcome == RIGHT] += count * (
+            ADDERS[name][1] and outcome not in (HARMLESS, MOVED)
+        )
     print(
         f"Adders that permute: {permuting[True]} of {permuting.total()} fail in their own layout."
     )

@@ -17,6 +17,7 @@ class Layout:
         source: Who said which qubits are the system, if the search did not have to.
         states_order: Whether that source gave their order too.
         is_unusual: Whether their order is neither big-endian nor little-endian.
+        was_searched: Whether it is none of the usual layouts, and nobody gave it.
         guesses_axes: Whether the registers could also have been taken in the other order.
         work: Ancillas that should always return to 0, if that is to be measured.
         ends_in_one: Ancillas that are post-selected on 1, and not on 0.
@@ -28,6 +29,7 @@ class Layout:
     source: str = ""
     states_order: bool = False
     is_unusual: bool = False
+    was_searched: bool = False
     guesses_axes: bool = False
     work: tuple[int, ...] = ()
     ends_in_one: tuple[int, ...] = ()

@@ -68,7 +68,10 @@ def test_a_measured_qubit_stays_measured_when_it_is_routed(level, basis, tmp_pat
         qpy.dump(right, file)
     assert audit_toffoli(right, alpha=1).passed
     assert audit_toffoli(tmp_path / "right.qpy", alpha=1).passed
-    assert "outcomes_agree" in failed(audit_toffoli(wrong))
+    result = audit_toffoli(wrong)
+    assert "outcomes_agree" in failed(result)
+    assert result.epsilon_is_bound  # The outcome that needs no correction has an ε of 0.
+    assert result.epsilon >= 1
 
 
 @pytest.mark.parametrize("correction", ["cz", "cx"])
