@@ -10,28 +10,30 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit import circuit as qc
 from qiskit.circuit import library
-from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
-from qiskit.exceptions import QiskitError
 from qiskit.synthesis import QDrift
 
 from qverify.auditing.blocks.simulators.fusion import fuse
+from qverify.auditing.readers.qiskit.compiled import (
+    SAME_READING,
+    TWO_READINGS,
+    by_its_name,
+    is_plain_matrix,
+    other_reading,
+    require_same,
+    synthesised,
+)
 from qverify.auditing.readers.qiskit.conditions import condition_holds
 from qverify.auditing.readers.qiskit.controls import (
-    STANDARD,
     are_identical,
     defining_gates,
     first_control,
     has_borrowed_name,
     has_qiskits_definition,
     is_standard,
-    is_unchanged,
-    qiskits_class,
 )
 from qverify.auditing.readers.qiskit.qpy_files import (
     INVERSE_LABEL,
-    NEWEST_KNOWN,
     as_saved,
-    qiskit_release,
 )
 from qverify.auditing.readers.tape import (
     NOT_UNITARY,
@@ -46,17 +48,10 @@ from qverify.core import limits
 from qverify.core.arrays import UNIT
 from qverify.core.errors import InputError
 from qverify.core.gates import PAULI_X, Gate, matrix_of, phase_gate, power
-from qverify.quantum.circuits.counts import decompose
 
 _DENSE_QUBITS = 5  # Qiskit decomposes a wider gate that has a matrix and no definition.
 _COMPARED_QUBITS = 10  # Two readings of a wider gate are too costly to multiply out.
-_SAME_READING = 1e-6  # Qiskit accepts its synthesis of a matrix if each entry is right to 1e-7.
 _SYNTHESIS_ERROR = 1e-12  # A tenth of an audit's tolerance. Qiskit's syntheses mostly stay below.
-# `transpile` builds the library's gates with these names anew, whatever their definitions are.
-_BUILT_ANEW = re.compile(
-    r"(Full|Half|Modular)Adder|IntComp|Multiplier|PauliEvolution|WeightedSum|linear_function|mcmt"
-    r"|mcx|permutation|qft"
-)
 _WIDEST_DEFINED_CONTROL = 12  # Qubits. A narrower controlled sub-circuit is read by its definition.
 _MULTIPLIED_CONTROL = 5  # Qubits. So narrow a definition is multiplied out in milliseconds.
 _ERROR_PER_GATE = 8 * UNIT  # The rounding of each gate in a synthesis that is recognised.
@@ -95,10 +90,6 @@ _OTHER_PHASE = "The gate {!r} has its definition's global phase. `transpile` wou
 _MERGED_POWERS = (
     "an annotated gate takes a root of a power or of an inverse. `transpile` multiplies the "
     "exponents, which gives another gate than Qiskit's Operator does. Use one `power`."
-)
-_TWO_READINGS = (
-    "`transpile` takes the gate {!r} by its name, class or parameters, and that {} its definition. "
-    "Put the definition in a plain gate with a name of its own, or audit the transpiled circuit."
 )
 
 
@@ -173,7 +164,7 @@ class InstructionReader:
         # An instruction keeps its own copy of the name and parameters, which is what would run.
         is_in_step = operation.name == instruction.name and operation.params == instruction.params
         if not (is_in_step and is_standard(operation)):
-            return self._checked_definition(operation, qubits, _named(instruction))
+            return self._checked_definition(operation, qubits, by_its_name(instruction))
         if instruction.name == "id":
             return []
         key = (instruction.name, *instruction.params)
@@ -229,7 +220,7 @@ class InstructionReader:
         elif isinstance(operation, _UNREAD_CONTROL_FLOW):
             raise InputError(f"the circuit has a {operation.name}. {NOT_UNITARY}")
         elif getattr(operation, "definition", None) is not None:
-            if not clbits and (other := _other_reading(operation)) is not None:
+            if not clbits and (other := other_reading(operation)) is not None:
                 self.tape.add(self._checked_definition(operation, qubits, other), qubits, condition)
             else:
                 self.read(operation.definition, qubits, clbits, condition)
@@ -266,12 +257,12 @@ class InstructionReader:
             yield from self._primitive(operation, qubits)
         elif self.is_under_control and has_borrowed_name(operation):
             raise _BorrowedNameError
-        elif _is_plain_matrix(operation) and not self.is_under_control:
+        elif is_plain_matrix(operation) and not self.is_under_control:
             gate = _matrix_gate(operation, qubits)
             if operation._definition is not None:
-                _require_same(operation, self._beside_definition(operation, [gate], qubits)[0])
+                require_same(operation, self._beside_definition(operation, [gate], qubits)[0])
             yield gate
-        elif (other := _other_reading(operation)) is not None:
+        elif (other := other_reading(operation)) is not None:
             yield from self._checked_definition(operation, qubits, other)
         elif (controlled := self._under_controls(operation, qubits)) is not None:
             yield from controlled
@@ -296,15 +287,15 @@ class InstructionReader:
     def _checked_definition(self, operation: Any, qubits: list[int], other: Any) -> list[Gate]:
         """Return an operation's definition, if that does the same as this other reading of it."""
         if len(qubits) > _COMPARED_QUBITS:
-            raise InputError(_TWO_READINGS.format(operation.name, "is too wide to compare with"))
+            raise InputError(TWO_READINGS.format(operation.name, "is too wide to compare with"))
         gates = self._defined(operation, qubits)
         first = matrix_of(gates, tuple(qubits))
         second = matrix_of(self._read_apart(other, qubits), tuple(qubits))
         if not self.is_modified:  # OpenQASM's definitions of standard gates drop global phases.
             second *= np.exp(1j * (phase := np.angle(np.vdot(second, first))))
-            if abs(phase) > _SAME_READING:
+            if abs(phase) > SAME_READING:
                 self.notes[_OTHER_PHASE.format(operation.name)] = None
-        _require_same(operation, distance := float(np.linalg.norm(first - second, 2)))
+        require_same(operation, distance := float(np.linalg.norm(first - second, 2)))
         return [*gates, Gate(np.ones((1, 1)), (), parts=0, error=distance)]
 
     def _beside_definition(
@@ -327,7 +318,7 @@ class InstructionReader:
             return self._read_apart(definition, qubits)
         if hasattr(operation, "__array__") and len(qubits) <= _DENSE_QUBITS:
             return [_matrix_gate(operation, qubits)]
-        return self._read_apart(_synthesised(operation), qubits)
+        return self._read_apart(synthesised(operation), qubits)
 
     def _read_apart(self, definition: QuantumCircuit, qubits: list[int]) -> list[Gate]:
         """Return the gates of a unitary circuit on these qubits, and add none to the tape."""
@@ -349,7 +340,7 @@ class InstructionReader:
         count = gate.num_ctrl_qubits
         if len(qubits) != count + base.num_qubits or gate.definition is None:
             return None
-        if _is_plain_matrix(base) and not self.is_under_control:
+        if is_plain_matrix(base) and not self.is_under_control:
             return self._controlled_matrix(gate, qubits)
         is_narrow = is_standard(base) and len(qubits) <= _MULTIPLIED_CONTROL
         is_worthwhile = is_standard(base) or len(qubits) > _WIDEST_DEFINED_CONTROL
@@ -414,7 +405,7 @@ class InstructionReader:
             gates = power(gates, targets, exponent)
         if any(exponent % 1 for exponent in exponents[1:]):  # A root of a power has two readings.
             at_once = matrix_of(power(plain, targets, math.prod(exponents)), targets)
-            if np.linalg.norm(at_once - matrix_of(gates, targets), 2) > _SAME_READING:
+            if np.linalg.norm(at_once - matrix_of(gates, targets), 2) > SAME_READING:
                 raise InputError(_MERGED_POWERS)
         for modifier in controls:
             gates = _controlled(gates, qubits[first - modifier.num_ctrl_qubits : first], modifier)
@@ -437,58 +428,3 @@ def _skipped_rounding(gate: Any) -> Gate:
 def _matrix_gate(operation: Any, qubits: list[int]) -> Gate:
     """Qiskit's matrices are little-endian, hence the reversed targets."""
     return Gate(np.asarray(operation.to_matrix()), tuple(reversed(qubits)))
-
-
-def _is_plain_matrix(operation: Any) -> bool:
-    return type(operation) is library.UnitaryGate and operation.name == "unitary"
-
-
-def _require_same(operation: Any, distance: float) -> None:
-    if not distance <= _SAME_READING:
-        raise InputError(_TWO_READINGS.format(operation.name, f"differs by {distance:.3g} from"))
-
-
-def _named(instruction: Any) -> QuantumCircuit | None:
-    """Return the standard gate with this name, width and number of parameters, if there is one."""
-    if instruction.is_standard_gate():
-        return _alone(library.UnitaryGate(instruction.matrix))
-    model, params = STANDARD.get(instruction.name), instruction.params
-    if not isinstance(model, qc.Gate) or len(params) != len(model.params):
-        return None
-    if len(instruction.qubits) != model.num_qubits or not all(map(np.isscalar, params)):
-        return None
-    return _alone(model.base_class(*params))
-
-
-def _other_reading(operation: Any) -> QuantumCircuit | None:
-    """Return what `transpile` would run for this operation, if that may not be its definition."""
-    if not isinstance(operation, qc.Instruction):
-        return None
-    kind = qiskits_class(operation)
-    if operation.name in STANDARD or getattr(kind, "_standard_gate", None) is not None:
-        return _named(_alone(operation).data[0])
-    if kind is library.UnitaryGate and not _is_plain_matrix(operation):
-        return _alone(library.UnitaryGate(operation.params[0], check_input=False))
-    is_library = (
-        kind.__module__.startswith("qiskit.circuit.library") and kind is not library.UnitaryGate
-    )
-    is_built_anew = _BUILT_ANEW.fullmatch(operation.name) or qiskit_release() > NEWEST_KNOWN
-    if SessionEquivalenceLibrary.has_entry(operation) or (
-        is_library and is_built_anew and not is_unchanged(operation)
-    ):
-        return _synthesised(operation)
-    return None
-
-
-def _alone(operation: Any) -> QuantumCircuit:
-    circuit = QuantumCircuit(operation.num_qubits)
-    circuit.append(operation, circuit.qubits, copy=False)
-    return circuit
-
-
-def _synthesised(operation: Any) -> QuantumCircuit:
-    """Have Qiskit decompose an operation that has no definition, such as a Clifford."""
-    try:
-        return decompose(_alone(operation), level=0)
-    except QiskitError:
-        raise InputError(f"the gate {operation.name!r} is opaque: define it.") from None
