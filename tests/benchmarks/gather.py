@@ -43,7 +43,7 @@ AUDITS = {
 JOBS = ["main job", "small run", "small audit", "23 qubits", "17-qubit step"]
 JOBS += ["25 qubits, 100 steps", "27 qubits, 100 steps"]
 # The audits that also run with the release.
-RIGHT_CIRCUITS = [name for name in AUDITS if not re.search("Pauli|200|hopeless", name)]
+RIGHT_CIRCUITS = [name for name in AUDITS if not re.search("Pauli|hopeless", name)]
 RIGHT_CIRCUITS += ["audit of an exponential"]
 PROBES = ["a probe of the lean step", "a probe of a QFT adder"]
 
@@ -51,6 +51,18 @@ PROBES = ["a probe of the lean step", "a probe of a QFT adder"]
 def beside_release(names, words, most):
     return {
         f"{name} {words} release 0.2.0": ("seconds", name, name + RELEASE, most) for name in names
+    }
+
+
+def beside_constant(words, most):
+    return {
+        f"a V per cell, on {n}²{words}": (
+            "seconds",
+            f"{n}² march, varying",
+            f"{n}² march, constant",
+            most,
+        )
+        for n in (64, 512)
     }
 
 
@@ -65,8 +77,7 @@ FLOORS = {
     "60 times Qulacs": ("seconds", KERNEL, "17-qubit march, Qulacs", 1 / 60),
     "60 times Aer": ("seconds", KERNEL, "17-qubit march, Aer", 1 / 60),
     "direct no slower than images": ("seconds", "15-qubit march, kernel", KERNEL, 1),
-    "a V per cell, on 64²": ("seconds", "64² march, varying", "64² march, constant", 4),
-    "a V per cell, on 512²": ("seconds", "512² march, varying", "512² march, constant", 4),
+    **beside_constant("", 8),  # On 512² the ratio doubles when other work shares the cache.
     **{
         f"{mesh}, 10 times the literal product": (
             "seconds",
@@ -108,6 +119,7 @@ GOALS = {
     **beside_release(JOBS, "no slower than", 1.1),
     **beside_release(RIGHT_CIRCUITS, "within twice", 2),
     **beside_aer("no slower than", 1),
+    **beside_constant(", within 4 times", 4),
     **{f"{name} within {most} s": ("seconds", name, None, most) for name, most in AUDITS.items()},
 }
 OUTCOMES = {"passed": "met", "failed": "missed", "skipped": "not run"}

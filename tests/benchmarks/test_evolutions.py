@@ -1,4 +1,4 @@
-"""Audits against an exponential. That of one step runs beside release 0.2.0."""
+"""Audits against an exponential. Each runs beside release 0.2.0."""
 
 import pytest
 from processes import ENDINGS, measure, python_of
@@ -28,9 +28,9 @@ def product_formula(steps):
     return whole
 
 
+@pytest.mark.parametrize("ending", ENDINGS)
 @pytest.mark.parametrize(
-    ("name", "steps", "epsilon", "ending"),
-    [*(("an exponential", 1, 0.01, ending) for ending in ENDINGS), ("200 steps", 200, 0.5, "")],
+    ("name", "steps", "epsilon"), [("an exponential", 1, 0.01), ("200 steps", 200, 0.5)]
 )
 def test_an_exponential(benchmark, tmp_path, name, steps, epsilon, ending):
     (tmp_path / "torus.toml").write_text(TORUS)

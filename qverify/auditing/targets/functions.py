@@ -92,6 +92,11 @@ class FunctionTarget(Target):
     def has_action(self) -> bool:
         return self.argument.has_action
 
+    @cached_property
+    def filled(self) -> Array:
+        """Those of the argument, since the function's own matrix may take minutes to form."""
+        return self.argument.filled
+
     def counted_part(self, block: Diagram, index: Index) -> Diagram:
         return self.argument.counted_part(block, index)
 
