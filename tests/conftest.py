@@ -34,3 +34,9 @@ def shared_audit():
     if not folder.is_dir():
         pytest.skip("other tools' circuits are not part of the project: ../shared/audit is absent")
     return folder
+
+
+@pytest.fixture
+def few_finer_grids(monkeypatch):
+    monkeypatch.setattr("qverify.analysis.costing.extrapolation._MOST_CELLS_PER_AXIS", 2**7)
+    monkeypatch.setattr("qverify.analysis.costing.refinement._MOST_WORK_BEYOND", 2**22)

@@ -54,7 +54,7 @@ def unlikeness(
     results, waiting = [], iter(images)
     for layout in layouts:
         pairs = zip(entries, waiting, strict=False)
-        found = np.hstack([_amplitudes(image, layout, list(rows)) for rows, image in pairs])
+        found = np.hstack([_amplitudes(image, layout, column) for column, image in pairs])
         whole = [_sine(wanted, each) for each in found]
         lesser = [_sine(wanted[is_lesser], each[is_lesser]) for each in found]
         # Where the block fits as it is, a larger amplitude outside it must not count against it.
@@ -83,16 +83,27 @@ def _columns(target: Target) -> list[int]:
     columns = [0, 2**qubits - 1, *(draw.getrandbits(qubits) for _ in range(_RANDOM_COLUMNS))]
     if not target.is_best_as_diagram:
         columns = [int(target.filled[column % target.filled.size]) for column in columns]
+    elif target.points:
+        columns = [_onto_grid(target, target.points, column) for column in columns]
     return list(dict.fromkeys(columns))
 
 
-def _amplitudes(image: Image, layout: Layout, rows: list[int]) -> Array:
+def _onto_grid(target: Target, points: Sequence[int], index: int) -> int:
+    """Shrink each axis to the grid's cells, since the columns that pad it say nothing."""
+    axes = zip(target.cell_at(index) or (), points, target.axes, strict=True)
+    return target.index_of([place * cells >> bits for place, cells, bits in axes])
+
+
+def _amplitudes(image: Image, layout: Layout, column: dict[int, complex]) -> Array:
     """The amplitudes without and with flips undone. The target's largest row comes first."""
-    states = [layout.state(row) for row in rows]
+    states = [layout.state(row) for row in column]
+    found = np.array([image.amplitude(state) for state in states])
     flips = image.peak ^ states[0] if states and image.peak is not None else 0
-    if all(flips >> qubit & 1 for qubit in layout.system):  # No single gate flips the whole index.
+    # A right column may have a larger amplitude outside the block, which is then no flip.
+    is_right = len(column) > 1 and _sine(np.array(list(column.values())), found) <= _FITS
+    if is_right or all(flips >> qubit & 1 for qubit in layout.system):  # No gate flips all bits.
         flips = 0
-    return np.array([[image.amplitude(state ^ each) for state in states] for each in (0, flips)])
+    return np.array([found, [image.amplitude(state ^ flips) for state in states]])
 
 
 def _sine(wanted: Array, found: Array) -> float:

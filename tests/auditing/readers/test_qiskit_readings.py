@@ -168,7 +168,7 @@ def test_a_controlled_matrix_errs_as_much_as_its_definition(angle):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: control(library.HGate(), 3, 0b010),
+        lambda: control(library.HGate(), 5, 0b01010),
         lambda: control(control(library.UnitaryGate(MATRIX)), 2, 0b01),
         lambda: control(rotation(2).to_gate(), 2),
     ],
